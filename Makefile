@@ -1,0 +1,55 @@
+PYTHON ?= python3
+VENV := .venv
+export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
+BIN := $(VENV)/bin
+
+# Notebooks and tests run in parallel processes, which threads would only slow down.
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+BENCHMARKS := $(filter-out __init__ results,$(basename $(notdir $(wildcard benchmarks/*.py))))
+
+.PHONY: demo lab test lint export refresh docs bench
+
+demo: $(VENV)/.core
+	$(BIN)/optholdout demo
+
+lab: $(VENV)/.lab
+	$(BIN)/jupyter lab nbs/64_sliders.ipynb
+
+test: lint
+	$(ONE_THREAD) $(BIN)/nbdev-test
+	$(ONE_THREAD) $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/python -m tools.in_step
+
+export: $(VENV)/.dev
+	$(BIN)/ruff format --quiet
+	$(BIN)/nbdev-export
+	$(BIN)/python -m tools.readme
+
+refresh: export
+	$(ONE_THREAD) $(BIN)/nbdev-test --save
+	$(BIN)/nbdev-clean
+	$(BIN)/python -m tools.readme
+
+docs: $(VENV)/.dev
+	$(BIN)/python -m tools.site
+
+bench: $(VENV)/.dev
+	for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || exit 1; done
+	$(BIN)/nbdev-test nbs/68_benchmarks.ipynb --save
+	$(BIN)/nbdev-clean
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.core: settings.ini setup.py | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.lab $(VENV)/.dev: $(VENV)/.%: settings.ini setup.py | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@
