@@ -1,0 +1,68 @@
+# The order of the book, for Quarto and for the pandoc preview.
+website:
+  sidebar:
+    contents:
+      - section: Start
+        contents:
+          - index.ipynb
+          - 60_problem.ipynb
+          - 61_quickstart.ipynb
+          - 64_sliders.ipynb
+      - section: Ideas
+        contents:
+          - 02_cost.ipynb
+          - 03_assumptions.ipynb
+          - 04_growth.ipynb
+          - 06_sensitivity.ipynb
+          - 07_identifiability.ipynb
+          - 10_curve.ipynb
+          - 13_fit.ipynb
+          - 21_parametric.ipynb
+          - 24_emulation.ipynb
+          - 67_limits.ipynb
+      - section: How to
+        contents:
+          - 62_choices.ipynb
+          - 14_cost_models.ipynb
+          - 16_measure.ipynb
+          - 31_planning.ipynb
+          - 30_plan.ipynb
+          - 25_search.ipynb
+          - 42_report.ipynb
+          - 32_assign.ipynb
+          - 33_schedule.ipynb
+          - 34_refit.ipynb
+          - 45_cli.ipynb
+          - 63_from_r.ipynb
+      - section: Studies
+        contents:
+          - 55_flchain.ipynb
+          - 53_aspre.ipynb
+          - 54_aspre_study.ipynb
+          - 50_strategies.ipynb
+          - 51_emergence.ipynb
+          - 52_comparison.ipynb
+          - 56_cycle.ipynb
+      - section: Reference
+        contents:
+          - 69_reference.ipynb
+          - 65_paper_map.ipynb
+          - 66_differences.ipynb
+          - 68_benchmarks.ipynb
+      - section: Internals
+        contents:
+          - 00_checks.ipynb
+          - 01_integers.ipynb
+          - 05_storage.ipynb
+          - 11_families.ipynb
+          - 12_noise.ipynb
+          - 15_cohort.ipynb
+          - 20_gradients.ipynb
+          - 22_emulator.ipynb
+          - 23_posterior.ipynb
+          - 40_style.ipynb
+          - 41_plots.ipynb
+          - 47_controls.ipynb
+          - 43_explorers.ipynb
+          - 44_files.ipynb
+          - 46_assign_file.ipynb

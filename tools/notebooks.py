@@ -1,0 +1,48 @@
+"""Read the notebooks and their order in the book."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import yaml
+from fastcore.nbio import read_nb
+from nbdev.config import nbpath2html
+
+ROOT = Path(__file__).parents[1]
+NOTEBOOKS = ROOT / "nbs"
+
+
+def sidebar() -> dict[str, list[str]]:
+    """Return the file names of the notebooks in each section, in reading order."""
+    settings = yaml.safe_load((NOTEBOOKS / "sidebar.yml").read_text("utf-8"))
+    return {
+        part["section"]: part["contents"] for part in settings["website"]["sidebar"]["contents"]
+    }
+
+
+def page_of(notebook: str) -> str:
+    """Return the name of a notebook's page on the site."""
+    return nbpath2html(notebook).name
+
+
+def title_of(notebook: str) -> str:
+    """Return the heading that opens a notebook."""
+    cells = read_nb(NOTEBOOKS / notebook).cells
+    opening = next(cell.source for cell in cells if cell.cell_type == "markdown")
+    return opening.splitlines()[0].lstrip("# ")
+
+
+def split_options(cell: Any) -> tuple[dict[str, Any], str]:
+    """Return the ``#|`` options of a code cell, and its code without them."""
+    options = {name: yaml.safe_load(value or "true") for name, value in cell.directives.items()}
+    lines = [line for line in cell.source.splitlines() if not line.startswith(("#|", "# |"))]
+    return options, "\n".join(lines).strip()
+
+
+def fenced(text: str, language: str) -> str:
+    """Return `text` as a Markdown code block, whatever fences it holds itself."""
+    fence = "```"
+    while fence in text:
+        fence += "`"
+    return f"{fence}{language}\n{text.rstrip()}\n{fence}"

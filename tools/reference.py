@@ -1,0 +1,178 @@
+"""Write the reference entries, from the package's own docstrings and argument parser."""
+
+from __future__ import annotations
+
+import argparse
+import inspect
+import re
+import textwrap
+from collections.abc import Iterator
+from functools import cache, cached_property
+from importlib import import_module
+from typing import Any
+
+import griffe
+
+PUBLIC_MODULES = ("aspre", "explorers", "strategies", "growth", "emergence")
+_LINE = 76
+
+
+@cache
+def public_names() -> dict[str, Any]:
+    """Return every public object by the name that follows ``optholdout.``."""
+    package = import_module("optholdout")
+    names = {name: getattr(package, name) for name in package.__all__ if name not in PUBLIC_MODULES}
+    for short in PUBLIC_MODULES:
+        module = import_module(f"optholdout.{short}")
+        names |= {f"{short}.{name}": getattr(module, name) for name in module.__all__}
+    return names
+
+
+def members(owner: Any) -> dict[str, Any]:
+    """Return the public methods and properties that a class has from this package."""
+    if not inspect.isclass(owner):
+        return {}
+    kinds = (property, cached_property, classmethod, staticmethod)
+    return {
+        name: getattr(owner, name)
+        for base in reversed(owner.__mro__)
+        if base is owner or base.__module__.startswith(("optholdout", "__main__"))
+        for name, member in vars(base).items()
+        if not name.startswith("_") and (inspect.isfunction(member) or isinstance(member, kinds))
+    }
+
+
+def _signature(name: str, function: Any) -> str:
+    """Return a call without its annotations, which the docstring gives in plainer words."""
+    parts: list[str] = []
+    starred = False
+    for item in inspect.signature(function).parameters.values():
+        if item.name == "self" or item.name.startswith("_"):
+            continue
+        if item.kind is item.KEYWORD_ONLY and not starred:
+            parts.append("*")
+        starred |= item.kind in (item.KEYWORD_ONLY, item.VAR_POSITIONAL)
+        bare = str(item.replace(annotation=item.empty, default=item.empty))
+        default = getattr(item.default, "__name__", repr(item.default))
+        default = "..." if "<" in default or len(default) > 50 else default
+        parts.append(bare if item.default is item.empty else f"{bare}={default}")
+    call = f"{name}({', '.join(parts)})"
+    if len(call) > _LINE:
+        lines = textwrap.wrap(", ".join(parts), _LINE - 4, break_on_hyphens=False)
+        call = "\n    ".join([f"{name}(", *lines]) + "\n)"
+    return f"```python\n{call}\n```"
+
+
+def _bullet(name: str, kind: object, description: str) -> str:
+    label = [f"**`{name}`**"] if name else []
+    label += [f"*{str(kind).strip()}*"] if kind else []
+    return f"- {' '.join(label)}<br>{' '.join(description.split())}"
+
+
+def _docstring(thing: Any) -> Iterator[str]:
+    docstring = griffe.Docstring(inspect.getdoc(thing) or "")
+    for section in griffe.parse_numpy(docstring, warnings=False):
+        if isinstance(section, griffe.DocstringSectionText):
+            yield section.value
+            continue
+        yield f"**{(section.title or section.kind.value).capitalize()}**"
+        if isinstance(section, griffe.DocstringSectionAdmonition):
+            yield section.value.contents
+        elif isinstance(section, griffe.DocstringSectionExamples):
+            for kind, text in section.value:
+                yield text if kind.value == "text" else f"```python\n{text}\n```"
+        else:
+            yield "\n".join(
+                _bullet(getattr(item, "name", ""), item.annotation, item.description)
+                for item in section.value
+            )
+
+
+def _is_built_by_users(owner: type) -> bool:
+    """Tell a class that users call from a result or a warning that they only receive."""
+    text = inspect.getdoc(owner) or ""
+    result = "Attributes\n" in text and "Parameters\n" not in text
+    return not (result or issubclass(owner, BaseException))
+
+
+def _describe(name: str, thing: Any, level: int) -> Iterator[str]:
+    yield f"{'#' * level} `{name}`"
+    if inspect.isroutine(thing) and not isinstance(thing, cached_property):
+        yield _signature(name.rpartition(".")[2], thing)
+    elif inspect.isclass(thing):
+        if _is_built_by_users(thing):
+            yield _signature(name.rpartition(".")[2], thing)
+    elif not isinstance(thing, property | cached_property):
+        yield f"A constant of type `{type(thing).__name__}`."
+        return
+    yield from _docstring(thing)
+    for member, value in members(thing).items():
+        yield from _describe(f"{name}.{member}", value, level + 1)
+
+
+def _card(blocks: list[str]) -> str:
+    return "\n\n".join(['<div class="api">', *blocks, "</div>"]) + "\n\n"
+
+
+class Entry:
+    """The entry for one function, or one class with its methods. nbdev's `show_doc` calls this."""
+
+    def __init__(self, thing: Any, name: str | None = None, title_level: int = 3) -> None:
+        self.markdown = _card(list(_describe(name or thing.__qualname__, thing, title_level)))
+
+    def _repr_markdown_(self) -> str:
+        return self.markdown
+
+    def __repr__(self) -> str:
+        return "<reference entry>"
+
+
+def anchor(name: str) -> str:
+    """Return the identifier that pandoc gives to the heading of an entry."""
+    return name.lower().replace(" ", "-")
+
+
+def module_reference(module: str = "") -> str:
+    """Return an index and the entries of one public module, or of the top level."""
+    chosen = {
+        name: thing for name, thing in public_names().items() if name.rpartition(".")[0] == module
+    }
+    names = sorted(chosen, key=lambda name: (inspect.isclass(chosen[name]), name.lower()))
+    rows = ["| Name | What it is for |", "|---|------|"]
+    for name in names:
+        thing = chosen[name]
+        text = inspect.getdoc(thing) if inspect.isroutine(thing) or inspect.isclass(thing) else ""
+        summary = re.split(r"(?<=[.?])\s", (text or "A constant.").splitlines()[0])[0]
+        link = f"[`{name.rpartition('.')[2]}`](#{anchor(name)})"
+        rows.append(f"| {link} | {summary} |")
+    return "\n".join(rows) + "\n\n" + "".join(Entry(chosen[name], name).markdown for name in names)
+
+
+def commands() -> dict[str, argparse.ArgumentParser]:
+    """Return the parser of each command, by its name."""
+    parser = import_module("optholdout.cli").build_parser()
+    (group,) = (item for item in parser._actions if isinstance(item, argparse._SubParsersAction))
+    return dict(group.choices)
+
+
+def _plain(text: str) -> str:
+    return re.sub(r"([\\*_<>\[\]$]|-(?=-))", r"\\\1", text)
+
+
+def _flag(action: argparse.Action) -> str:
+    value = "" if action.nargs == 0 else str(action.metavar or action.dest.upper())
+    if action.choices:
+        value = "{" + ",".join(map(str, action.choices)) + "}"
+    name = f"{', '.join(action.option_strings)} {value}".strip()
+    text = _plain((action.help or "") % vars(action))
+    return _bullet(name, "required" if action.required else "", text[:1].upper() + text[1:])
+
+
+def command_reference() -> str:
+    """Return an entry for each command, with all its flags."""
+    cards = []
+    for name, parser in commands().items():
+        actions = [item for item in parser._actions if item.dest != "help"]
+        flags = "\n".join(_flag(item) for item in actions if item.help != argparse.SUPPRESS)
+        cards.append(_card([f"### `optholdout {name}`", _plain(parser.description or ""), flags]))
+    return "".join(cards)
