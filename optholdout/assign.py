@@ -90,7 +90,7 @@ def _spell(value: Any, float_kind: Any) -> str:
         f"a {type(value).__name__}, which is not text, a whole number or a UUID. Turn it into text"
     )
 
-# %% ../nbs/32_assign.ipynb #caf5bdce
+# %% ../nbs/32_assign.ipynb #5656eaa2
 def _as_list(name: str, values: Any) -> list[Any]:
     """Unpack a column without `np.asarray`, which rounds integers that sit beside a float."""
     if isinstance(values, Set | Mapping):
@@ -110,12 +110,21 @@ def _as_list(name: str, values: Any) -> list[Any]:
     return list(values)
 
 
+def _already_spelt(texts: list[str]) -> bool:
+    """Recognise the usual column, in which `_from_text` would change nothing, in one pass."""
+    joined = "".join(texts)
+    plain = joined.isascii() and not any(mark in joined for mark in SPACES + ".-+")
+    return plain and _MISSING.isdisjoint(texts)
+
+
 def as_identifiers(name: str, values: Any, place: Callable[[int], str] | None = None) -> list[str]:
     """Return the one spelling of each identifier; `place` describes a position in an error."""
     items = _as_list(name, values)
     kinds = set(map(type, items))
     if kinds <= {int}:
         return list(map(str, items))
+    if kinds == {str} and _already_spelt(items):
+        return items
     # Unpacking widens a float32 to a Python float, which hides the digits that it never held.
     stored = np.asarray(values).dtype if float in kinds and hasattr(values, "__array__") else None
     float_kind = stored if stored is not None and stored.kind == "f" else float
