@@ -16,7 +16,7 @@ from urllib.parse import unquote, urldefrag
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tools.notebooks import NOTEBOOKS, page_of, sidebar
+from tools.notebooks import NOTEBOOKS, book, page_of
 from tools.preview import build_preview
 from tools.reference import anchor, commands, members, public_names
 
@@ -89,7 +89,7 @@ def inspect_pages(page, site, address):
     page.on("console", lambda line: line.type == "error" and heard.append(line.text))
     page.on("pageerror", lambda error: heard.append(str(error)))
     page.on("response", lambda reply: sizes.append(int(reply.headers.get("content-length", 0))))
-    for name in (page_of(notebook) for part in sidebar().values() for notebook in part):
+    for name in (page_of(notebook) for part in book().values() for notebook in part):
         page.set_viewport_size(DESKTOP)
         page.goto(address + name)
         found = page.evaluate(INSPECT)

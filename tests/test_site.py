@@ -11,7 +11,8 @@ from fastcore.nbio import mk_cell, new_nb, write_nb
 
 import optholdout
 from optholdout import cli, explorers
-from tools import site
+from tools import notebooks, site
+from tools.folding import fold_cell
 from tools.links import link_cell
 from tools.notebooks import NOTEBOOKS, ROOT, page_of, sidebar
 from tools.readme import readme_files
@@ -20,7 +21,7 @@ from tools.reference import (
     command_reference,
     commands,
     members,
-    module_reference,
+    name_reference,
     public_names,
 )
 from tools.sliders import spread, static_explorer
@@ -30,6 +31,16 @@ def test_every_notebook_is_in_the_sidebar_once_with_a_page_of_its_own():
     listed = [name for section in sidebar().values() for name in section]
     assert sorted(listed) == sorted(path.name for path in NOTEBOOKS.glob("*.ipynb"))
     assert len({page_of(name) for name in listed}) == len(listed)
+
+
+def test_a_preview_shows_unlisted_notebooks_and_skips_missing_ones(tmp_path, monkeypatch):
+    parts = [{"section": "Start", "contents": ["b.ipynb", "gone.ipynb", "a.ipynb"]}]
+    (tmp_path / "sidebar.yml").write_text(json.dumps({"website": {"sidebar": {"contents": parts}}}))
+    for name in ("a", "b", "new"):
+        (tmp_path / f"{name}.ipynb").touch()
+    monkeypatch.setattr(notebooks, "NOTEBOOKS", tmp_path)
+    expected = {"Start": ["b.ipynb", "a.ipynb"], "Not in the sidebar": ["new.ipynb"]}
+    assert notebooks.book() == expected
 
 
 def test_quarto_reads_the_settings_at_the_root():
@@ -96,6 +107,24 @@ def test_links_lead_to_pages_and_public_names_to_the_reference(written, linked):
     assert cell.source == linked
 
 
+@pytest.mark.parametrize(
+    ("source", "label"),
+    [
+        ('#| fig-alt: "A"\n' + "ax.plot(x)\n" * 5, "Code for the figure"),
+        ('#| fig-alt: "A"\n#| code-fold: false\n' + "ax.plot(x)\n" * 5, None),
+        ('#| fig-alt: "A"\nax.plot(x)', None),
+        ('#| fig-alt: "A"\n' + "x = 1\n" * 5 + "plan.plot()", None),
+        ("x = 1\n" * 5 + "assert x", "Code that checks this"),
+        ("x = 1\n" * 5, None),
+    ],
+)
+def test_plumbing_is_folded_and_the_use_of_the_package_is_not(source, label):
+    cell = mk_cell(source)
+    fold_cell(cell)
+    assert (f'#| code-fold: true\n#| code-summary: "{label}"\n' in cell.source) == bool(label)
+    assert cell.source.endswith(source.partition("\n")[2][-10:])
+
+
 def test_an_entry_gives_the_call_the_parameters_and_the_public_methods():
     @dataclass
     class Ruler:
@@ -122,10 +151,8 @@ def test_an_entry_gives_the_call_the_parameters_and_the_public_methods():
     assert "#### `Ruler.fold`" in text and "_oil" not in text
 
 
-def test_the_reference_page_has_every_public_name_with_a_docstring():
-    cells = json.loads((NOTEBOOKS / "69_reference.ipynb").read_text("utf-8"))["cells"]
-    source = "".join("".join(cell["source"]) for cell in cells)
-    text = "".join(map(module_reference, re.findall(r'module_reference\("?(\w*)"?\)', source)))
+def test_the_reference_has_every_public_name_with_a_docstring():
+    text = name_reference()
     assert set(optholdout.__all__) & set(public_names()) >= {"Plan", "plan_holdout"}
     for name, thing in public_names().items():
         assert f"### `{name}`" in text

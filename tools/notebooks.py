@@ -21,6 +21,15 @@ def sidebar() -> dict[str, list[str]]:
     }
 
 
+def book() -> dict[str, list[str]]:
+    """Return the sidebar as the folder stands, so that a preview can show work in progress."""
+    present = sorted(path.name for path in NOTEBOOKS.glob("*.ipynb"))
+    parts = {part: [name for name in names if name in present] for part, names in sidebar().items()}
+    listed = {name for names in parts.values() for name in names}
+    parts["Not in the sidebar"] = [name for name in present if name not in listed]
+    return {part: names for part, names in parts.items() if names}
+
+
 def page_of(notebook: str) -> str:
     """Return the name of a notebook's page on the site."""
     return nbpath2html(notebook).name

@@ -20,7 +20,7 @@ import pypandoc
 from fastcore.nbio import read_nb
 from nbdev.processors import FilterDefaults
 
-from tools.notebooks import NOTEBOOKS, ROOT, fenced, page_of, sidebar, split_options, title_of
+from tools.notebooks import NOTEBOOKS, ROOT, book, fenced, page_of, split_options, title_of
 
 ASSETS = Path(__file__).with_name("assets")
 
@@ -83,10 +83,10 @@ def _navigation(current: str, titles: dict[str, str]) -> dict[str, Any]:
         "sections": [
             {
                 "name": section,
-                "open": current in names or (section != "Internals" and place == 0),
+                "open": current in names or order[0] in names,
                 "pages": [link(name) for name in names],
             }
-            for section, names in sidebar().items()
+            for section, names in book().items()
         ],
         "before": link(order[place - 1]) if place else False,
         "after": link(order[place + 1]) if place + 1 < len(order) else False,
@@ -109,17 +109,18 @@ def write_page(name: str, titles: dict[str, str], site: Path) -> None:
         defaults.write_text(json.dumps(settings, ensure_ascii=False), "utf-8")
         command = [pypandoc.get_pandoc_path(), "--from=markdown", f"--defaults={defaults}"]
         command += [f"--template={ASSETS / 'page.html'}", "--toc", "--toc-depth=2", "--wrap=none"]
+        command += ["--columns=9999"]  # so that the browser, not the dashes, sizes table columns
         front = f"---\n{json.dumps(heading, ensure_ascii=False)}\n---"
         text = "\n\n".join([front, *blocks])
         subprocess.run([*command, f"--output={page}"], input=text.encode(), check=True)
 
 
 def build_preview(site: Path) -> None:
-    """Write a page for every notebook in the sidebar."""
+    """Write a page for every notebook."""
     (site / "figures").mkdir(parents=True)
     for file in (NOTEBOOKS / "styles.css", ASSETS / "preview.css"):
         shutil.copy(file, site)
-    titles = {name: title_of(name) for names in sidebar().values() for name in names}
+    titles = {name: title_of(name) for names in book().values() for name in names}
     # Processing runs each notebook's exported cells, and nbdev finds its settings from the folder.
     workers = min(os.cpu_count() or 1, 4)
     with ProcessPoolExecutor(workers, get_context("spawn"), os.chdir, (ROOT,)) as pool:

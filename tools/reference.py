@@ -8,13 +8,30 @@ import re
 import textwrap
 from collections.abc import Iterator
 from functools import cache, cached_property
+from html import escape
 from importlib import import_module
 from typing import Any
 
 import griffe
 
+from tools.notebooks import fenced
+
 PUBLIC_MODULES = ("aspre", "explorers", "strategies", "growth", "emergence")
+# Each topic holds the public names that these modules define. Any other module comes last.
+TOPICS = {
+    "Plans": ("planning", "plan"),
+    "Learning curves": ("measure", "trial", "curve", "fit", "families"),
+    "Cost models": ("cost_models",),
+    "The best size for a known curve": ("cost", "gradients", "assumptions"),
+    "Estimates": ("parametric", "emulation", "emulator", "posterior"),
+    "Searches": ("search",),
+    "Running a holdout": ("assign", "schedule", "refit"),
+    "Explorers": ("explorers",),
+    "ASPRE": ("aspre",),
+    "Simulations and theory": ("strategies", "emergence", "growth"),
+}
 _LINE = 76
+_CLOSING = fenced("</details>", "{=html}")
 
 
 @cache
@@ -114,11 +131,20 @@ def _card(blocks: list[str]) -> str:
     return "\n\n".join(['<div class="api">', *blocks, "</div>"]) + "\n\n"
 
 
+def _first_sentence(thing: Any) -> str:
+    text = inspect.getdoc(thing) if inspect.isroutine(thing) or inspect.isclass(thing) else ""
+    return re.split(r"(?<=[.?])\s", (text or "A constant.").splitlines()[0])[0]
+
+
 class Entry:
-    """The entry for one function, or one class with its methods. nbdev's `show_doc` calls this."""
+    """The entry for a function or a class, folded to one line. nbdev's `show_doc` calls this."""
 
     def __init__(self, thing: Any, name: str | None = None, title_level: int = 3) -> None:
-        self.markdown = _card(list(_describe(name or thing.__qualname__, thing, title_level)))
+        name = name or thing.__qualname__
+        _, *blocks = _describe(name, thing, title_level)
+        words = re.sub(r"`+([^`]+)`+", r"<code>\1</code>", escape(_first_sentence(thing), False))
+        opening = f'<details class="api"><summary><code>{name}</code> {words}</summary>'
+        self.markdown = "\n\n".join([fenced(opening, "{=html}"), *blocks, _CLOSING]) + "\n\n"
 
     def _repr_markdown_(self) -> str:
         return self.markdown
@@ -132,20 +158,26 @@ def anchor(name: str) -> str:
     return name.lower().replace(" ", "-")
 
 
-def module_reference(module: str = "") -> str:
-    """Return an index and the entries of one public module, or of the top level."""
-    chosen = {
-        name: thing for name, thing in public_names().items() if name.rpartition(".")[0] == module
-    }
-    names = sorted(chosen, key=lambda name: (inspect.isclass(chosen[name]), name.lower()))
-    rows = ["| Name | What it is for |", "|---|------|"]
-    for name in names:
-        thing = chosen[name]
-        text = inspect.getdoc(thing) if inspect.isroutine(thing) or inspect.isclass(thing) else ""
-        summary = re.split(r"(?<=[.?])\s", (text or "A constant.").splitlines()[0])[0]
-        link = f"[`{name.rpartition('.')[2]}`](#{anchor(name)})"
-        rows.append(f"| {link} | {summary} |")
-    return "\n".join(rows) + "\n\n" + "".join(Entry(chosen[name], name).markdown for name in names)
+def _topics() -> dict[str, dict[str, Any]]:
+    """Sort the public names into topics, each with its functions before its classes."""
+    places = {module: topic for topic, modules in TOPICS.items() for module in modules}
+    topics: dict[str, dict[str, Any]] = {topic: {} for topic in (*TOPICS, "Other names")}
+    for name, thing in sorted(
+        public_names().items(), key=lambda item: (not inspect.isroutine(item[1]), item[0].lower())
+    ):
+        topics[places.get(thing.__module__.rpartition(".")[2], "Other names")][name] = thing
+    return {topic: things for topic, things in topics.items() if things}
+
+
+def name_reference() -> str:
+    """Return a section for each topic: an index, and then an entry for each public name."""
+    blocks = []
+    for topic, things in _topics().items():
+        rows = ["| Name | What it is for |", "|----|------|"]
+        rows += [f"| [`{n}`](#{anchor(n)}) | {_first_sentence(things[n])} |" for n in things]
+        blocks += [f"## {topic}", "\n".join(rows)]
+        blocks += [_card(list(_describe(name, thing, 3))) for name, thing in things.items()]
+    return "\n\n".join(blocks)
 
 
 def commands() -> dict[str, argparse.ArgumentParser]:
