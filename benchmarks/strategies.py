@@ -43,7 +43,7 @@ def main() -> None:
         kept = (cost["No score"] - cost[name]) / (cost["No score"] - cost["Oracle"])
         measured = f"{1_000 * cost[name].mean():.2f} events per 1,000"
         if name not in ("No score", "Oracle"):
-            measured += f"; keeps {kept.min():.0%} to {kept.max():.0%} of the oracle's saving"
+            measured += f"; keeps {kept.min():.1%} to {kept.max():.1%} of the oracle's saving"
         figures.append(Figure(f"{name}, over {len(runs)} histories", measured))
     worse_holdout = np.max([cost[name] for name in HOLDOUTS], axis=0)
     for name in RIVALS:

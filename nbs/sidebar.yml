@@ -40,6 +40,7 @@ website:
           - 53_aspre.ipynb
           - 54_aspre_study.ipynb
           - 50_strategies.ipynb
+          - 58_ordering.ipynb
           - 51_emergence.ipynb
           - 52_comparison.ipynb
           - 56_cycle.ipynb
@@ -54,6 +55,7 @@ website:
           - 00_checks.ipynb
           - 01_integers.ipynb
           - 05_storage.ipynb
+          - 08_evidence.ipynb
           - 11_families.ipynb
           - 12_noise.ipynb
           - 15_cohort.ipynb
@@ -66,3 +68,4 @@ website:
           - 43_explorers.ipynb
           - 44_files.ipynb
           - 46_assign_file.ipynb
+          - 57_drift.ipynb

@@ -161,13 +161,13 @@ def _crosses(
     n: Floats, gap: Floats, poor: bool, k1: float, k2: CostCurve
 ) -> tuple[Check, int | None]:
     matched, N = gap <= 0, int(n[-1])
-    if not matched[:-1].any():
+    if poor and not matched[:-1].any():
         return _never_matches(N), None
-    first = int(matched.argmax())
+    first = int(matched.argmax()) if poor else 0
     behind = n[first:][~matched[first:]]
     if len(behind):
         return _relapses(behind[0], behind[-1]), None
-    if first == 0 and not poor:
+    if not poor:
         sentence = "The score matches current practice untrained, so there is no break-even size."
         return Check("B3", False, sentence, (0, 0)), None
     size = last_inside(lambda n: evaluate(k2, n) <= k1, n[: first + 1][::-1][:2])

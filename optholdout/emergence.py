@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 # %% auto #0
 __all__ = ['Emergence', 'simulate_emergence']
 
-# %% ../nbs/51_emergence.ipynb #9a2b9aea
+# %% ../nbs/51_emergence.ipynb #ab92a3c0
 COVARIATES, INTERACTIONS = 7, 10
 
 
@@ -60,13 +60,13 @@ def _models(trees: int, rng: np.random.Generator) -> dict[str, Any]:
 
 def _sizes(sizes: ArrayLike | None, N: int) -> Integers:
     if sizes is None:
-        sizes = np.rint(np.geomspace(0.02, 0.15, 7) * N)
+        sizes = np.maximum(np.rint(np.geomspace(0.005, 0.4, 8) * N), 2)
     counts = [as_count("sizes", n, 2, N - 1) for n in np.ravel(sizes).tolist()]
     if not counts:
         raise ValueError("sizes must hold at least one holdout size, but is empty.")
     return np.unique(counts)
 
-# %% ../nbs/51_emergence.ipynb #7124800a
+# %% ../nbs/51_emergence.ipynb #7b0947bb
 @dataclass(frozen=True, eq=False, repr=False)
 class Emergence:
     """Learning curves of two models in two worlds.
@@ -100,36 +100,38 @@ class Emergence:
     def plot(self, ax: Axes | None = None, *, truth: str = "linear", total: bool = True) -> Axes:
         """Draw each model's mean cost in one world, give or take a standard deviation.
 
-        The cost is the population's `total`, or else that of one scored person.
+        The cost is the population's `total`, with its least value ringed, or else that of one
+        scored person.
         """
         from optholdout import style
 
         as_choice("truth", truth, ("linear", "non-linear"))
         label = "Total cost" if total else "Cost per scored person"
-        ax = style.axes(
-            ax, xlabel="People held out", ylabel=label, title=f"{truth.capitalize()} truth"
-        )
+        title = f"{truth.capitalize()} truth"
+        ax = style.axes(ax, xlabel="People held out", ylabel=label, title=title)
         for model, colour in (("logistic regression", style.BLUE), ("random forest", style.ORANGE)):
             curve = self.curves[truth, model]
-            n, costs = (
-                np.unique(curve.n),
-                self._totals(curve, curve.n, curve.k2) if total else curve.k2,
-            )
+            n = np.unique(curve.n)
+            costs = self._totals(curve, curve.n, curve.k2) if total else curve.k2
             rows = costs.reshape(len(n), -1)
             mean, sd = rows.mean(axis=1), rows.std(axis=1, ddof=1)
             ax.fill_between(n, mean - sd, mean + sd, color=colour, alpha=0.15, lw=0)
             ax.plot(n, mean, "o-", ms=3, color=colour, label=model.capitalize())
+            if total:
+                ax.plot(n[mean.argmin()], mean.min(), "o", ms=10, mfc="none", color=style.RED)
         assert curve.k1 is not None
         ax.axhline(curve.k1 * (self.N if total else 1), color=style.GREY, ls="--", label="No score")
-        ax.legend(frameon=False, fontsize="small")
+        low, high = ax.get_ylim()
+        ax.set_ylim(low, high + 0.2 * (high - low))  # room for the legend
+        ax.legend(frameon=False, fontsize="small", loc="upper right", ncols=2)
         return ax
 
-# %% ../nbs/51_emergence.ipynb #04a78f99
+# %% ../nbs/51_emergence.ipynb #f3298cc0
 def simulate_emergence(
     *,
     N: int = 5_000,
     sizes: ArrayLike | None = None,
-    repeats: int = 8,
+    repeats: int = 6,
     trees: int = 25,
     rng: Seed = None,
 ) -> Emergence:
@@ -142,7 +144,7 @@ def simulate_emergence(
     N : int
         The size of the population.
     sizes : array of int, optional
-        Holdout sizes to try. By default, seven over the paper's range of 2% to 15% of `N`.
+        Holdout sizes to try. By default, eight from 0.5% to 40% of `N`; the paper has 2% to 15%.
     repeats : int
         Populations drawn from each truth.
     trees : int
@@ -151,19 +153,16 @@ def simulate_emergence(
         One seed gives the same truths whatever the other arguments.
     """
     N, rng = as_count("N", N, 100, 10**7), as_generator(rng)
-    repeats, trees, grid = (
-        as_count("repeats", repeats, 2),
-        as_count("trees", trees),
-        _sizes(sizes, N),
-    )
-    truth = _Truth(rng)
+    repeats, trees = as_count("repeats", repeats, 2), as_count("trees", trees)
+    grid, truth = _sizes(sizes, N), _Truth(rng)
     # Clinicians differ, so k1 averages over many: here, one for each of 200,000 patients.
     X = rng.standard_normal((200_000, COVARIATES))
     hunch = (X * rng.normal(truth.weights, 1, X.shape)).sum(axis=1) > 0
     k1 = {world: _cost(hunch, risk) for world, risk in truth.risks(X).items()}
     costs: dict[tuple[str, str], list[list[float]]] = {}
     for _ in range(repeats):
-        (X, new), luck = rng.standard_normal((2, N, COVARIATES)), rng.random(N)
+        X, luck = rng.standard_normal((grid[-1], COVARIATES)), rng.random(grid[-1])
+        new = rng.standard_normal((5_000, COVARIATES))
         for world, risk in truth.risks(new).items():
             y = luck < truth.risks(X)[world]
             for name, model in _models(trees, rng).items():

@@ -22,7 +22,7 @@ def _as_usefulness(value: float) -> float:
         raise ValueError(f"usefulness must be above 0 and at most 1, but got {value}.")
     return float(value)
 
-# %% ../nbs/04_growth.ipynb #f301e543
+# %% ../nbs/04_growth.ipynb #673f4b22
 def holdout_cost_bound(
     n: ArrayLike,
     *,
@@ -53,11 +53,8 @@ def holdout_cost_bound(
     drift_rate : float
         The fastest that anyone's risk changes, per unit of time.
     """
-    n, N, interval = (
-        as_floats("n", n, 1),
-        as_number("N", N, 1),
-        as_number("interval", interval, 0, 1),
-    )
+    n, N = as_floats("n", n, 1), as_number("N", N, 1)
+    interval = as_number("interval", interval, 0, 1)
     if np.any(n > N * interval):
         raise ValueError(
             f"n must be at most N * interval = {N * interval:,g}, but got {n.max():,g}."

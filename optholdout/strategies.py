@@ -276,10 +276,8 @@ def simulate_strategies(
     people, times = as_count("people", people, 2, 10**7), as_count("times", times, 1, 10**4)
     update_every = as_count("update_every", update_every)
     effect = as_number("treatment_effect", treatment_effect, 0)
-    fraction, recorded = (
-        as_fraction("treat_fraction", treat_fraction),
-        as_fraction("recorded", recorded),
-    )
+    fraction = as_fraction("treat_fraction", treat_fraction)
+    recorded = as_fraction("recorded", recorded)
     drift, intercept = as_number("drift", drift, 0), as_number("intercept", intercept)
     strategies, rng = _contestants(people, holdout_sizes, extra), as_generator(rng)
     population = Population(covariates, times=times, drift=drift, intercept=intercept, rng=rng)

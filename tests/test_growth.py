@@ -58,6 +58,15 @@ def test_the_orders_are_those_that_minimise_the_bound(usefulness):
     assert found == pytest.approx([orders.size, orders.interval, orders.cost], abs=0.01)
 
 
+@pytest.mark.parametrize("usefulness", [1, 0.4])
+def test_at_a_fixed_interval_the_bound_is_least_at_the_square_root(usefulness):
+    N, n, settings = [1e8, 1e12], np.geomspace(1, 1e7, 5_000), {"usefulness": usefulness}
+    bounds = [holdout_cost_bound(n, N=p, interval=0.25, **settings | CONSTANTS) for p in N]
+    found = fitted_order(N, n[np.argmin(bounds, axis=1)]), fitted_order(N, np.min(bounds, axis=1))
+    orders = growth_orders(**settings)
+    assert found == pytest.approx((orders.size, orders.cost), abs=0.01)
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
