@@ -9,17 +9,16 @@ import argparse
 import codecs
 import json
 import re
-import warnings
 from collections.abc import Callable, Sequence
-from decimal import Decimal
 from itertools import compress, filterfalse
 from pathlib import Path
 from typing import Any
 
 from . import columns
 from .assign import SCHEME, as_epoch, as_identifiers, choose
-from .checks import HoldoutWarning, as_fraction, warn_of
-from .files import Cells, find_column, parse_count, read_cells
+from .checks import warn_of
+from .files import Cells, find_column, read_cells
+from .flags import add_file_flags, collected_doubts, count, flag_wording, share
 from .sources import file_kind, open_parquet
 from .storage import check_destination, replacing
 from .values import Column, as_labels, spelling_key
@@ -34,10 +33,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("file", metavar="FILE", help="the people, as a CSV, TSV, xlsx or Parquet file")
     add("--id", required=True, metavar="COLUMN", help="the column that identifies each person")
     amount.add_argument(
-        "--fraction", metavar="F", help="each person's chance of being held out, as 0.1 or 10%%"
+        "--fraction",
+        type=share,
+        metavar="F",
+        help="each person's chance of being held out, as 0.1 or 10%%",
     )
     amount.add_argument(
-        "--size", metavar="N", help="hold out exactly N people; the file must list everybody"
+        "--size",
+        type=count,
+        metavar="N",
+        help="hold out exactly N people; the file must list everybody",
     )
     add("--key-file", required=True, metavar="PATH", help="a file that holds the secret key")
     add(
@@ -58,25 +63,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help="the new column, 1 if held out and 0 if not (default: %(default)s)",
     )
-    add("--encoding", metavar="NAME", help="a text file's encoding, such as cp1252, if not UTF-8")
-    add("--sheet", metavar="NAME", help="the sheet to use, if a workbook has several")
     add("--json", action="store_true", help="print the summary as JSON")
-
-
-def _fraction(text: str) -> float:
-    number = text.strip().removesuffix("%")
-    try:
-        share = float(Decimal(number).scaleb(-2 if "%" in text else 0))
-    except (ArithmeticError, ValueError):
-        raise ValueError(f"--fraction must be like 0.1 or 10%, but got {text!r:.60}.") from None
-    return as_fraction("--fraction", share)
-
-
-def _size(text: str) -> int:
-    try:
-        return parse_count(text)
-    except ValueError as error:
-        raise ValueError(f"--size: {error}") from None
+    add_file_flags(parser, decimal=False)
 
 # %% ../nbs/46_assign_file.ipynb #5da81af0
 MAX_KEY_BYTES = 65_536
@@ -200,9 +188,9 @@ def _write(arguments: argparse.Namespace, table: Any, flags: list[int]) -> None:
 
 # %% ../nbs/46_assign_file.ipynb #c0c2a69c
 def _assign(arguments: argparse.Namespace) -> dict[str, Any]:
-    fraction = None if arguments.fraction is None else _fraction(str(arguments.fraction))
-    size = None if arguments.size is None else _size(str(arguments.size))
-    epoch, key = as_epoch(arguments.epoch) or None, _read_key(arguments.key_file)
+    fraction, size, key = arguments.fraction, arguments.size, _read_key(arguments.key_file)
+    with flag_wording():
+        epoch = as_epoch(arguments.epoch) or None
     kind = file_kind(arguments.file, arguments.sheet)
     if Path(arguments.file).samefile(arguments.key_file):
         raise ValueError(f"--key-file is the same file as FILE. {_MAKE_KEY}")
@@ -219,7 +207,8 @@ def _assign(arguments: argparse.Namespace) -> dict[str, Any]:
     if arguments.group is not None:
         groups = _read_column(table, names, arguments.group, "--group")
         _warn_if_misspelt(groups)
-    held, doubts = choose(people, groups, key=key, epoch=epoch, fraction=fraction, size=size)
+    with flag_wording():
+        held, doubts = choose(people, groups, key=key, epoch=epoch, fraction=fraction, size=size)
     warn_of(doubts)
     flags = held.astype(int).tolist()
     try:
@@ -262,8 +251,7 @@ def _in_words(summary: dict[str, Any]) -> str:
 
 def run(arguments: argparse.Namespace) -> str:
     """Carry out ``optholdout assign``, and return what to print."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", HoldoutWarning)
+    with collected_doubts() as doubts:
         summary = _assign(arguments)
-    summary["warnings"] = [str(one.message) for one in caught if one.category is HoldoutWarning]
+    summary["warnings"] = doubts
     return json.dumps(summary, indent=1) if arguments.json else _in_words(summary)

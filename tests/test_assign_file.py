@@ -37,7 +37,7 @@ def folder(tmp_path, monkeypatch):
 
 
 def command(file="in.csv", **options):
-    parser = argparse.ArgumentParser()
+    parser = argparse.ArgumentParser(exit_on_error=False)
     add_arguments(parser)
     usual = {"id": "id", "fraction": 0.5, "key_file": "key", "output": "out" + Path(file).suffix}
     given = {name: value for name, value in (usual | options).items() if value is not None}
@@ -278,19 +278,19 @@ def test_a_missing_identifier_is_reported_by_line(gap):
         ({"column": "Clinic"}, "already a column"),
         ({"column": "=1+1"}, "plain name"),
         ({"column": "é", "encoding": "ascii"}, "encoding"),
-        ({"fraction": "10"}, "Write 10% as 0.1"),
+        ({"fraction": "10"}, "as in 0.1 or 10%"),
         ({"fraction": "half"}, "--fraction"),
         ({"fraction": "nan"}, "--fraction"),
         ({"fraction": None, "size": "0.1"}, "--size"),
-        ({"fraction": None, "size": 41}, "at most 40"),
-        ({"epoch": ""}, "epoch"),
+        ({"fraction": None, "size": 41}, "--size must be at most 40"),
+        ({"epoch": ""}, "--epoch"),
     ],
 )
 def test_bad_input_changes_nothing_and_hides_the_key(options, words):
     Path("link.csv").symlink_to("in.csv")
     Path("blank").write_text("\n")
     before = {path: path.read_bytes() for path in Path().iterdir()}
-    with pytest.raises(ValueError, match=words) as caught:
+    with pytest.raises((ValueError, argparse.ArgumentError), match=words) as caught:
         command(**options)
     assert KEY not in str(caught.value)
     assert {path: path.read_bytes() for path in Path().iterdir()} == before

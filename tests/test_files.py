@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from optholdout import sources
 from optholdout.checks import HoldoutWarning
-from optholdout.files import find_column, parse_count, read_cells, read_table
+from optholdout.files import find_column, read_cells, read_table
 
 CLEAN = """age,weight,town,smoker,income
 34,70.5,Zürich,yes,12500.5
@@ -213,7 +213,7 @@ def test_unused_columns_are_not_judged(saved):
 
 def test_identifiers_stay_text(saved):
     ids = ["007", "7", "a7", "A7", "90071992547409931", "90071992547409932"]
-    assert list(read_table(saved(column_of(*ids)), identifiers=["X"]).x) == ids
+    assert list(read_table(saved(column_of(*ids)), verbatim=lambda name: True).x) == ids
 
 
 def test_a_stray_value_deep_in_a_long_file_is_found(saved):
@@ -320,18 +320,3 @@ def test_find_column():
         find_column(["Id", "ID"], "id", "--id")
     with pytest.raises(ValueError, match=r"Did you mean 'outcome_1'.*'age', 'outcome_1'"):
         find_column(["age", "outcome_1"], "outcome")
-
-
-@pytest.mark.parametrize(
-    "text", ["400000", " 400,000", "400 000", "400_000", "4e5", "4.0E+5", "400'000", "4,00,000"]
-)
-def test_counts(text):
-    assert parse_count(text) == 400_000
-
-
-@pytest.mark.parametrize(
-    "text", ["400.000", "400,00", "1,5", "2.5", "-3", "", "nan", "inf", "1e999", "4e-5", "400k"]
-)
-def test_doubtful_counts_are_refused(text):
-    with pytest.raises(ValueError, match=r"Write|Give"):
-        parse_count(text)
