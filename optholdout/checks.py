@@ -88,6 +88,12 @@ def as_generator(rng: Seed) -> np.random.Generator:
         ) from error
 
 # %% ../nbs/00_checks.ipynb #99e2a758
+def recorded_seed(rng: Seed) -> int:
+    """Return a whole number that can be stored, and that reproduces a result, for any `rng`."""
+    generator = as_generator(rng)
+    return int(rng) if isinstance(rng, int | np.integer) else int(generator.integers(2**31))
+
+
 def as_floats(name: str, values: Any, low: float = -math.inf) -> Floats:
     """Return `values` as an array of finite floats, none below `low`."""
     try:

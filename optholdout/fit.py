@@ -167,6 +167,15 @@ def require_sizes(pooled: Pooled, needed: int = 3) -> Pooled:
     return pooled
 
 
+def parameter_count(formula: Formula, start: Sequence[float] | None) -> int:
+    """Return how many parameters a family has."""
+    if formula in FAMILIES.values():
+        return len(search_box(formula, np.ones(1))) + 2
+    if start is None:
+        raise ValueError("A family of your own needs start, a first guess at its parameters.")
+    return as_floats("start", start).size
+
+
 def fit_quietly(
     curve: LearningCurve, family: str | Formula = "power_law", start: Sequence[float] | None = None
 ) -> Fit:
@@ -174,13 +183,8 @@ def fit_quietly(
     from scipy.special import chdtrc
 
     formula, pooled = as_formula(family), pool(as_curve(curve))
-    if formula in FAMILIES.values():
-        first, count = None, len(search_box(formula, pooled.n)) + 2
-    elif start is None:
-        raise ValueError("A family of your own needs start, a first guess at its parameters.")
-    else:
-        count = len(first := as_floats("start", start).ravel())
-    require_sizes(pooled, count)
+    require_sizes(pooled, count := parameter_count(formula, start))
+    first = None if start is None else as_floats("start", start).ravel()
 
     trend = None
     if not pooled.stated and (pooled.repeats > 1).sum() > 2:

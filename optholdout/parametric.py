@@ -65,26 +65,36 @@ def _optima(
     return best_on_grid(grid, np.where(np.isfinite(costs), costs, np.inf), N, k1)
 
 
-def bootstrap(
-    curve: LearningCurve,
-    fit: Fit,
-    setting: Setting,
-    paired: bool,
-    size: int,
-    rng: np.random.Generator,
-    draws: int = 1_000,
-) -> tuple[Floats, Outcomes]:
-    """Refit simulated measurements; return the parameters and the optimum of each refit."""
-    design, (N, k1) = fit._design, setting.draw(draws, rng)
+def refits(
+    curve: LearningCurve, fit: Fit, rng: np.random.Generator, draws: int
+) -> tuple[Floats, Floats]:
+    """Refit simulated measurements; return the parameters and the error in the curve's own k1."""
+    design = fit._design
     if curve.covariance is None:
-        noise = rng.standard_normal((draws, len(design.n))) * np.sqrt(fit._variance)
+        noise, k1_error = (
+            rng.standard_normal((draws, len(design.n))) * np.sqrt(fit._variance),
+            np.zeros(draws),
+        )
         if np.isfinite(fit._freedom):  # the variance is itself an estimate
             noise /= np.sqrt(rng.chisquare(fit._freedom, (draws, 1)) / fit._freedom)
     else:
         joint = rng.standard_normal((draws, len(design.n) + 1)) @ square_root(curve.covariance).T
-        noise, k1 = joint[:, 1:], k1 + paired * joint[:, 0]
-    params = design.solve_many(fit.k2(design.n) + noise, fit.params)
-    return params, _optima(design.formula, params, N, k1, size, setting)
+        noise, k1_error = joint[:, 1:], joint[:, 0]
+    return design.solve_many(fit.k2(design.n) + noise, fit.params), k1_error
+
+
+def bootstrap(
+    curve: LearningCurve,
+    fit: Fit,
+    setting: Setting,
+    size: int,
+    rng: np.random.Generator,
+    draws: int,
+) -> Outcomes:
+    """Return the optimum of each refit."""
+    (N, k1), (params, k1_error) = setting.draw(draws, rng), refits(curve, fit, rng, draws)
+    k1 = k1 + shares_k1(curve, setting.k1) * k1_error
+    return _optima(fit._design.formula, params, N, k1, size, setting)
 
 
 def _from_draws(
@@ -135,12 +145,17 @@ def joint_covariance(curve: LearningCurve, fit: Fit, setting: Setting) -> Floats
 
 
 def bootstrap_estimate(
-    curve: LearningCurve, fit: Fit, setting: Setting, rng: np.random.Generator, draws: int = 1_000
+    curve: LearningCurve,
+    fit: Fit,
+    setting: Setting,
+    rng: np.random.Generator,
+    draws: int = 1_000,
+    notes: tuple[str, ...] = (),
 ) -> ParametricEstimate:
     """Return the estimate with bootstrap intervals."""
     size = optimal_size(N=setting.N, k1=setting.k1, k2=fit.k2).size
-    _, outcomes = bootstrap(curve, fit, setting, shares_k1(curve, setting.k1), size, rng, draws)
-    return _from_draws(fit.k2, setting, outcomes, fit.warnings)
+    outcomes = bootstrap(curve, fit, setting, size, rng, draws)
+    return _from_draws(fit.k2, setting, outcomes, fit.warnings + notes)
 
 # %% ../nbs/21_parametric.ipynb #e3b86bb4
 def estimate_parametric(
