@@ -112,15 +112,17 @@ def _decimal_mark(text: str) -> str:
 
 # %% ../nbs/45a_flags.ipynb #18b87ece
 _WORDING = {
-    r"\b(N_se)\b": "--population-se",
+    r"\bN_se\b": "--population-se",
     r"\bk1_se\b": "--k1-se",
-    r"^N\b|(?<=[Cc]heck )N\b": "--population",
-    r"^(k1|baseline|groups|sizes?|repeats|level|epoch)(?= must| runs| may| holds)": r"--\1",
-    r"^Each of sizes": "Each of --sizes",
-    r"\bmethod=[\"'](\w+)[\"']": r"--method \1",
+    r"^N\b|(?<=Check )N\b": "--population",
+    r"\bN = ": "the population of ",
+    r"^(k1|baseline|groups|sizes?|epoch)(?= must| runs| may| holds)": r"--\1",
+    r"^curve needs": "A plan needs",
+    r"^No baseline was": "No --baseline was",
+    r"The automatic method": "--method auto",
     r"Check that it can be fitted to X and y": "Try another --model, or other --features",
 }
-_QUOTED = r"""(?<![\w=])(?:'(?:[^'\\]|\\.)*'|"[^"]*")"""
+_QUOTED = r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"[^"]*")"""
 
 
 def in_flag_words(message: str) -> str:

@@ -201,14 +201,17 @@ def read_cohort(arguments: argparse.Namespace) -> CohortTable:
     if groups:
         _refuse(path, table[groups], table[groups].isna(), "is missing. Give each row a group.")
     texts = [name for name in features if table[name].dtype.kind != "f"]
-    described = {"outcome": f"{outcome} = {event}", "features": ", ".join(features)}
+    described = {"Outcome": f"{outcome} = {event}", "Features": ", ".join(features)}
+    if baseline:
+        described["Current practice"] = f"The column {baseline}, costed on the same people"
+    if groups:
+        described["Groups"] = groups
     return CohortTable(
         table[features].astype(dict.fromkeys(texts, "category")),
         y.to_numpy(),
         _numbers(path, table[baseline]) if baseline else None,
         table[groups].map(spelling_key).to_numpy() if groups else None,
-        described
-        | {role: f"column {name}" for role, name in roles.special.items() if role != "outcome"},
+        described,
     )
 
 # %% ../nbs/45b_inputs.ipynb #5b43b9d5
@@ -225,7 +228,10 @@ def read_curve(arguments: argparse.Namespace) -> LearningCurve:
             )
         return used
 
-    table = _read(arguments, columns=choose)
+    try:
+        table = _read(arguments, columns=choose)
+    except ValueError as error:  # no column of a curve can be left out or be categories
+        raise ValueError(re.sub(r", empty the cell or leave .*", ".", str(error))) from error
     if len(table) > MAX_OBSERVATIONS:
         raise ValueError(
             f"{path} has {len(table):,} measurements, and the limit is {MAX_OBSERVATIONS:,}. Average the repeats."
@@ -238,5 +244,9 @@ def read_curve(arguments: argparse.Namespace) -> LearningCurve:
         variances = _numbers(path, variance)
         _refuse(
             path, variance, variances < 0, "is negative, which a variance cannot be. Correct it."
+        )
+    elif variance is not None:
+        warn_of(
+            [f"Column {variance.name!r} is empty, so the noise was estimated from the scatter."]
         )
     return LearningCurve(sizes, _numbers(path, k2), variances)

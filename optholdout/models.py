@@ -43,6 +43,11 @@ def _learner(name: str) -> Any:
         return RandomForestClassifier(min_samples_leaf=5)
     return HistGradientBoostingClassifier()
 
+
+def describe_model(name: str) -> str:
+    """Name a model for a plan's record."""
+    return f"{MODELS[name].capitalize()}, {_learner(name)}, with imputing, scaling and encoding inside each fit"
+
 # %% ../nbs/45c_models.ipynb #7c39cfe5
 def build_model(name: str, X: pd.DataFrame) -> Any:
     """Return an unfitted pipeline for a table of numbers and pandas categories."""
