@@ -59,6 +59,9 @@ website:
           - 11_families.ipynb
           - 12_noise.ipynb
           - 15_cohort.ipynb
+          - 15a_splits.ipynb
+          - 15b_trial.ipynb
+          - 15c_isolation.ipynb
           - 20_gradients.ipynb
           - 22_emulator.ipynb
           - 23_posterior.ipynb

@@ -1,5 +1,8 @@
 """Choose the size of a holdout set for updating a risk score safely."""
 
+from importlib import import_module as _import_module
+from types import ModuleType as _ModuleType
+
 from .assign import assign_holdout
 from .assumptions import Assumptions, Check, check_assumptions
 from .checks import HoldoutWarning
@@ -70,3 +73,10 @@ __all__ = [
     "schedule_holdout",
     "total_cost",
 ]
+
+
+def __getattr__(name: str) -> _ModuleType:
+    # These load slowly or need matplotlib, so they wait until they are used.
+    if name in ("aspre", "emergence", "explorers", "strategies"):
+        return _import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

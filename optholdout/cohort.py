@@ -82,7 +82,13 @@ def as_table(X: Any) -> Any:
     """Return the features in a form whose rows can be taken by position."""
     if hasattr(X, "tocsr"):
         return X.tocsr()
-    table = X if hasattr(X, "columns") and hasattr(X, "shape") else np.asarray(X)
+    table = X if hasattr(X, "iloc") or hasattr(X, "with_columns") else np.asarray(X)
+    if isinstance(X, list | tuple) and table.dtype.kind == "U":  # numbers would turn into text
+        table = np.asarray(X, dtype=object)
+    if not hasattr(table, "shape"):
+        raise TypeError(
+            f"X must be a table in memory, but is a {type(X).__name__}. Call its collect method."
+        )
     if len(table.shape) != 2 or 0 in table.shape:
         raise ValueError(
             f"X must be a table with a row for each person and at least one column, but has shape {table.shape}."
@@ -97,7 +103,7 @@ def take_rows(X: Any, rows: Integers | slice) -> Any:
     if not isinstance(X, np.ndarray):
         return X[rows]
     taken = X[rows] if isinstance(rows, slice) else np.asarray(X).take(rows, axis=0)
-    # Several fits read these rows, so a step with copy=False must not change them.
+    # Several fits read these rows, so none may change them.
     taken.flags.writeable = False
     return taken
 
@@ -136,24 +142,33 @@ def auc(y: Floats, score: Floats) -> float:
     return float(below.mean() / (2 * len(others)))
 
 
+def _as_scores(column: Any, y: Floats) -> Floats:
+    import pandas as pd
+
+    try:
+        return np.nan_to_num(np.where(pd.isna(column), np.nan, column).astype(float), nan=-np.inf)
+    except (TypeError, ValueError):
+        codes = pd.factorize(np.array([str(value) for value in column]))[0]
+    # A category's event rate comes from the other half of the rows, or any rare one would look telling.
+    cell, cells = 2 * codes + np.arange(len(y)) % 2, 2 * codes.max() + 2
+    rates = (np.bincount(cell, y, cells) + y.mean()) / (np.bincount(cell, minlength=cells) + 1)
+    return rates[cell ^ 1]
+
+
 def leaking_columns(X: Any, y: Floats) -> list[str]:
     """Name the columns that by themselves nearly separate the outcomes."""
     import pandas as pd
 
-    if hasattr(X, "tocsr"):
+    if hasattr(X, "tocsr") and X.shape[1] > 1_000:  # too wide to read column by column
         return []
     classes = (np.flatnonzero(y == value) for value in (0, 1))
     rows = np.concatenate([members[:: len(members) // 1_000 + 1] for members in classes])
     sample, y, leaks = take_rows(X, rows), y[rows], []
+    if hasattr(sample, "toarray"):
+        sample = sample.toarray()
     for i, name in enumerate(getattr(X, "columns", range(X.shape[1]))):
         column = np.asarray(sample.iloc[:, i] if hasattr(X, "iloc") else sample[:, i])
-        scores = [pd.isna(column).astype(float)]
-        if column.dtype.kind in "biuf":
-            scores.append(np.nan_to_num(column.astype(float), nan=-np.inf))
-        else:
-            codes, levels = pd.factorize(column.astype(str))
-            if len(levels) <= len(y) / 10:
-                scores.append((np.bincount(codes, y) / np.bincount(codes))[codes])
+        scores = pd.isna(column).astype(float), _as_scores(column, y)
         if any(abs(auc(y, score) - 0.5) >= SUSPICIOUS_AUC - 0.5 for score in scores):
             leaks.append(repr(name))
     return leaks

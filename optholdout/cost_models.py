@@ -64,15 +64,21 @@ class TopFractionCost(CostModel):
         as_fraction("risk_reduction", self.risk_reduction)
 
     def _per_person(self, y: Floats, risk: Floats) -> Floats:
-        places, ranked = self.fraction * len(y), np.sort(risk)
+        places = self.fraction * len(y)
         last = len(y) - math.ceil(places)
-        above, tied = risk > ranked[last], risk == ranked[last]
-        treated = above + tied * ((places - np.count_nonzero(above)) / np.count_nonzero(tied))
-        # Whoever takes a place displaces someone at the cut-off. That term averages to zero.
         reach = int(min(places, last) / 2)
-        marginal = (risk >= ranked[last - reach]) & (risk <= ranked[last + reach])
-        displaced = (y @ marginal) / np.count_nonzero(marginal) * (treated - self.fraction)
-        return y - self.risk_reduction * (treated * y - displaced)
+        # Only those treated or near the cut-off need a closer look.
+        ranked = np.sort(risk)[last - reach :]
+        top = (risk >= ranked[0]).nonzero()[0]
+        risk, events = risk[top], y[top]
+        above, tied = risk > ranked[reach], risk == ranked[reach]
+        treated = above + tied * ((places - np.count_nonzero(above)) / np.count_nonzero(tied))
+        # Whoever takes a place displaces someone near the cut-off. That term averages to zero.
+        near = risk <= ranked[2 * reach]
+        displaced = (events * near).sum() / np.count_nonzero(near)
+        costs = y - self.risk_reduction * displaced * self.fraction
+        costs[top] -= self.risk_reduction * treated * (events - displaced)
+        return costs
 
 # %% ../nbs/14_cost_models.ipynb #cf75d9b3
 @dataclass(frozen=True, kw_only=True)
@@ -213,9 +219,10 @@ def uninformed_risk(cost: Cost, y: Floats) -> float:
 def checked_cost(cost: Cost, y: Floats, risk: Floats) -> float:
     """Call a cost function and insist on one finite number."""
     value = cost(y, risk)
-    if np.ndim(value) or value is None or not np.isfinite(value):
+    number = np.asarray(value)
+    if number.ndim or number.dtype.kind not in "iuf" or not np.isfinite(number):
         raise ValueError(
             f"cost must return one finite number, the mean cost per person, but gave {value!r:.60} "
-            f"for {len(y):,} people with {y.sum():g} events."
+            f"for {len(y):,} people with {y.sum():g} events. It must cope with constant risks and with few events."
         )
     return float(value)

@@ -5,7 +5,6 @@
 # %% ../nbs/16_measure.ipynb #b5da6196
 from __future__ import annotations
 
-import warnings
 from collections import Counter
 from typing import Any
 
@@ -34,18 +33,28 @@ def _default_repeats(rows: int) -> int:
     return 5 * min(max(round(160_000 / rows), 2), 8)
 
 # %% ../nbs/16_measure.ipynb #e1f7248f
+_REMEDIES = {
+    "unknown categor": "For a category unseen in training, use OneHotEncoder(handle_unknown='ignore').",
+    "contains NaN": "For missing values, put a SimpleImputer in a pipeline before the model.",
+    "could not convert string": "For text columns, put a OneHotEncoder in a pipeline before the model.",
+    "read-only": "A step that changes its input must copy it first.",
+}
+
+
+def _causes(failures: list[str]) -> str:
+    counts = Counter(failures)
+    remedies = [text for sign, text in _REMEDIES.items() if any(sign in one for one in counts)]
+    return " ".join([f"The usual cause: {counts.most_common(1)[0][0]}.", *remedies])
+
+
 def trial_notes(runs: list[Trials]) -> list[str]:
     """Sum up the failures and warnings of many fits."""
     outcomes = [failure for run in runs for failure in run.failures]
-    failures, notes = Counter(filter(None, outcomes)), []
+    failures, notes = [failure for failure in outcomes if failure], []
     if failures:
-        reason = failures.most_common(1)[0][0]
-        unseen = any("unknown categor" in failure for failure in failures)
         notes.append(
-            f"{failures.total():,} of {len(outcomes):,} fits failed and were given the cost of knowing nothing. "
-            f"The usual cause: {reason}."
-            + " For a category unseen in training, use OneHotEncoder(handle_unknown='ignore')."
-            * unseen
+            f"{len(failures):,} of {len(outcomes):,} fits failed and were given the cost of knowing nothing. "
+            + _causes(failures)
         )
     if warned := sum((run.warned for run in runs), Counter[str]()):
         message, count = min(warned.items(), key=lambda item: (-item[1], item[0]))
@@ -92,7 +101,9 @@ def _run_repeat(
 ) -> Trials:
     in_test = tested[block]
     train = shuffled(np.flatnonzero(~in_test), cohort._group, rng)
-    test = rng.permutation(np.flatnonzero(in_test))
+    test = np.flatnonzero(in_test)
+    if not isinstance(cohort._cost, CostModel):  # it might break ties in the order of rows
+        rng.shuffle(test)
     return cohort._run(train, test, sizes, block[test], len(tested), rng)
 
 
@@ -147,15 +158,15 @@ def measure_cohort(
         delayed(_run_repeat)(cohort, block, row, grid, seed)
         for row, seed in zip(tested, seeds, strict=True)
     )
-    with warnings.catch_warnings():  # workers that are threads can leave the filters changed
-        results = Parallel(n_jobs=n_jobs, return_as="generator")(tasks)
-        runs = list(
-            progress_bar(progress, iterable=results, total=repeats, desc="Refitting", unit="repeat")
-        )
+    results = Parallel(n_jobs=n_jobs, return_as="generator")(tasks)
+    runs = list(
+        progress_bar(progress, iterable=results, total=repeats, desc="Refitting", unit="repeat")
+    )
 
-    if all(failures := [run.failures[-1] for run in runs]) and set(failures) != {ONE_CLASS}:
+    at_largest = [run.failures[-1] for run in runs]
+    if all(at_largest) and (errors := [one for one in at_largest if one and one != ONE_CLASS]):
         raise ValueError(
-            f"The model failed every time, even on {grid[-1]:,} rows. {trial_notes(runs)[0]} Check that it can be fitted to X and y."
+            f"The model failed every time, even on {grid[-1]:,} rows. {_causes(errors)} Check that it can be fitted to X and y."
         )
     totals = np.array([run.totals for run in runs]).transpose(0, 2, 1)
     means = totals.sum(axis=1) / (tested @ people)[:, None]
@@ -209,6 +220,7 @@ def measure_curve(
         Fits at each size. Each five test everybody once.
     groups : array, optional
         A label for each row. Rows with one label are never split between training and test.
+        Sizes still count rows.
     pos_label : optional
         The value of `y` that is the event, where that is not obvious.
     true_risk : array, optional
