@@ -23,6 +23,7 @@ from optholdout.arms import (
 from .assign import as_identifiers, codes
 from .checks import Floats, Integers, Seed, as_floats, as_fraction, as_generator, warn_of
 from .cohort import as_column, as_events, as_table, misalignment, take_rows
+from .isolation import Blank
 
 # %% auto #0
 __all__ = ['Calibration', 'Refit', 'refit_on_holdout']
@@ -136,15 +137,11 @@ def _as_units(groups: Any, rows: int) -> Integers:
 
 
 def _unfitted(estimator: Any, rng: Seed) -> Any:
-    from sklearn.base import clone
-
     if isinstance(estimator, type) or not all(hasattr(estimator, m) for m in ("fit", "get_params")):
         raise TypeError(
             f"estimator must be a scikit-learn classifier or pipeline, such as LogisticRegression(), but got {estimator!r:.60}."
         )
-    model, seed = clone(estimator), int(as_generator(rng).integers(2**31))
-    unset = [k for k, v in model.get_params().items() if k.endswith("random_state") and v is None]
-    return model.set_params(**dict.fromkeys(unset, seed))
+    return Blank(estimator).fresh(int(as_generator(rng).integers(2**31)))
 
 
 def _calibration(y: Floats, risk: Floats, unit: Integers, level: float) -> Calibration:

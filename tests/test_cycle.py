@@ -8,9 +8,6 @@ from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
 
 import optholdout as oh
-from optholdout.assign import assign_holdout
-from optholdout.refit import refit_on_holdout
-from optholdout.schedule import schedule_holdout
 
 N = 100_000
 COST = oh.TopFractionCost(fraction=0.2, risk_reduction=0.6)
@@ -38,16 +35,18 @@ def run_cycle(seed):
     for epoch in range(3):
         plan = oh.plan_holdout(careful, known_X, known_y, N=N, cost=COST, repeats=10, rng=rng)
         update = date(2030 + epoch, 1, 1)
-        schedule = schedule_holdout(plan, arrivals_per_day=N / 365, update=update, outcome_days=30)
+        schedule = oh.schedule_holdout(
+            plan, arrivals_per_day=N / 365, update=update, outcome_days=30
+        )
         X, day, luck = rng.normal(size=(N, 8)), rng.integers(365, size=N), rng.random(N)
         risk, arrived = untreated(X, epoch + day / 365), np.datetime64(update) - 365 + day
         window = (arrived >= schedule.opens) & (arrived <= schedule.closes)
-        held = assign_holdout(
+        held = oh.assign_holdout(
             np.flatnonzero(window), fraction=schedule.fraction, key=f"key {seed}", epoch=epoch
         )
         treated = scored(careful, X)[1][window] & ~held
         y = luck[window] < risk[window] * np.where(treated, 0.4, 1)
-        careful = refit_on_holdout(careful, X[window], y, held_out=held).model
+        careful = oh.refit_on_holdout(careful, X[window], y, held_out=held).model
         known_X, known_y = np.r_[known_X, X[window][held]], np.r_[known_y, y[held]]
 
         y = luck < risk * np.where(scored(naive, X)[1], 0.4, 1)
