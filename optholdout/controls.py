@@ -11,7 +11,7 @@ from html import escape
 from typing import Any
 
 import ipywidgets as widgets
-import matplotlib as mpl
+import matplotlib.style
 from IPython.core.getipython import get_ipython
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_svg import FigureCanvasSVG
@@ -44,7 +44,7 @@ def slider(
 
 # %% ../nbs/47_controls.ipynb #169ce7da
 # A fixed salt and no date make the same picture the same bytes.
-_SVG: Any = {"svg.fonttype": "none", "svg.hashsalt": "optholdout", "font.size": 10}
+_SVG: Any = ["default", {"svg.fonttype": "none", "svg.hashsalt": "optholdout"}]
 _LEGEND: Any = {"loc": "upper center", "frameon": False, "fontsize": 9, "columnspacing": 1.2}
 _NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
 
@@ -55,7 +55,7 @@ class Canvas:
     def __init__(self, xlabel: str, ylabels: Sequence[str], heights: Sequence[float]) -> None:
         height = sum(heights) + 1.1
         margins = {"left": 0.145, "right": 0.95, "bottom": 0.5 / height, "top": 1 - 0.55 / height}
-        with mpl.rc_context(_SVG):
+        with matplotlib.style.context(_SVG):
             self.figure = Figure(figsize=(6.4, height), facecolor="white")
             self.printer: Any = FigureCanvasSVG(self.figure)
             grid = self.figure.subplots(
@@ -80,7 +80,7 @@ class Canvas:
             for artist in (*ax.lines, *ax.collections, *ax.patches, *ax.texts):
                 artist.remove()
         self.figure.legends.clear()
-        with mpl.rc_context(_SVG), io.StringIO() as svg:
+        with matplotlib.style.context(_SVG), io.StringIO() as svg:
             answer = draw(*self.axes, **values)
             entries = sum(len(ax.get_legend_handles_labels()[1]) for ax in self.axes)
             self.figure.legend(ncols=4 if entries <= 4 else 3, **_LEGEND)

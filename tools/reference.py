@@ -16,15 +16,15 @@ import griffe
 
 from tools.notebooks import fenced
 
-PUBLIC_MODULES = ("aspre", "explorers", "strategies", "growth", "emergence")
+PUBLIC_MODULES = ("aspre", "explorers", "strategies", "emergence")
 # Each topic holds the public names that these modules define. Any other module comes last.
 TOPICS = {
     "Plans": ("planning", "plan"),
     "Learning curves": ("measure", "trial", "curve", "fit", "families"),
     "Cost models": ("cost_models",),
     "The best size for a known curve": ("cost", "gradients", "assumptions"),
-    "Estimates": ("parametric", "emulation", "emulator", "posterior"),
-    "Searches": ("search",),
+    "Estimates": ("parametric", "emulation", "emulator"),
+    "Searches": ("search", "search_loop", "next_size"),
     "Running a holdout": ("assign", "schedule", "refit"),
     "Explorers": ("explorers",),
     "ASPRE": ("aspre",),
