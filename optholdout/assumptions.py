@@ -87,7 +87,9 @@ _B1 = Check(
     "A learning curve cannot show whether care without the score stays the same however many "
     "people are held out.",
 )
-_TRAINING_PAYS = Check("B5", True, "Training the score repays the cost of holding people out.")
+_TRAINING_PAYS = Check(
+    "B5", True, "Some holdout size does better than giving everyone the untrained score."
+)
 
 
 def _failure(name: str, sentence: str, low: float, high: float) -> Check:
@@ -279,7 +281,7 @@ def _check_measurements(N: int, k1: float, curve: LearningCurve) -> Assumptions:
     gain = evidence.excess(np.column_stack([0 * each, each]), weights)
     repays = _TRAINING_PAYS
     if not (poor and pays) and not (evidence.noise_known and gain[1:].max(initial=0) > 1):
-        sentence = "The measurements do not show whether training repays the cost of a holdout."
+        sentence = "The measurements do not show whether a holdout beats using the untrained score."
         repays = Check("B5", None, sentence)
     return _conclude([_shape("B2", evidence, 0), crosses, convex, repays], size, poor, pays)
 

@@ -6,8 +6,14 @@ from sklearn.metrics import roc_auc_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from optholdout import aspre
-from optholdout.cost import optimal_size
+from optholdout import (
+    LearningCurve,
+    SquaredExponential,
+    aspre,
+    estimate_emulation,
+    optimal_size,
+    optimum_gradient,
+)
 
 MARKERS = ["mean_arterial_pressure", "uterine_artery_pulsatility", "papp_a", "plgf"]
 
@@ -164,6 +170,27 @@ def test_scenarios_give_the_reference_figures(reference):
     consistent = aspre.SELF_CONSISTENT
     best = optimal_size(N=consistent.N, k1=consistent.k1, k2=consistent.k2)
     assert best.size == pytest.approx(16_500, abs=100)
+
+
+def test_the_error_of_the_curve_that_the_study_quotes_is_that_of_the_authors_table(authors_table):
+    table, paper = authors_table("aspre_parametric.csv"), aspre.AS_PUBLISHED
+    n, k2 = table.n.to_numpy(float), paper.k2
+    design = np.column_stack([n**-k2.b, -k2.a * np.log(n) * n**-k2.b, np.ones(len(n))])
+    cov = np.sum((table.k2 - k2(n)) ** 2) / (len(n) - 3) * np.linalg.inv(design.T @ design)
+    slopes = optimum_gradient(N=paper.N, k1=paper.k1, k2=k2).size
+    gradient = np.array([slopes[name] for name in "abc"])
+    assert stats.norm.ppf(0.95) * np.sqrt(gradient @ cov @ gradient) == pytest.approx(2_523, abs=1)
+
+
+def test_the_published_emulation_is_the_lowest_mean_with_a_five_percent_set(authors_table):
+    table, paper = authors_table("aspre_emulation.csv"), aspre.AS_PUBLISHED
+    curve = LearningCurve(table.n, table.k2, table.variance)
+    given = {"N": paper.N, "k1": paper.k1, "kernel": SquaredExponential(variance=1e3, width=5e3)}
+    found, published = estimate_emulation(curve, **given), pytest.approx((9_210, 17_619), abs=100)
+    assert found.size == pytest.approx(13_313, abs=100)
+    assert abs(estimate_emulation(curve, answer="observed", **given).size - 13_313) > 1_000
+    assert found.plausible_sizes(0.05)[0] == published != found.plausible_sizes(0.1)[0]
+    assert found.plausible_sizes(0.51) == []
 
 
 def test_bad_input_is_named(cohort):
