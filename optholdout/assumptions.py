@@ -74,6 +74,8 @@ class Assumptions:
         lines = [f"{c.name} {verdicts[c.holds]:<8}{c.detail}" for c in self.checks]
         lines = [textwrap.fill(line, 80, subsequent_indent=" " * 11) for line in lines]
         conclusion = "No theorem is known to apply, so a holdout may not pay."
+        if not any(check.holds is False for check in self.checks):
+            conclusion = "Nothing is contradicted, but it is not clear which theorem applies."
         if self.theorem:
             conclusion = (
                 f'Given B1, the "{self.theorem}" theorem applies: {_PROMISES[self.theorem]}'

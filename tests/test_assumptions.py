@@ -124,6 +124,8 @@ def test_averaging_exact_values_creates_no_fault():
 
 def test_too_little_is_unknown_and_not_a_failure():
     assert verdicts(LearningCurve([100], [0.3])) == [None] * 4
+    ahead = check_assumptions(N=N, k1=K1, k2=LearningCurve([100], [0.3]))
+    assert "Nothing is contradicted" in repr(ahead)
     assert verdicts(LearningCurve([100, 200, 300], [0.3, 0.35, 0.2]))[::2] == [None, None]
     assert verdicts(LearningCurve([100, 200, 300], [0.3, 0.35, 0.2], 1e-8))[::2] == [False, False]
     assert verdicts(LearningCurve([200, 300], [0.5, 0.3]), N=100) == [None] * 4
