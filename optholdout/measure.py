@@ -75,7 +75,7 @@ def _cohort_notes(cohort: Cohort, runs: list[Trials]) -> list[str]:
         )
     if (rarer := int(min(events.sum(), len(events) - events.sum()))) < 50:
         notes.append(
-            f"The outcome is rare: only {rarer} people are in the smaller class, so the curve is rough. "
+            f"The outcome is rare: the smaller class holds only {rarer} of {len(events):,} rows, so the curve is rough. "
             "Use a larger cohort if you can."
         )
     if (groups := cohort._group.max() + 1) < 20:

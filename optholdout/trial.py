@@ -159,7 +159,7 @@ class Cohort:
             return self._events
         self._notes.append(
             "This kind of error needs each person's true risk, so the model fitted to the whole cohort "
-            "stood in for it. That flatters the largest sizes. Give true_risk, or use squared error."
+            "stood in for it. That flatters the largest sizes. Use squared error, or give measure_curve the true_risk."
         )
         X = take_rows(self._X, slice(None))
         risk = self._score(X, self._events.astype(int), X, 0)

@@ -1,3 +1,4 @@
+import json
 import warnings
 
 import numpy as np
@@ -15,7 +16,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder
 from sklearn.tree import DecisionTreeClassifier
 
-from optholdout import ErrorCost, HoldoutWarning, TopFractionCost, measure_curve
+from optholdout import ErrorCost, HoldoutWarning, TopFractionCost, measure_curve, plan_holdout
 from optholdout.cohort import leaking_columns
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -41,6 +42,12 @@ USUAL = {
 def measure(**options):
     with warnings.catch_warnings(action="ignore", category=HoldoutWarning):
         return measure_curve(**USUAL | options)
+
+
+def plan(**options):
+    result = plan_holdout(**USUAL | {"N": N} | options)
+    json.dumps(result.to_dict(), allow_nan=False)  # no figure is infinite or missing
+    return result
 
 
 def means(curve):
@@ -80,7 +87,7 @@ def test_an_outcome_so_rare_that_small_samples_hold_none():
     curve = measure(y=y, sizes=[2, 20, 1_600], repeats=20, estimator=GaussianNB())
     assert len(curve) == 60 and curve.failures >= 30
     assert np.isclose(curve.k2, curve.k1, rtol=1e-12).sum() >= curve.failures
-    assert said(curve, "held only one outcome") and said(curve, f"only {y.sum()} people")
+    assert said(curve, "held only one outcome") and said(curve, f"only {y.sum()} of 2,000 rows")
 
 
 @pytest.mark.parametrize(
@@ -138,9 +145,10 @@ SITE = np.where(np.arange(ROWS) % 200, np.where(X[:, 3] > 0, "north", "south"), 
         ({"estimator": RidgeClassifier(), "cost": ErrorCost()}, "no predict_proba.*Calibrated"),
     ],
 )
-def test_a_cohort_that_cannot_be_used_names_the_cause(options, message):
+@pytest.mark.parametrize("call", [measure, plan])
+def test_a_cohort_that_cannot_be_used_names_the_cause(call, options, message):
     with pytest.raises((ValueError, TypeError), match=message):
-        measure(**options)
+        call(**options)
 
 
 def test_several_rows_a_patient_do_not_let_a_model_memorise():
@@ -280,3 +288,81 @@ def test_many_convergence_warnings_become_one_line():
 def test_a_doubtful_baseline_draws_a_warning(words, doubtful, sound):
     assert said(measure(**doubtful), words)
     assert measure(**sound).warnings == ()
+
+
+# The same cohorts, all the way to a plan.
+
+
+@pytest.fixture(scope="module")
+def tidy_plan():
+    return plan()
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"y": np.where(Y, "dead", "alive"), "pos_label": "dead"},
+        {"y": Y == 1, "X": X.astype(np.float32)},
+        {"X": sparse.csr_array(X)},
+        {"X": pl.from_pandas(FRAME), "y": pl.Series(Y)},
+        {"X": FRAME.set_axis(np.zeros(ROWS))},
+        {"groups": [f"person {i}" for i in range(ROWS)]},
+        {"cost": TopFractionCost(fraction=0.2, risk_reduction=0.01)},
+    ],
+)
+def test_the_same_people_in_another_form_get_the_same_size(tidy_plan, options):
+    assert plan(**options).size == pytest.approx(tidy_plan.size, abs=1)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"X": X[np.argsort(Y)], "y": np.sort(Y)},
+        {"estimator": RidgeClassifier()},
+        {"X": X.repeat(2, axis=0), "y": Y.repeat(2), "groups": np.arange(ROWS).repeat(2)},
+        {"X": X.round()},
+    ],
+    ids=["sorted", "no predict_proba", "two rows a patient", "tied scores"],
+)
+def test_much_the_same_information_saves_much_the_same(tidy_plan, options):
+    result = plan(**options)
+    assert tidy_plan.saving_interval[0] < result.saving < tidy_plan.saving_interval[1]
+    assert tidy_plan.k2(result.size) < tidy_plan.k1 and result.size < N / 10
+
+
+ONE_HOT = make_column_transformer((OneHotEncoder(), ["site"]), remainder="passthrough")
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"y": Y * (np.arange(ROWS) % 30 == 0)}, "held only one outcome"),
+        ({"y": np.arange(ROWS) == 5}, "The outcome is rare"),
+        ({"X": FRAME.assign(late=Y)}, "Column 'late' may give the outcome away"),
+        ({"estimator": LogisticRegression(max_iter=1)}, "20 were ConvergenceWarning"),
+        (
+            {"estimator": make_pipeline(ONE_HOT, GaussianNB()), "X": FRAME.assign(site=SITE)},
+            "category unseen in training",
+        ),
+        ({"X": X[:300], "y": Y[:300], "N": 10**8, "sizes": None}, "beyond the measured sizes"),
+    ],
+)
+def test_a_plan_names_its_doubt_once(tidy_plan, options, words):
+    assert len(said(plan(**options), words)) == 1
+    assert not said(tidy_plan, words)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"estimator": DummyClassifier()}, {"X": X[:, 1:], "baseline": RISK}, {"k1": 0.15}],
+    ids=["constant scores", "worse than the baseline", "worse than k1"],
+)
+def test_no_holdout_pays_for_a_model_no_better_than_current_practice(options):
+    result = plan(**options)
+    assert (result.worthwhile, result.saving) == (False, 0)
+    assert said(result, "beat current practice")
+
+
+def test_a_model_that_can_at_best_equal_current_practice_promises_nothing():
+    result = plan(baseline=RISK, repeats=10)
+    assert result.saving_interval[0] <= 0 and said(result, "beat current practice")
