@@ -11,9 +11,9 @@ website:
       - section: Ideas
         contents:
           - 02_cost.ipynb
+          - 06_sensitivity.ipynb
           - 03_assumptions.ipynb
           - 04_growth.ipynb
-          - 06_sensitivity.ipynb
           - 07_identifiability.ipynb
           - 10_curve.ipynb
           - 13_fit.ipynb
@@ -37,38 +37,56 @@ website:
       - section: Studies
         contents:
           - 55_flchain.ipynb
-          - 53_aspre.ipynb
           - 54_aspre_study.ipynb
+          - 53_aspre.ipynb
           - 50_strategies.ipynb
           - 58_ordering.ipynb
+          - 56_cycle.ipynb
           - 51_emergence.ipynb
           - 52_comparison.ipynb
-          - 56_cycle.ipynb
       - section: Reference
         contents:
           - 69_reference.ipynb
+          - 68_benchmarks.ipynb
           - 65_paper_map.ipynb
           - 66_differences.ipynb
-          - 68_benchmarks.ipynb
-      - section: Internals
+      - section: Inside the statistics
         contents:
-          - 00_checks.ipynb
           - 01_integers.ipynb
-          - 05_storage.ipynb
           - 08_evidence.ipynb
           - 11_families.ipynb
           - 12_noise.ipynb
           - 15_cohort.ipynb
-          - 15a_splits.ipynb
           - 15b_trial.ipynb
+          - 15a_splits.ipynb
           - 15c_isolation.ipynb
+          - 19_setting.ipynb
           - 20_gradients.ipynb
           - 22_emulator.ipynb
+          - 23a_priors.ipynb
           - 23_posterior.ipynb
+          - 24a_next_size.ipynb
+          - 25a_search_loop.ipynb
+          - 29_decision.ipynb
+          - 35_arms.ipynb
+          - 57_drift.ipynb
+      - section: Inside the interfaces
+        contents:
+          - 00_checks.ipynb
+          - 05_storage.ipynb
+          - 30a_summary.ipynb
           - 40_style.ipynb
           - 41_plots.ipynb
           - 47_controls.ipynb
           - 43_explorers.ipynb
           - 44_files.ipynb
+          - 44a_sources.ipynb
+          - 44b_layout.ipynb
+          - 44c_values.ipynb
+          - 45a_flags.ipynb
+          - 45b_inputs.ipynb
+          - 45c_models.ipynb
+          - 45d_cost_flags.ipynb
+          - 45e_commands.ipynb
           - 46_assign_file.ipynb
-          - 57_drift.ipynb
+          - 46a_columns.ipynb

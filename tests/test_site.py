@@ -132,7 +132,7 @@ def test_an_entry_gives_the_call_the_parameters_and_the_public_methods():
 
         Parameters
         ----------
-        length : float, optional
+        length, reach : float, optional
             In metres,
             end to end.
         """
@@ -147,7 +147,7 @@ def test_an_entry_gives_the_call_the_parameters_and_the_public_methods():
 
     text = Entry(Ruler, "Ruler").markdown
     assert "Ruler(length=2.0)" in text and "fold(*, times=1)" in text
-    assert "**`length`** *float*<br>In metres, end to end." in text
+    assert "**`length, reach`** *float*<br>In metres, end to end." in text
     assert "#### `Ruler.fold`" in text and "_oil" not in text
 
 

@@ -65,4 +65,4 @@ def link_cell(cell: Any) -> None:
         cell.source = rewrite(cell.source, _to_page, _to_entry)
     for output in cell.get("outputs", []):
         if text := output.get("data", {}).get("text/markdown"):
-            output["data"]["text/markdown"] = rewrite("".join(text), _to_page)
+            output["data"]["text/markdown"] = rewrite("".join(text), _to_page, _to_entry)

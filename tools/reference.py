@@ -7,9 +7,11 @@ import inspect
 import re
 import textwrap
 from collections.abc import Iterator
+from dataclasses import fields, is_dataclass
 from functools import cache, cached_property
 from html import escape
 from importlib import import_module
+from itertools import groupby
 from typing import Any
 
 import griffe
@@ -99,17 +101,20 @@ def _docstring(thing: Any) -> Iterator[str]:
             for kind, text in section.value:
                 yield text if kind.value == "text" else f"```python\n{text}\n```"
         else:
+            # griffe splits "N, k1" into two items, which would repeat their description.
+            alike = groupby(section.value, lambda item: (item.annotation, item.description))
             yield "\n".join(
-                _bullet(getattr(item, "name", ""), item.annotation, item.description)
-                for item in section.value
+                _bullet(", ".join(getattr(item, "name", "") for item in items), *meaning)
+                for meaning, items in alike
             )
 
 
 def _is_built_by_users(owner: type) -> bool:
     """Tell a class that users call from a result or a warning that they only receive."""
     text = inspect.getdoc(owner) or ""
-    result = "Attributes\n" in text and "Parameters\n" not in text
-    return not (result or issubclass(owner, BaseException))
+    record = is_dataclass(owner) or issubclass(owner, tuple)
+    result = record and "Attributes\n" in text and "Parameters\n" not in text
+    return not (result or inspect.isabstract(owner) or issubclass(owner, BaseException))
 
 
 def _describe(name: str, thing: Any, level: int) -> Iterator[str]:
@@ -120,7 +125,10 @@ def _describe(name: str, thing: Any, level: int) -> Iterator[str]:
         if _is_built_by_users(thing):
             yield _signature(name.rpartition(".")[2], thing)
     elif not isinstance(thing, property | cached_property):
-        yield f"A constant of type `{type(thing).__name__}`."
+        yield f"A constant `{type(thing).__name__}`."
+        if is_dataclass(thing):
+            values = (f"{item.name} = {getattr(thing, item.name)!r}" for item in fields(thing))
+            yield fenced("\n".join(values), "python")
         return
     yield from _docstring(thing)
     for member, value in members(thing).items():
@@ -132,8 +140,9 @@ def _card(blocks: list[str]) -> str:
 
 
 def _first_sentence(thing: Any) -> str:
-    text = inspect.getdoc(thing) if inspect.isroutine(thing) or inspect.isclass(thing) else ""
-    return re.split(r"(?<=[.?])\s", (text or "A constant.").splitlines()[0])[0]
+    if not (inspect.isroutine(thing) or inspect.isclass(thing)):
+        return f"A constant `{type(thing).__name__}`."
+    return re.split(r"(?<=[.?])\s|\n", inspect.getdoc(thing) or "")[0]
 
 
 class Entry:
@@ -195,16 +204,25 @@ def _flag(action: argparse.Action) -> str:
     value = "" if action.nargs == 0 else str(action.metavar or action.dest.upper())
     if action.choices:
         value = "{" + ",".join(map(str, action.choices)) + "}"
-    name = f"{', '.join(action.option_strings)} {value}".strip()
+    name = f"{', '.join(action.option_strings)} {value}{' ...' * (action.nargs == '+')}".strip()
     text = _plain((action.help or "") % vars(action))
     return _bullet(name, "required" if action.required else "", text[:1].upper() + text[1:])
 
 
+def _command(name: str, parser: argparse.ArgumentParser) -> Iterator[str]:
+    yield f"### `optholdout {name}`"
+    yield fenced(parser.format_usage().removeprefix("usage: "), "text")
+    yield _plain(parser.description or "")
+    for group in parser._action_groups:
+        flags = [
+            a for a in group._group_actions if a.dest != "help" and a.help != argparse.SUPPRESS
+        ]
+        if flags:
+            title = "Arguments" if group is parser._positionals else group.title or ""
+            yield f"**{_plain(title)}**"
+            yield "\n".join(map(_flag, flags))
+
+
 def command_reference() -> str:
-    """Return an entry for each command, with all its flags."""
-    cards = []
-    for name, parser in commands().items():
-        actions = [item for item in parser._actions if item.dest != "help"]
-        flags = "\n".join(_flag(item) for item in actions if item.help != argparse.SUPPRESS)
-        cards.append(_card([f"### `optholdout {name}`", _plain(parser.description or ""), flags]))
-    return "".join(cards)
+    """Return an entry for each command, with its flags grouped as ``--help`` groups them."""
+    return "".join(_card(list(_command(name, parser))) for name, parser in commands().items())
