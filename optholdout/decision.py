@@ -21,7 +21,7 @@ from .fit import fit_quietly
 from .integers import argmin_integer
 from .noise import gap_covariance
 from .parametric import refits
-from .posterior import Candidates, Posterior
+from .posterior import POWER_LAW_PRIOR, Candidates, Posterior
 from .setting import Setting, best_on_grid
 
 # %% auto #0
@@ -46,7 +46,10 @@ class Belief:
         self.curve, self.method, self.paired, self.seed = curve, method, paired, seed
         self.pooled = pool(curve)
         self.candidates, self.fit = Candidates(curve, paired), fit_quietly(curve)
-        self.emulated, self.weighed = Posterior(self.candidates), Posterior(self.candidates, 0.5)
+        self.emulated, self.weighed = (
+            Posterior(self.candidates),
+            Posterior(self.candidates, POWER_LAW_PRIOR),
+        )
         self.posterior = self.emulated if method == "emulation" else self.weighed
         rng = np.random.default_rng([seed, 1])
         if method == "parametric":
@@ -107,11 +110,11 @@ def _doubts(
         )
     if (rising := assumptions.checks[1]).holds is False:
         notes.append(f"The curve rises. {rising.detail}")
-    elif not belief.weighed.clearly_falls:
+    elif size < N and not belief.weighed.clearly_falls:
         notes.append(
-            "The curve is flat, or too noisy to show that more training data helps. Measure over a wider range of sizes, or with more repeats."
+            "The curve is flat, or too noisy to show that more training data helps. Measure over a wider range of sizes, or on more people."
         )
-    if belief.weighed.power_law_weight < 0.05:
+    if belief.weighed.power_law_weight < 0.02:
         remedy = (
             "The automatic method would allow for that."
             if parametric

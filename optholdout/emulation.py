@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 # %% auto #0
 __all__ = ['EmulationEstimate', 'estimate_emulation']
 
-# %% ../nbs/24_emulation.ipynb #3f4948b4
+# %% ../nbs/24_emulation.ipynb #4e366e73
 @dataclass(frozen=True, eq=False)
 class EmulationEstimate:
     """The best size according to an emulator.
@@ -103,18 +103,18 @@ class EmulationEstimate:
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the measured and emulated total cost, with a band of two standard deviations."""
-        from optholdout import style
+        from optholdout.style import BLUE, GREY, RED, SKY, axes
 
-        ax = style.axes(ax, xlabel="People held out", ylabel="Total cost")
+        ax = axes(ax, xlabel="People held out", ylabel="Total cost")
         emulator, measured = self.emulator, self._measured
         last = min(emulator._N, 1.3 * max(measured.n[-1], self.size))
         n = np.linspace(min(measured.n[0], self.size), last, 300)
         mean, sd = emulator.mean(n), np.sqrt(emulator.variance(n))
-        ax.fill_between(n, mean - 2 * sd, mean + 2 * sd, color=style.SKY, alpha=0.35, lw=0)
-        ax.plot(n, mean, color=style.BLUE, label="Emulator")
+        ax.fill_between(n, mean - 2 * sd, mean + 2 * sd, color=SKY, alpha=0.35, lw=0)
+        ax.plot(n, mean, color=BLUE, label="Emulator")
         costs = measured.excess + emulator._k1 * emulator._N
-        ax.plot(measured.n, costs, ".", color=style.GREY, ms=4, label="Measured")
-        ax.axvline(self.size, color=style.RED, lw=1, label=f"Best size: {self.size:,}")
+        ax.plot(measured.n, costs, ".", color=GREY, ms=4, label="Measured")
+        ax.plot(self.size, self.cost, "o", color=RED, label=f"Best size: {self.size:,}")
         low, high = (
             np.quantile(np.r_[mean - 2 * sd, costs], 0.01),
             np.quantile(np.r_[mean + 2 * sd, costs], 0.95),

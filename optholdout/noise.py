@@ -30,7 +30,7 @@ def variance_trend(pooled: Pooled) -> tuple[Floats, float]:
 
 def smoothed_variance(pooled: Pooled) -> Floats:
     """Return the variance of one measurement at each size: its own scatter, pulled to the trend."""
-    freedom, pull = pooled.repeats - 1.0, 4
+    freedom, pull = pooled.repeats - 1.0, 2
     trend, _ = variance_trend(pooled)
     return (pull * trend + pooled.scatter) / (pull + freedom)
 

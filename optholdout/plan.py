@@ -57,7 +57,7 @@ class Plan:
     parametric_size, emulation_size : int
         What the power-law fit and the emulator would each choose.
     power_law_weight : float
-        The chance that the curve is a pure power law, starting from even odds.
+        The chance that the curve is a pure power law, starting from one in four.
     next_size : int
         The training size at which one more measurement would help most.
     k1_matters_most : bool
@@ -197,8 +197,10 @@ def make_plan(
     """Decide, and record what the decision rests on; `notes` hold whatever N and k1 are."""
     found, curve = decide(belief, setting), belief.curve
     rate = setting.k1 if unit == "events" else curve.event_rate
+    doubts = found.pop("warnings")
     plan = Plan(
-        **found | {"warnings": found["warnings"] + notes},
+        **found,
+        warnings=doubts + notes,
         **asdict(setting),
         expected_events=None if rate is None else max(rate, 0) * found["size"],
         method=belief.method,
@@ -208,7 +210,7 @@ def make_plan(
         versions=dict(_versions()),
         curve=curve,
         _paired=belief.paired,
-        _doubts=found["warnings"],
+        _doubts=doubts,
     )
     vars(plan)["_belief"] = belief
     return plan

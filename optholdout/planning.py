@@ -8,9 +8,10 @@ from __future__ import annotations
 import re
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from .checks import Seed, as_choice, as_generator, recorded_seed
+from .checks import Seed, as_choice, as_floats, as_generator, recorded_seed
 from .cost_models import Cost, CostModel, TopFractionCost
 from .curve import LearningCurve, as_curve
 from .decision import METHODS, Belief
@@ -84,6 +85,7 @@ def plan_holdout(
     k1: float | None = None,
     groups: Any = None,
     pos_label: Any = None,
+    true_risk: Any = None,
     N_se: float = 0,
     k1_se: float = 0,
     method: str = "auto",
@@ -111,7 +113,7 @@ def plan_holdout(
     k1 : float, optional
         The cost per person of current practice, in place of `baseline`. With neither, current
         practice is the best policy that knows nothing about the person, and the plan says so.
-    groups, pos_label, sizes, repeats, n_jobs, progress
+    groups, pos_label, true_risk, sizes, repeats, n_jobs, progress
         As in `measure_curve`. The default sizes stop at half of `N`.
     N_se, k1_se, method, level
         As in `plan_from_curve`.
@@ -125,8 +127,19 @@ def plan_holdout(
     # Checked before the slow work.
     checked = Setting(N, 0 if k1 is None else k1, N_se, k1_se, level)
     method, seed = as_choice("method", method, METHODS), recorded_seed(rng)
+    if sizes is not None and len(np.unique(as_floats("sizes", sizes))) < 3:
+        raise ValueError(
+            f"sizes must hold at least 3 distinct sizes, but got {sizes!r:.60}. Add more, or leave it out."
+        )
     cohort = Cohort(
-        estimator, X, y, cost=cost, baseline=baseline, groups=groups, pos_label=pos_label
+        estimator,
+        X,
+        y,
+        cost=cost,
+        baseline=baseline,
+        groups=groups,
+        pos_label=pos_label,
+        true_risk=true_risk,
     )
     curve = measure_cohort(
         cohort,

@@ -30,13 +30,14 @@ def band(plan: Plan, n: Floats) -> Floats:
 def _estimate(ax: Axes, plan: Plan, n: Floats, values: Floats, limits: Floats) -> None:
     measured = (n >= plan.curve.n.min()) & (n <= plan.curve.n.max())
     ax.fill_between(n, *limits, color=style.SKY, alpha=0.3, lw=0)
-    ax.plot(n, values, ":", color=style.BLUE)
     ax.plot(
         n,
         np.where(measured, values, np.nan),
         color=style.BLUE,
         label=f"Estimate, with {100 * plan.level:g}% band",
     )
+    if not measured.all():
+        ax.plot(n, values, ":", color=style.BLUE, label="Beyond the measurements")
 
 
 def _frame(ax: Axes, low: float, high: float, headroom: float) -> None:
@@ -57,7 +58,7 @@ def plot_learning(plan: Plan, ax: Axes | None = None) -> Axes:
     ax.plot(means.n, means.k2, "o", color="black", ms=3 if len(means.n) < 50 else 1.5, label=name)
     ax.axhline(plan.k1, color=style.GREY, ls="--", label="Current practice")
     if plan.worthwhile:
-        ax.axvline(plan.size, color=style.RED, lw=1)
+        ax.plot(plan.size, plan.k2(plan.size), "o", color=style.RED)
     shown = np.r_[limits.ravel(), means.k2, plan.k1]
     _frame(ax, shown.min(), shown.max(), 0.35)
     ax.legend(frameon=False, fontsize="small", loc="upper right")
@@ -71,9 +72,7 @@ def plot_total(plan: Plan, ax: Axes | None = None) -> Axes:
     N, usual, smallest = plan.N, plan.k1 * plan.N, int(plan.curve.n.min())
     last = min(
         N,
-        max(
-            1.3 * plan.near_optimal[1], 2.5 * plan.size, min(1.1 * plan.interval[1], 6 * plan.size)
-        ),
+        max(2.5 * plan.near_optimal[1], 3 * plan.size, min(1.1 * plan.interval[1], 6 * plan.size)),
     )
     first = max(min(smallest, plan.size / 4), 1)
     n = np.union1d(np.geomspace(first, last, 70), np.linspace(first, last, 70))
@@ -82,14 +81,19 @@ def plot_total(plan: Plan, ax: Axes | None = None) -> Axes:
     ax.axhline(usual, color=style.GREY, ls="--", label="Current practice")
     if plan.worthwhile:
         ax.axvspan(
-            *plan.near_optimal, color=style.ORANGE, alpha=0.2, lw=0, label="99% of the saving"
+            *plan.near_optimal,
+            ymax=0.58,
+            color=style.ORANGE,
+            alpha=0.2,
+            lw=0,
+            label="99% of the saving",
         )
         ax.plot(plan.size, plan.cost, "o", color=style.RED, label=f"Hold out {plan.size:,}")
         _frame(
             ax,
             limits[0][n >= plan.size / 2].min(),
             max(usual, np.interp(plan.size, n, limits[1])),
-            0.6,
+            0.8,
         )
     else:
         _frame(

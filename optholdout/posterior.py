@@ -34,6 +34,7 @@ from optholdout.priors import (
 __all__ = []
 
 # %% ../nbs/23_posterior.ipynb #610deb94
+POWER_LAW_PRIOR = 0.25
 _MOST_SIZES = 250
 _FALL_PRECISION = 0.25  # the fall is seldom more than a few times the measured range
 _TAU = np.r_[0, AMPLITUDES]
@@ -144,7 +145,7 @@ class Candidates:
 class Posterior:
     """The curve k2, averaged over the candidates; `power_law` is the prior chance of a pure one."""
 
-    def __init__(self, candidates: Candidates, power_law: float = 0.0) -> None:
+    def __init__(self, candidates: Candidates, power_law: float = 0.08) -> None:
         from scipy.special import erfcx
 
         self._all = each = candidates

@@ -31,7 +31,7 @@ class Trends:
 
 
 def _exponent_prior(b: Floats) -> Floats:
-    mass = np.gradient(np.log(b)) * np.exp(-0.5 * (np.log(b / 0.6) / 0.7) ** 2)
+    mass = np.gradient(np.log(b)) * np.exp(-0.5 * (np.log(b / 0.7) / 0.7) ** 2)
     return mass / mass.sum()
 
 
@@ -52,7 +52,7 @@ def falling_trends(low: float, high: float, exponent: float, exponent_se: float)
     fine = np.sort(np.r_[coarse[(coarse < near[0]) | (coarse > near[-1])], near])
     # The prior mass of an end of the fine run must not reach out to its coarse neighbour.
     fine = np.unique(np.r_[fine, exponent * np.exp(step * np.array([-16, 16]))])
-    late = coarse[12::2]
+    fine, late = fine[fine <= max(exponent, coarse[-1]) * (1 + 1e-3)], coarse[12::2]
     b = np.r_[fine, np.tile(late, len(delays))][:, None]
     d = np.r_[np.zeros(len(fine)), np.repeat(delays, len(late))][:, None]
     mass = np.r_[0.4 * _exponent_prior(fine), np.tile(0.6 / 5 * _exponent_prior(late), 5)]
@@ -67,7 +67,8 @@ def given_trend(prior: CostCurve, sizes: Floats) -> Trends:
 
 # %% ../nbs/23a_priors.ipynb #ef9c6023
 AMPLITUDES = np.geomspace(1e-5, 1, 14)
-AMPLITUDE_PRIOR = np.exp(-0.5 * (np.log(AMPLITUDES / 0.05) / 2) ** 2)
+# The floor leaves room for precise data that depart very little.
+AMPLITUDE_PRIOR = np.exp(-0.5 * (np.log(AMPLITUDES / 0.25) / 1.5) ** 2) + 0.01
 AMPLITUDE_PRIOR /= AMPLITUDE_PRIOR.sum()
 
 

@@ -88,7 +88,7 @@ class Search(ABC, Generic[Found]):
             variances = (
                 [None] * len(curve)
                 if as_curve(curve).variance is None
-                else np.ravel(curve.variance).tolist()
+                else np.asarray(curve.variance).tolist()
             )
             self._rows = list(zip(curve.n.tolist(), curve.k2.tolist(), variances, strict=True))
             self._notes = [*curve.warnings, *[_SHARED_PEOPLE] * (curve.covariance is not None)]
@@ -205,12 +205,13 @@ class Search(ABC, Generic[Found]):
                 if self.converged:
                     break
                 n = self.ask()
+                result: Any
                 if isinstance(measure, Cohort):
                     result, trial = measure._trial(n, self._rng(1))
                     trials.append(trial)
                 else:
                     result = measure(n)
-                self.tell(n, *(result if np.ndim(result) else [result]))
+                self.tell(n, *np.ravel(result).tolist())
                 if checkpoint is not None:
                     self.save(checkpoint)
             self._stopped = self._goal if self.converged else "The budget is spent."
@@ -263,7 +264,7 @@ class Search(ABC, Generic[Found]):
                 f"{path} was made with {len(needed)} functions of your own, which are not stored. Open it with load(path{keywords})."
             )
 
-        def build(content: dict[str, Any]) -> Self:
+        def build(content: dict[str, Any]) -> Any:
             search = cls(**cls._arguments(stored | functions))
             search._rows = [
                 (

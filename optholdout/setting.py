@@ -76,5 +76,15 @@ class Outcomes:
 def best_on_grid(grid: Floats, k2: Floats, N: Floats, k1: Floats) -> Outcomes:
     """Find the optimum for each row of `k2`, a curve drawn at the sizes in `grid`."""
     excess = excess_cost(grid, N[:, None], k1[:, None], k2)
-    saving = np.maximum(-excess.min(axis=1), 0)
-    return Outcomes(np.where(saving > 0, grid[excess.argmin(axis=1)], N), k1 * N - saving, saving)
+    lowest = excess.argmin(axis=1)
+    size, saving = grid[lowest], np.maximum(-excess.min(axis=1), 0)
+    # A parabola through the neighbours keeps the ends of an interval from snapping to the grid.
+    rows = np.flatnonzero((lowest > 0) & (lowest < len(grid) - 1))
+    around = lowest[rows] + np.array([[-1], [0], [1]])
+    falls, rises = np.diff(excess[rows, around], axis=0) / np.diff(grid[around], axis=0)
+    left, right = (grid[around[1:]] + grid[around[:-1]]) / 2
+    with np.errstate(invalid="ignore"):
+        size[rows] = np.rint(
+            left + np.nan_to_num(falls / (falls - rises), nan=0.5) * (right - left)
+        )
+    return Outcomes(np.where(saving > 0, size, N), k1 * N - saving, saving)

@@ -17,11 +17,11 @@ if TYPE_CHECKING:
 __all__ = []
 
 # %% ../nbs/30a_summary.ipynb #fffd7b31
-def amount(value: float) -> str:
-    """Write a number to three significant figures, or whole where it is large."""
+def amount(value: float, figures: int = 3) -> str:
+    """Write a number to a few significant figures, or whole where it is large."""
     if value == 0 or not 1e-6 <= abs(value) < 1e15:
-        return f"{value:.3g}"
-    return f"{value:,.{max(2 - math.floor(math.log10(abs(value))), 0)}f}"
+        return f"{value:.{figures}g}"
+    return f"{value:,.{max(figures - 1 - math.floor(math.log10(abs(value))), 0)}f}"
 
 
 def percent(share: float) -> str:
@@ -49,8 +49,10 @@ def headline(plan: Plan) -> str:
     """Return the recommendation in one sentence."""
     if not plan.worthwhile:
         return f"No holdout pays: keep current practice for all {plan.N:,} people."
-    advice = f"Hold out {plan.size:,} of {plan.N:,} people ({percent(plan.size / plan.N)})"
-    return advice + (", but it may save nothing." if plan.saving_interval[0] <= 0 else ".")
+    advice = f"out {plan.size:,} of {plan.N:,} people ({percent(plan.size / plan.N)})."
+    if plan.saving_interval[0] <= 0:
+        return f"A holdout is not shown to pay. If you go ahead, hold {advice}"
+    return f"Hold {advice}"
 
 
 def _benefits(plan: Plan) -> list[tuple[str, str]]:
@@ -58,9 +60,10 @@ def _benefits(plan: Plan) -> list[tuple[str, str]]:
         return [("Chance that one pays", percent(1 - plan.chance_no_gain))]
     (low, high), level, unit = plan.interval, f"{100 * plan.level:g}% interval", plan.unit
     reach = f"{high:,}" if high < plan.N else "everyone (no holdout pays)"
-    each = f"{amount(plan.cost_per_person_held_out)} {unit}"
+    forgone = plan.cost_per_person_held_out
+    each = f"{amount(forgone)} {unit} more than if scored"
     if unit == "events":
-        each = f"{amount(1_000 * plan.cost_per_person_held_out)} more events per 1,000 than among the scored"
+        each = f"an extra risk of {amount(1_000 * forgone, 2)} in 1,000"
     saving = f"{amount(plan.saving)} {unit} against current practice ({level} {' to '.join(map(amount, plan.saving_interval))})"
     rows = [
         ("Best size", f"{low:,} to {reach} ({level})"),
@@ -78,24 +81,24 @@ def _benefits(plan: Plan) -> list[tuple[str, str]]:
 
 def _assumptions(plan: Plan) -> str:
     checks = plan.assumptions.checks
-    held, unknown = (
-        [one.name for one in checks if one.holds is verdict] for verdict in (True, None)
+    faults = [f"{_FAULTS[one.name]} ({one.name} fails)" for one in checks if one.holds is False]
+    unknown = sum(one.holds is None for one in checks)
+    return (
+        f"{'; '.join(faults) or 'none contradicted'}; {unknown} of {len(checks)} cannot be checked"
     )
-    parts = [f"{one.name} fails ({_FAULTS[one.name]})" for one in checks if one.holds is False]
-    parts += [f"{', '.join(held)} not contradicted"] * bool(held)
-    return "; ".join([*parts, f"{', '.join(unknown)} cannot be checked"])
 
 
 def most_helpful(plan: Plan) -> str:
     """Return what would do most to settle the size."""
     if plan.k1_matters_most:
         return "a better estimate of k1, the cost of current practice"
-    what = (
-        "a measurement"
-        if plan.curve.covariance is None
-        else "a larger cohort, to pin down the curve"
+    size = f"about {round(float(f'{plan.next_size:.2g}')):,}"
+    if plan.curve.covariance is None:
+        return f"a measurement at a training size of {size}"
+    # More refits of the same people add little, at whatever size.
+    return "a larger cohort" + f", to train on {size} people" * bool(
+        plan.next_size > plan.curve.n.max()
     )
-    return f"{what} at a training size of about {round(float(f'{plan.next_size:.2g}')):,}"
 
 
 def facts(plan: Plan) -> list[tuple[str, str]]:
