@@ -203,6 +203,8 @@ class ErrorCost(CostModel):
 def uninformed_risk(cost: Cost, y: Floats) -> float:
     """Return the single risk that costs least when it is given to everyone."""
     rate = float(y.mean())
+    if isinstance(cost, TopFractionCost):  # every constant ranks people alike
+        return rate
     if isinstance(cost, ErrorCost):
         others = [float(np.median(y)), float(y @ y / y.sum())]
     else:
