@@ -11,8 +11,8 @@ website:
       - section: Ideas
         contents:
           - 02_cost.ipynb
-          - 06_sensitivity.ipynb
           - 03_assumptions.ipynb
+          - 06_sensitivity.ipynb
           - 04_growth.ipynb
           - 07_identifiability.ipynb
           - 10_curve.ipynb
@@ -37,8 +37,8 @@ website:
       - section: Studies
         contents:
           - 55_flchain.ipynb
-          - 54_aspre_study.ipynb
           - 53_aspre.ipynb
+          - 54_aspre_study.ipynb
           - 50_strategies.ipynb
           - 58_ordering.ipynb
           - 56_cycle.ipynb

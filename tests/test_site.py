@@ -115,6 +115,9 @@ def test_links_lead_to_pages_and_public_names_to_the_reference(written, linked):
         ('#| fig-alt: "A"\nax.plot(x)', None),
         ('#| fig-alt: "A"\n' + "x = 1\n" * 5 + "plan.plot()", None),
         ("x = 1\n" * 5 + "assert x", "Code that checks this"),
+        ("test_fail(lambda: 1 / 0)", "Code that checks this"),
+        ("plan.save(path)\nassert Plan.load(path) == plan", None),
+        ("import os\n" * 5, "Imports"),
         ("x = 1\n" * 5, None),
     ],
 )

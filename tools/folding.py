@@ -13,15 +13,22 @@ _SHORT = 4  # lines; so few are quicker to read than to unfold
 def purpose(cell: Any) -> str | None:
     """Return the label under which a cell is folded, or None if it should stay in view."""
     options, code = split_options(cell)
-    if "code-fold" in options or len(code.splitlines()) <= _SHORT:
+    lines = code.splitlines()
+    if "code-fold" in options or not options.get("echo", True):
+        return None
+    long = len(lines) > _SHORT
+    # A short example that ends in an assertion still teaches.
+    check = r"^\s*(assert |test_\w+\()" if long else r"\Aassert |^test_\w+\("
+    if not cell.outputs and re.search(check, code, re.MULTILINE):
+        return "Code that checks this"
+    if not long:
         return None
     if "fig-alt" in options and re.search(r"\b(style|plt|ax)\.", code):
         return "Code for the figure"
-    if re.search(r"\bMarkdown\(", code):
+    shown = {kind for output in cell.outputs for kind in output.get("data", {})}
+    if "text/markdown" in shown or ("text/html" in shown and "DataFrame(" in code):
         return "Code for what follows"
-    if not cell.outputs and re.search(r"^\s*(assert |test_\w+\(|np\.testing\.)", code, re.M):
-        return "Code that checks this"
-    return None
+    return "Imports" if all(re.match(r"import |from |$", line) for line in lines) else None
 
 
 def fold_cell(cell: Any) -> None:

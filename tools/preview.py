@@ -19,6 +19,7 @@ from typing import Any
 import pypandoc
 from fastcore.nbio import read_nb
 from nbdev.processors import FilterDefaults
+from PIL import Image
 
 from tools.notebooks import NOTEBOOKS, ROOT, book, fenced, page_of, split_options, title_of
 
@@ -36,16 +37,21 @@ def _output(output: Any, alt: str, figure: Path) -> str:
         return data["text/markdown"]
     if "text/html" in data:
         return _raw(f'<div class="output">{data["text/html"]}</div>')
+    size = ""
     if "image/svg+xml" in data:
         figure = figure.with_suffix(".svg")
         figure.write_text(data["image/svg+xml"], "utf-8")
     elif "image/png" in data:
         figure = figure.with_suffix(".png")
         figure.write_bytes(base64.b64decode(data["image/png"]))
+        # At 100 pixels to the inch, the lettering is the same size in every figure that fits.
+        with Image.open(figure) as image:
+            width, height = (round(100 * n / image.info.get("dpi", [100])[0]) for n in image.size)
+        size = f' width="{width}" height="{height}"'
     else:
         text = data.get("text/plain") or "".join(output.get("text", ""))
         return _raw(f'<pre class="output">{escape(text.rstrip())}</pre>') if text.strip() else ""
-    return _raw(f'<figure><img src="figures/{figure.name}" alt="{escape(alt)}"></figure>')
+    return _raw(f'<figure><img src="figures/{figure.name}" alt="{escape(alt)}"{size}></figure>')
 
 
 def _blocks(cell: Any, figures: Path) -> Iterator[str]:
