@@ -9,6 +9,7 @@ import argparse
 import difflib
 import io
 import os
+import re
 import sys
 from collections.abc import Sequence
 from typing import Any, NoReturn
@@ -21,6 +22,11 @@ __all__ = []
 # %% ../nbs/45_cli.ipynb #a0d6dd09
 class _Parser(argparse.ArgumentParser):
     """A parser whose complaints are one line, and never repeat a stray word: it may be a key."""
+
+    def __init__(self, **options: Any) -> None:
+        # Abbreviations would stop working as soon as a later release added a similar flag.
+        super().__init__(**options, allow_abbrev=False)
+        self._negative_number_matcher = re.compile(r"-\.?\d")  # argparse takes -1e-3 for a flag
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: error: {message.removeprefix('argument ')}\n")
@@ -37,7 +43,9 @@ class _Parser(argparse.ArgumentParser):
                     self.error(f"There is no flag {flag}. {hint}")
         arguments, stray = super().parse_known_args(args, namespace)
         if stray:
-            self.error("A word belongs to no flag. Quote any name that has spaces, or see --help.")
+            self.error(
+                "A word is out of place. Put flags after the command, and quote names with spaces."
+            )
         return arguments, stray
 
 # %% ../nbs/45_cli.ipynb #3f798b48
@@ -75,16 +83,12 @@ def build_parser() -> argparse.ArgumentParser:
         prog="optholdout",
         description="Choose the size of a holdout set for updating a risk score safely.",
         epilog="Start with: optholdout demo. Each command has its own --help.",
-        allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"optholdout {__version__}")
     group = parser.add_subparsers(title="commands", dest="command", metavar="COMMAND")
     for name, (about, usage, add_arguments, _) in _COMMANDS.items():
-        # Abbreviations would stop working as soon as a later release added a similar flag.
-        command = group.add_parser(
-            name, help=about, description=about, usage=f"%(prog)s {usage}", allow_abbrev=False
-        )
-        add_arguments(command)
+        usage = f"%(prog)s {usage}"
+        add_arguments(group.add_parser(name, help=about, description=about, usage=usage))
     return parser
 
 # %% ../nbs/45_cli.ipynb #ba2b4eed
@@ -114,6 +118,9 @@ def _run(words: Sequence[str] | None) -> int:
 
 def main(words: Sequence[str] | None = None) -> int:
     """Run the command line on `words`, or on the program's own, and return the exit status."""
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:  # closed by whoever started the program
+            setattr(sys, name, io.StringIO())
     if isinstance(sys.stdout, io.TextIOWrapper):  # a column's name may not fit the console
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

@@ -31,7 +31,7 @@ from optholdout.flags import (
     limited,
     number,
 )
-from .inputs import read_cohort, read_curve
+from .inputs import listed, read_cohort, read_curve
 from .models import MODELS, build_model, describe_model
 from .plan import Plan
 from .planning import plan_from_curve, plan_holdout
@@ -220,9 +220,9 @@ def _measure_and_plan(
     with flag_wording():
         Cohort(model, X, y, **cohort)  # any complaint comes before the word that work has begun
         _start_workers(arguments.jobs)
-        print(
-            f"Refitting {MODELS[arguments.model]} on samples of {len(y):,} rows...", file=sys.stderr
-        )
+        using = f", using {listed(X.columns, 12)}" if "file" in arguments else ""
+        doing = f"Refitting {MODELS[arguments.model]} on samples of {len(y):,} rows{using}..."
+        print(doing, file=sys.stderr)
         plan = plan_holdout(
             model,
             X,

@@ -28,7 +28,8 @@ def _read(arguments: argparse.Namespace, **options: Any) -> pd.DataFrame:
     return read_table(arguments.file, **saved, **options)
 
 
-def _listed(names: Sequence[Any], most: int = 8) -> str:
+def listed(names: Sequence[Any], most: int = 8) -> str:
+    """Show the first few names or values."""
     shown = (f"{name:g}" if isinstance(name, float) else f"{name!r:.40}" for name in names[:most])
     return ", ".join(shown) + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
@@ -36,7 +37,7 @@ def _listed(names: Sequence[Any], most: int = 8) -> str:
 def _refuse(path: str, column: pd.Series, bad: Any, problem: str) -> None:
     """Stop at the first row of `column` that is `bad`."""
     for line, value in column[bad].head(1).items():
-        shown = "the value" if column.isna()[line] else _listed([value])
+        shown = "the value" if column.isna()[line] else listed([value])
         where = f"{path}, {column.index.name} {line:,}, column {column.name!r}"
         raise ValueError(f"{where}: {shown} {problem}")
 
@@ -76,7 +77,7 @@ def _events(path: str, column: pd.Series, event: str | None) -> tuple[Any, str]:
     """Return which rows had the event, and its label."""
     labels = column.value_counts().index.tolist()
     if len(labels) != 2:
-        found = f"takes {len(labels):,} ({_listed(labels, 5)})" if labels else "is empty"
+        found = f"takes {len(labels):,} ({listed(labels, 5)})" if labels else "is empty"
         problem = f"--outcome must take exactly two values, but {column.name!r} {found}."
         if len(labels) < 2:
             raise ValueError(f"{problem} Both events and non-events are needed.")
@@ -88,7 +89,7 @@ def _events(path: str, column: pd.Series, event: str | None) -> tuple[Any, str]:
     labels.sort()
     if event is None and labels not in ([0, 1], [-1, 1]):
         raise ValueError(
-            f"The outcome {column.name!r} takes the values {_listed(labels)}. Say which is the event with --event."
+            f"The outcome {column.name!r} takes the values {listed(labels)}. Say which is the event with --event."
         )
     key = spelling_key("1" if event is None else event)
     for label in labels:
@@ -98,7 +99,7 @@ def _events(path: str, column: pd.Series, event: str | None) -> tuple[Any, str]:
         elif key in (f"{label:.15g}", str(label)) or YES_NO.get(key) == label:
             return column == label, event or "1"
     raise ValueError(
-        f"--event must be one of the values of {column.name!r} ({_listed(labels)}), but got {event!r:.60}."
+        f"--event must be one of the values of {column.name!r} ({listed(labels)}), but got {event!r:.60}."
     )
 
 # %% ../nbs/45b_inputs.ipynb #eaaf5e9d
@@ -149,7 +150,7 @@ def _without_identifiers(table: pd.DataFrame, roles: _Roles) -> list[str]:
     judged = [] if roles.arguments.features else roles.features
     found = roles.identifiers + [name for name in judged if _valued_like_identifier(table[name])]
     if found:
-        doubt = f"Left out as identifiers: {_listed(found)}. To use one as a feature, list it in --features."
+        doubt = f"Left out as identifiers: {listed(found)}. To use one as a feature, list it in --features."
         repeating = [name for name in roles.identifiers if not table[name].dropna().is_unique]
         if repeating and "groups" not in roles.special:
             doubt += f" Values of {repeating[0]!r} repeat: if such rows belong together, name it in --groups."
@@ -224,7 +225,7 @@ def read_curve(arguments: argparse.Namespace) -> LearningCurve:
         used = [find_column(names, name, path) for name in ["n", "k2"] + ["variance"] * stated]
         if not stated and (unused := [name for name in names if name not in used]):
             warn_of(
-                [f"Not used: column {_listed(unused)}. Variances need a column called 'variance'."]
+                [f"Not used: column {listed(unused)}. Variances need a column called 'variance'."]
             )
         return used
 

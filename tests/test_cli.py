@@ -85,6 +85,12 @@ def test_curve_finds_the_known_optimum_and_passes_on_every_flag(plan):
     assert plan(f"{CURVE} {flags}") | {"inputs": None} == as_json(direct) | {"inputs": None}
 
 
+def test_costs_may_be_negative(plan):
+    size = plan(CURVE)["size"]
+    pd.DataFrame({"n": SIZES, "k2": K2 - 1}).to_csv("curve.csv", index=False)
+    assert plan(f"{CURVE} --k1 -6.5e-1")["size"] == pytest.approx(size, abs=1)
+
+
 def test_variances_are_used_and_a_misnamed_column_is_pointed_out(plan):
     table = pd.DataFrame({"n": SIZES, "k2": K2, " Variance": 1e-4})
     table.to_csv("curve.csv", index=False)
@@ -162,6 +168,10 @@ def test_real_cohorts_get_a_sensible_plan(plan, name, columns, features):
     oldest = died[table.age.nlargest(len(table) // 10).index]
     assert found["saving"] == pytest.approx(5_000 * (oldest.mean() - died.mean()), rel=0.2)
     assert not re.search("give the outcome away|fits failed", " ".join(found["warnings"]))
+
+
+def test_workers_do_not_change_the_plan(plan):
+    assert plan(f"{COHORT} --jobs 2") == plan(COHORT)
 
 
 def test_a_column_that_gives_the_outcome_away_is_named(plan, people):
@@ -266,6 +276,8 @@ def test_preparation_learns_nothing_from_rows_outside_the_fit(people):
         (f"{COHORT} --cost confusion --false-positive-cost 0", "no score can help"),
         (f"{COHORT} --jobs 0", "--jobs"),
         (f"{COHORT} --sizes 0", "--sizes"),
+        ("demo --sizes 100 200", "at least three"),
+        ("--json demo", "flags after the command"),
         (f"{COHORT} --sizes 5000", "--sizes must leave rows to test on"),
     ],
 )
@@ -324,6 +336,11 @@ def test_help(capsys, command):
 def test_running_out_of_memory_is_one_line(complaint, monkeypatch):
     monkeypatch.setattr(commands, "read_curve", lambda _: np.empty(2**59))
     assert "not enough memory" in complaint(CURVE)
+
+
+def test_a_closed_error_stream_does_not_spoil_the_json(plan, monkeypatch):
+    monkeypatch.setattr(sys, "stderr", None)
+    assert plan(f"{CURVE} --save plan.json")["worthwhile"]
 
 
 def test_a_closed_pipe_is_quiet_and_the_plan_is_still_saved():
