@@ -116,7 +116,7 @@ def power_law_root(N: Any, k1: Any, a: Any, b: Any, c: Any) -> Floats:
 
 
 def _power_law_sizes(N: Floats, k1: Floats, a: Floats, b: Floats, c: Floats) -> Floats:
-    falls = (a > 0) & (b > 0)
+    falls = (a > 0) & (b > 1e-100)
     n = np.floor(power_law_root(N, k1, np.where(falls, a, 1), np.where(falls, b, 1), c))
     one_more = k1 - c + a * n**-b * (np.expm1(-b * np.log1p(1 / n)) * (N - n - 1) - 1)
     # A flat or concave cost is least at an end, and the caller tries the other end.
