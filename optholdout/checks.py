@@ -28,6 +28,8 @@ Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
 
 # Floats stop telling neighbouring integers apart a little above this.
 MAX_POPULATION = 10**15
+# Well below where the variance of a total cost would overflow.
+MAX_COST = 1e100
 
 
 def warn_of(messages: Iterable[str]) -> None:

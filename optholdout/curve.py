@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .checks import MAX_POPULATION, Floats, Integers, as_floats, as_number
+from .checks import MAX_COST, MAX_POPULATION, Floats, Integers, as_floats, as_number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -98,11 +98,16 @@ class LearningCurve:
                 raise ValueError(
                     f"covariance must be {side} by {side} (k1, then each distinct size), but has shape {covariance.shape}."
                 )
+        costs = _column("k2", k2, len(sizes))
+        if np.abs(costs).max() > MAX_COST:
+            raise ValueError(
+                f"k2 reaches {np.abs(costs).max():g}, past the limit of {MAX_COST:g}. Use larger units."
+            )
         counts = sizes.astype(np.int64)
         counts.flags.writeable = False
         vars(self).update(
             n=counts,
-            k2=_column("k2", k2, len(sizes)),
+            k2=costs,
             variance=variance,
             k1=None if k1 is None else as_number("k1", k1),
             covariance=covariance,

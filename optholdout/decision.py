@@ -100,7 +100,11 @@ def _doubts(
         notes.append(
             f"The score may never beat current practice: there is a {chance_of_loss:.0%} chance that this holdout saves nothing. Measure more before relying on it."
         )
-    if largest < size < N:
+    if smallest >= N:
+        notes.append(
+            f"Every measured size is at least the population of {N:,}, so all of this is an extrapolation. Check the population, or measure at smaller sizes."
+        )
+    elif largest < size < N:
         notes.append(
             f"The best size lies beyond the measured sizes, which end at {largest:,}, so it is an extrapolation. Measure at larger sizes, on a larger cohort if need be."
         )

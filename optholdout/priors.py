@@ -133,7 +133,7 @@ def noise_of(curve: LearningCurve, pooled: Pooled, residuals: Floats, paired: bo
     if curve.covariance is not None:
         shared = gap_covariance(curve.covariance, paired)
         own = np.maximum(np.diag(shared), 0)
-        return Noise(1.01 * own, shared + np.diag(0.01 * own), np.ones(1), np.zeros(1), False)
+        return Noise(own, shared + np.diag(0.002 * own), np.ones(1), np.zeros(1), False)
     freedom, exact = len(curve) - len(pooled.n), curve.variance is not None and not pooled.stated
     if exact and not pooled.scatter.any():
         return Noise(np.zeros(len(pooled.n)), None, np.ones(1), np.zeros(1), False)

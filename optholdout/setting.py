@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .checks import Floats, as_count, as_fraction, as_number
+from .checks import MAX_COST, MAX_POPULATION, Floats, as_count, as_fraction, as_number
 from .cost import excess_cost
 from .integers import integer_grid
 
@@ -30,9 +30,9 @@ class Setting:
     def __post_init__(self) -> None:
         vars(self).update(
             N=as_count("N", self.N, low=2),
-            k1=as_number("k1", self.k1),
-            N_se=as_number("N_se", self.N_se, 0),
-            k1_se=as_number("k1_se", self.k1_se, 0),
+            k1=as_number("k1", self.k1, -MAX_COST, MAX_COST),
+            N_se=as_number("N_se", self.N_se, 0, MAX_POPULATION),
+            k1_se=as_number("k1_se", self.k1_se, 0, MAX_COST),
             level=as_fraction("level", self.level, ends=False),
         )
 

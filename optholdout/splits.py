@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .checks import Floats, Integers
+from .noise import square_root
 
 # %% auto #0
 __all__ = []
@@ -52,6 +53,14 @@ def shuffled(rows: Integers, group: Integers, rng: np.random.Generator) -> Integ
     return rows[np.argsort(rng.permutation(groups)[group[rows]], kind="stable")]
 
 # %% ../nbs/15a_splits.ipynb #06a58dc4
+def _without(total: Floats, part: Floats) -> Floats:
+    """Subtract a covariance that was counted twice, leaving at least a quarter in any direction."""
+    root = square_root(total)
+    inverse = np.linalg.pinv(root, 1e-7)
+    values, vectors = np.linalg.eigh(inverse @ part @ inverse.T)
+    return total - (root @ vectors * np.clip(values, 0, 0.75)) @ (root @ vectors).T
+
+
 def shared_covariance(totals: Floats, rows: Floats) -> Floats:
     """Return the sampling covariance of mean costs that were measured on shared people.
 
@@ -68,7 +77,14 @@ def shared_covariance(totals: Floats, rows: Floats) -> Floats:
     if times.min() > 1:
         luck = (totals.sum(axis=1) - (rows > 0) @ by_block) / rows.sum(axis=1, keepdims=True)
         freedom = len(rows) * (1 - 1 / times.mean())
+        rest = (totals - by_block - rows[..., None] * luck[:, None])[rows > 0]
+        twice = (
+            rest.T @ rest * len(rest) / max(len(rest) - len(people) - freedom, 1) / rows.sum() ** 2
+        )
     else:  # too few repeats to separate the two, so the cohort's part is counted again
         gaps = (totals - totals[..., :1]).sum(axis=1) / rows.sum(axis=1, keepdims=True)
         luck, freedom = gaps - gaps.mean(axis=0), max(len(rows) - 1, 1)
-    return cohort + luck.T @ luck / (freedom * len(rows))
+        twice = np.zeros_like(cohort)
+    covariance = _without(cohort + luck.T @ luck / (freedom * len(rows)), twice)
+    covariance[1:, 1:] += 0.4 * (covariance[0, 0] + covariance[-1, -1] - 2 * covariance[0, -1])
+    return covariance
