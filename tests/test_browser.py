@@ -1,7 +1,8 @@
-"""The site and JupyterLab in a real browser. Each is one test, so that each starts only once."""
+"""The site, the report and JupyterLab in a real browser. Each is one test, to start only once."""
 
 import json
 import os
+import re
 import secrets
 import shutil
 import subprocess
@@ -9,6 +10,7 @@ import sys
 import threading
 import time
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import unquote, urldefrag
@@ -16,6 +18,7 @@ from urllib.parse import unquote, urldefrag
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from optholdout import LearningCurve, plan_from_curve
 from tools.notebooks import NOTEBOOKS, book, page_of
 from tools.preview import build_preview
 from tools.reference import anchor, commands, members, public_names
@@ -152,6 +155,22 @@ def test_site(page, tmp_path):
         page.locator("#sidebar a[href='sliders.html']").click()
         page.wait_for_url("**/sliders.html")
         check_static_sliders(page)
+
+
+def test_the_report_fits_a_phone_and_prints(page, tmp_path):
+    name = "<b>" + "W" * 200
+    curve = LearningCurve([100, 300, 1_000, 3_000], [0.50, 0.35, 0.28, 0.26], variance=1e-5)
+    plan = plan_from_curve(curve, N=20_000, k1=0.4, rng=0)
+    replace(plan, inputs={"Outcome": name}, warnings=(name,)).to_html(tmp_path / "plan.html")
+    faults = []
+    page.on("console", lambda line: faults.append(line.text))
+    page.set_viewport_size(PHONE)
+    page.set_content((tmp_path / "plan.html").read_text("utf-8"))
+    expect(page.get_by_text(name)).to_have_count(2)
+    assert page.evaluate("[...document.images].filter(image => image.naturalWidth).length") == 2
+    assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
+    assert not faults
+    assert 1 <= len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) <= 3
 
 
 @contextmanager
