@@ -53,6 +53,7 @@ class Canvas:
     """Panels one above another that share their horizontal axis, and are reused for each frame."""
 
     def __init__(self, xlabel: str, ylabels: Sequence[str], heights: Sequence[float]) -> None:
+        self._labels: list[str] = []
         height = sum(heights) + 1.1
         margins = {"left": 0.145, "right": 0.95, "bottom": 0.5 / height, "top": 1 - 0.55 / height}
         with matplotlib.style.context(_SVG):
@@ -79,11 +80,14 @@ class Canvas:
         for ax in self.axes:
             for artist in (*ax.lines, *ax.collections, *ax.patches, *ax.texts):
                 artist.remove()
-        self.figure.legends.clear()
         with matplotlib.style.context(_SVG), io.StringIO() as svg:
             answer = draw(*self.axes, **values)
-            entries = sum(len(ax.get_legend_handles_labels()[1]) for ax in self.axes)
-            self.figure.legend(ncols=4 if entries <= 4 else 3, **_LEGEND)
+            labels = [label for ax in self.axes for label in ax.get_legend_handles_labels()[1]]
+            # A new legend for each frame makes enough garbage for Python to pause and collect it.
+            if labels != self._labels:
+                self._labels = labels
+                self.figure.legends.clear()
+                self.figure.legend(ncols=4 if len(labels) <= 4 else 3, **_LEGEND)
             self.printer.print_svg(svg, metadata=_NO_METADATA)
             return svg.getvalue(), answer
 
