@@ -7,7 +7,7 @@ import subprocess
 from dataclasses import dataclass
 
 import pytest
-from fastcore.nbio import mk_cell, new_nb, write_nb
+from fastcore.nbio import mk_cell, new_nb, read_nb, write_nb
 
 import optholdout
 from optholdout import cli, explorers
@@ -41,6 +41,18 @@ def test_a_preview_shows_unlisted_notebooks_and_skips_missing_ones(tmp_path, mon
     monkeypatch.setattr(notebooks, "NOTEBOOKS", tmp_path)
     expected = {"Start": ["b.ipynb", "a.ipynb"], "Not in the sidebar": ["new.ipynb"]}
     assert notebooks.book() == expected
+
+
+def test_every_described_figure_is_saved_in_its_notebook():
+    missing = [
+        f"{path.name}, cell {cell.idx_}"
+        for path in sorted(NOTEBOOKS.glob("*.ipynb"))
+        for cell in read_nb(path).cells
+        if cell.cell_type == "code" and "fig-alt" in cell.directives
+        if not any(kind.startswith("image/") for o in cell.outputs for kind in o.get("data", {}))
+        if "sliders" not in cell.directives  # drawn when the site is built
+    ]
+    assert missing == [], "Run `make refresh`."
 
 
 def test_quarto_reads_the_settings_at_the_root():
