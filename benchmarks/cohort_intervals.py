@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from joblib import Parallel, delayed
+from scipy import special
 from scipy.optimize import brentq
-from scipy.special import expit
 from sklearn.impute import SimpleImputer
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
@@ -34,12 +34,14 @@ class World:
         """Return the world in which this share of people have the event."""
         nodes, weights = np.polynomial.hermite_e.hermegauss(60)
         scores, weights = np.linalg.norm(EFFECTS) * nodes, weights / weights.sum()
-        return cls(brentq(lambda shift: weights @ expit(shift + scores) - prevalence, -10, 10))
+        return cls(
+            brentq(lambda shift: weights @ special.expit(shift + scores) - prevalence, -10, 10)
+        )
 
     def people(self, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """Return features and outcomes."""
         X = rng.standard_normal((count, len(EFFECTS)))
-        return X, (rng.random(count) < expit(self.intercept + X @ EFFECTS)).astype(float)
+        return X, (rng.random(count) < special.expit(self.intercept + X @ EFFECTS)).astype(float)
 
     def cost_of(self, direction: Floats) -> float:
         """Return the exact cost of treating the top tenth along a direction, by quadrature."""
@@ -47,7 +49,11 @@ class World:
         across = np.sqrt(max(EFFECTS @ EFFECTS - along**2, 0))
         nodes, weights = np.polynomial.hermite_e.hermegauss(30)
         x = np.linspace(-8, 8, 1_601)
-        risk = expit(self.intercept + along * x[:, None] + across * nodes) @ weights / weights.sum()
+        risk = (
+            special.expit(self.intercept + along * x[:, None] + across * nodes)
+            @ weights
+            / weights.sum()
+        )
         density = np.exp(-(x**2) / 2) / np.exp(-(x**2) / 2).sum()
         treated = np.clip((np.cumsum(density) - (1 - COST.fraction)) / density, 0, 1)
         return float((density * risk) @ (1 - COST.risk_reduction * treated))

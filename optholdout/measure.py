@@ -22,9 +22,14 @@ from .trial import ONE_CLASS, Cohort, Trials
 __all__ = ['measure_curve']
 
 # %% ../nbs/16_measure.ipynb #3082df4e
-def default_sizes(largest: int, event_rate: float) -> Integers:
-    """Return 8 to 16 training sizes up to `largest`."""
-    smallest = max(min(max(30, 8 / min(event_rate, 1 - event_rate)), largest / 16), min(4, largest))
+def default_sizes(rows: int, event_rate: float, N: int | None = None) -> Integers:
+    """Return 8 to 16 training sizes up to `rows`, and suited to `N` people where that is known."""
+    largest, enough = rows, max(30, 8 / min(event_rate, 1 - event_rate))
+    if N is not None:
+        # The best size is of the order of sqrt(N) or more. Far smaller ones only distort the trend.
+        largest = min(rows, max(N // 2, 30))
+        enough = max(enough, min(largest / 32, N**0.5 / 3))
+    smallest = max(min(enough, largest / 16), min(4, largest))
     steps = np.clip(np.log(largest / smallest) / np.log(1.5), 8, 16)
     return np.unique(np.rint(np.geomspace(smallest, largest, round(steps))).astype(np.int64))
 
@@ -115,9 +120,9 @@ def measure_cohort(
     n_jobs: int | None,
     progress: bool | None,
     rng: np.random.Generator,
-    largest: float = np.inf,
+    N: int | None = None,
 ) -> LearningCurve:
-    """Measure the curve, with default sizes up to `largest`, and keep its warnings inside it."""
+    """Measure the curve, with default sizes that suit `N`, and keep its warnings inside it."""
     from joblib import Parallel, delayed
 
     rows, rate = len(cohort._events), float(cohort._events.mean())
@@ -137,11 +142,7 @@ def measure_cohort(
         raise ValueError(
             f"sizes must leave rows to test on: this cohort allows up to {splits.training_rows:,}, but got {max(asked):,}."
         )
-    grid = (
-        default_sizes(int(min(splits.training_rows, largest)), rate)
-        if sizes is None
-        else np.unique(asked)
-    )
+    grid = default_sizes(splits.training_rows, rate, N) if sizes is None else np.unique(asked)
     if not 1 <= len(grid) <= min(1_000, MAX_OBSERVATIONS // repeats):
         raise ValueError(
             f"sizes must hold from 1 to {min(1_000, MAX_OBSERVATIONS // repeats):,} sizes at {repeats:,} repeats, but has {len(grid):,}."

@@ -114,7 +114,7 @@ def plan_holdout(
         The cost per person of current practice, in place of `baseline`. With neither, current
         practice is the best policy that knows nothing about the person, and the plan says so.
     groups, pos_label, true_risk, sizes, repeats, n_jobs, progress
-        As in `measure_curve`. The default sizes stop at half of `N`.
+        As in `measure_curve`. The default sizes are chosen to suit `N`, and stop at half of it.
     N_se, k1_se, method, level
         As in `plan_from_curve`.
     rng : int or numpy Generator, optional
@@ -148,7 +148,7 @@ def plan_holdout(
         n_jobs=n_jobs,
         progress=progress,
         rng=as_generator(seed),
-        largest=max(checked.N / 2, 30),
+        N=checked.N,
     )
 
     practice, notes = "The baseline, costed on the same people", curve.warnings

@@ -31,7 +31,7 @@ class Trends:
 
 
 def _exponent_prior(b: Floats) -> Floats:
-    mass = np.gradient(np.log(b)) * np.exp(-0.5 * (np.log(b / 0.7) / 0.7) ** 2)
+    mass = np.gradient(np.log(b)) * np.exp(-0.5 * (np.log(b / 0.85) / 0.7) ** 2)
     return mass / mass.sum()
 
 
