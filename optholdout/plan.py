@@ -225,7 +225,7 @@ def _tuples(stored: dict[str, Any]) -> dict[str, Any]:
 def _restore(stored: dict[str, Any]) -> Plan:
     values, judged = _tuples(stored), stored["assumptions"]
     checks = tuple(Check(**_tuples(check)) for check in judged["checks"])
-    restored = {
+    restored: dict[str, Any] = {
         "assumptions": Assumptions(**judged | {"checks": checks}),
         "curve": LearningCurve(**stored["curve"]),
         "_paired": bool(values.pop("paired")),
