@@ -33,6 +33,8 @@ website:
           - 33_schedule.ipynb
           - 34_refit.ipynb
           - 45_cli.ipynb
+          - 44_files.ipynb
+          - 46_assign_file.ipynb
           - 63_from_r.ipynb
       - section: Studies
         contents:
@@ -79,7 +81,6 @@ website:
           - 41_plots.ipynb
           - 47_controls.ipynb
           - 43_explorers.ipynb
-          - 44_files.ipynb
           - 44a_sources.ipynb
           - 44b_layout.ipynb
           - 44c_values.ipynb
@@ -88,5 +89,4 @@ website:
           - 45c_models.ipynb
           - 45d_cost_flags.ipynb
           - 45e_commands.ipynb
-          - 46_assign_file.ipynb
           - 46a_columns.ipynb
