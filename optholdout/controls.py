@@ -5,6 +5,7 @@
 # %% ../nbs/47_controls.ipynb #77bc5881
 from __future__ import annotations
 
+import gc
 import io
 from collections.abc import Callable, Iterable, Sequence
 from html import escape
@@ -111,6 +112,8 @@ class Explorer(widgets.VBox):  # type: ignore[misc]
         for control in controls.values():
             control.observe(self._redraw, "value")
         self._redraw()
+        # After imports and a new figure a full collection is due, and would stall an early move.
+        gc.collect()
 
     def frame(self, **changes: Any) -> tuple[str, str]:
         """Return the SVG and the sentence for the controls as they stand, but for `changes`."""
