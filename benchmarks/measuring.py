@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from joblib import Parallel, delayed
 from scipy.special import expit
 from sklearn.base import clone
 from sklearn.ensemble import HistGradientBoostingClassifier, RandomForestClassifier
@@ -101,6 +102,20 @@ def against_scikit_learn(model: str, rows: int, columns: int, repeats: int) -> F
     return Figure(what, f"{mine:.1f} s against {other:.1f} s", "no slower", mine <= other)
 
 
+def _machine_gain(model: Any, X: Any, y: Any) -> float:
+    # Two cores may be halves of one, or be busy, and then nothing doubles.
+    seconds = []
+    for n_jobs in (1, 2):
+        start = time.perf_counter()
+        Parallel(n_jobs, batch_size=12)(delayed(_fit)(model, X, y) for _ in range(24))
+        seconds.append(time.perf_counter() - start)
+    return seconds[0] / seconds[1]
+
+
+def _fit(model: Any, X: Any, y: Any) -> None:
+    clone(model).fit(X, y)
+
+
 def two_workers(model: str, rows: int, columns: int) -> list[Figure]:
     """Compare wall-clock times at the default sizes and repeats, counting the workers' start."""
     X, y = _cohort(rows, columns)
@@ -118,6 +133,10 @@ def two_workers(model: str, rows: int, columns: int) -> list[Figure]:
             gain >= 1.6,
         ),
         Figure("Their two curves", "identical" if same else "different", "identical", same),
+        Figure(
+            "What this machine allows: a plain loop of the same fits, on workers already started",
+            f"{_machine_gain(MODELS[model], X, y):.2f} times as fast",
+        ),
     ]
 
 
