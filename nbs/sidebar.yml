@@ -62,6 +62,7 @@ website:
           - 15b_trial.ipynb
           - 15a_splits.ipynb
           - 15c_isolation.ipynb
+          - 15d_slips.ipynb
           - 19_setting.ipynb
           - 20_gradients.ipynb
           - 22_emulator.ipynb

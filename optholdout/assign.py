@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .checks import Floats, as_count, as_fraction, warn_of
+from .checks import Floats, as_count, as_fraction, as_number, warn_of
 
 # %% auto #0
 __all__ = ['assign_holdout']
@@ -153,7 +153,7 @@ def _as_key(key: Any) -> bytes:
     if not key.strip():
         raise ValueError("key is empty. Make one with secrets.token_hex(32), and keep it secret.")
     try:
-        return key.encode() if isinstance(key, str) else bytes(key)
+        return key.strip().encode() if isinstance(key, str) else bytes(key)
     except UnicodeError:
         raise ValueError("key is not valid Unicode text. Give it as bytes.") from None
 
@@ -219,6 +219,10 @@ def choose(
             "Give either fraction, for people who are still to arrive, or size, for a complete list."
         )
     if fraction is not None:
+        if as_number("fraction", fraction) > 100:
+            raise ValueError(
+                f"fraction must be from 0 to 1, but got {fraction}. For a number of people, give size, or fraction=plan.size / plan.N."
+            )
         fraction = as_fraction("fraction", fraction)
     if groups is not None and len(groups) != len(people):
         raise ValueError(
@@ -261,7 +265,8 @@ def assign_holdout(
     fraction : float
         Each person's chance of being held out. Raising it only adds people.
     key : str or bytes
-        A secret, such as ``secrets.token_hex(32)``.
+        A secret, such as ``secrets.token_hex(32)``. White space around text is ignored, so a key
+        read from a file gives the same answers as on the command line.
     groups : list or column, optional
         Each row's clinic, school or household. Whole groups are then held out.
     epoch : str or int, optional

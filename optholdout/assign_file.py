@@ -194,7 +194,8 @@ def _assign(arguments: argparse.Namespace) -> dict[str, Any]:
     kind = file_kind(arguments.file, arguments.sheet)
     if Path(arguments.file).samefile(arguments.key_file):
         raise ValueError(f"--key-file is the same file as FILE. {_MAKE_KEY}")
-    check_destination(arguments.output, arguments.file, arguments.key_file)
+    if check_destination(arguments.output, arguments.file, arguments.key_file).exists():
+        warn_of([f"{arguments.output} existed already and was replaced."])
     if kind == "parquet":
         with open_parquet(arguments.file) as file:
             table = file.read()

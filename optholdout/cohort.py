@@ -28,6 +28,10 @@ def as_column(name: str, values: Any, rows: int | None = None) -> Any:
     """Return one value per person as an array, with none missing."""
     import pandas as pd
 
+    if isinstance(values, str):
+        raise TypeError(
+            f"{name} must hold the values themselves, not a column's name. Pass table[{values!r:.40}]."
+        )
     listed = isinstance(values, list | tuple)
     # numpy would turn a missing value in a list of text into the word "nan".
     column = np.asarray(values, dtype=object if listed else None)

@@ -58,7 +58,12 @@ def evaluate(k2: CostCurve, n: Floats) -> Floats:
             f"k2 must be a function of an array of sizes, such as PowerLaw(a, b, c), but got "
             f"{type(k2).__name__}. For measured costs, use fit_curve(curve).k2."
         )
-    values = np.asarray(k2(n), dtype=float)
+    try:
+        values = np.asarray(k2(n), dtype=float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"k2 failed on an array of sizes ({error}). If it takes one size at a time, pass numpy.vectorize(k2)."
+        ) from error
     try:
         values, sizes = np.broadcast_arrays(values, n)
     except ValueError as error:

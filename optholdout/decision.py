@@ -114,6 +114,10 @@ def _doubts(
         )
     if (rising := assumptions.checks[1]).holds is False:
         notes.append(f"The curve rises. {rising.detail}")
+    elif not belief.weighed.clearly_falls and (np.diff(belief.pooled.k2) > 0).all():
+        notes.append(
+            "The curve rises at every step. Lower costs must be better: for a score such as AUC, use 1 minus it."
+        )
     elif size < N and not belief.weighed.clearly_falls:
         notes.append(
             "The curve is flat, or too noisy to show that more training data helps. Measure over a wider range of sizes, or on more people."
@@ -171,15 +175,17 @@ def decide(belief: Belief, setting: Setting) -> dict[str, Any]:
     )
     low, high = near_optimal_range(size, N=N, k1=k1, k2=belief.k2)
     next_size, k1_matters_most = _most_helpful(belief, N, interval[1], worlds.size, usual)
+    saving = forgone * (N - size)
+    least, most = setting.interval(saved + 0.0)  # adding 0 clears the sign of -0.0
     return {
         "size": size,
-        "cost": k1 * N - forgone * (N - size),
+        "cost": k1 * N - saving,
         "worthwhile": size < N,
         "interval": interval,
         "cost_interval": setting.interval(worlds.cost + belief.shared_error * people),
         "near_optimal": (max(low, lowest), high),
-        "saving": forgone * (N - size),
-        "saving_interval": setting.interval(saved + 0.0),  # adding 0 clears the sign of -0.0
+        "saving": saving,
+        "saving_interval": (min(least, saving), max(most, saving)),
         "chance_no_gain": worlds.chance_no_gain,
         "cost_per_person_held_out": forgone,
         "parametric_size": sizes["parametric"],

@@ -24,7 +24,7 @@ from optholdout.emulator import (
 )
 from .fit import fit_quietly
 from .integers import argmin_integer, integer_grid, last_inside
-from .noise import shares_k1
+from .noise import NOT_FALLING, shares_k1
 from .posterior import Candidates, Posterior
 from .setting import Setting
 
@@ -202,9 +202,11 @@ def emulate(
     measured = Measured(n[usable], excess_cost(n, N, k1, k2)[usable], variance[usable])
 
     emulator: Emulator
+    notes: tuple[str, ...]
     if kernel is None:
         posterior = Posterior(Candidates(curve, shares_k1(curve, k1), prior))
         emulator, notes = DefaultEmulator(N, k1, n, posterior), posterior.warnings
+        notes += (NOT_FALLING,) * bool(not posterior.clearly_falls and k2[0] <= k2.min())
         grid = np.union1d(search_grid(1, N, n), [emulator._lowest_size])
     elif len(measured.n) > MAX_PAPER_SIZES:
         raise ValueError(

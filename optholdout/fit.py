@@ -202,7 +202,7 @@ def fit_quietly(
         ratio, freedom = 1.0, np.inf
     elif pooled.stated and ratio > 1.5:
         notes.append(overdispersion_note(ratio))
-    elif not freedom and curve.covariance is None:
+    elif not freedom and curve.covariance is None and curve.variance is None:
         notes.append(
             f"{count} measurements without variances fit {count} parameters exactly, so their noise "
             "is unknown and the interval is too narrow. Measure more, or give variances."

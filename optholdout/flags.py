@@ -117,6 +117,8 @@ _WORDING = {
     r"^N\b|(?<=Check )N\b": "--population",
     r"\bN = ": "the population of ",
     r"^(k1|baseline|groups|sizes?|epoch)(?= must| runs| may| holds)": r"--\1",
+    r"(?<=with )groups\.$": "--groups.",
+    r"(?<=with )pos_label": "--event",
     r"^curve needs": "A plan needs",
     r"^No baseline was": "No --baseline was",
     r"The automatic method": "--method auto",

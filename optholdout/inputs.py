@@ -51,7 +51,7 @@ def _numbers(path: str, column: pd.Series) -> Floats:
 
 # %% ../nbs/45b_inputs.ipynb #ddfc8685
 _IDENTIFIER = re.compile(
-    r"(.* )?(id|uuid|guid|mrn|identifier)|id .*|index|rownames|unnamed \d+|row"
+    r"(.* )?(id|pid|uid|uuid|guid|mrn|identifier)|id .*|index|rownames|unnamed \d+|row"
     r"|(patient|subject|person|participant|record|case|nhs|hospital|row|study) ?(id|no|nr|number)"
 )
 

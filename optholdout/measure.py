@@ -132,7 +132,9 @@ def measure_cohort(
     if n_jobs is not None and as_count("n_jobs", n_jobs, low=-1_000) == 0:
         raise ValueError("n_jobs must not be 0. Give a number of workers, or -1 for all cores.")
     asked = (
-        [] if sizes is None else [as_count("Each of sizes", n) for n in np.ravel(sizes).tolist()]
+        []
+        if sizes is None
+        else [as_count("A count of rows in sizes", n) for n in np.ravel(sizes).tolist()]
     )
     for folds in (5, 10, 25):  # smaller test sets only where the sizes need the room
         splits = make_splits(cohort._group, repeats, rng, folds)

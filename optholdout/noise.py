@@ -57,6 +57,12 @@ def square_root(covariance: Floats) -> Floats:
     return sd[:, None] * ((vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T)
 
 
+NOT_FALLING = (
+    "The measured costs do not clearly fall as the training size grows, so the size means little. "
+    "Check that lower is better, and measure over a wider range of sizes."
+)
+
+
 def overdispersion_note(ratio: float) -> str:
     """Return the warning that the stated variances are too small."""
     return (

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import NormalDist
 
 import numpy as np
@@ -18,7 +18,7 @@ from .curve import LearningCurve
 from .families import Formula, ParametricCurve, as_formula, curve_of, power_law
 from .fit import Fit, fit_quietly
 from .gradients import optimum_gradient
-from .noise import shares_k1, square_root
+from .noise import NOT_FALLING, shares_k1, square_root
 from .setting import Outcomes, Setting, best_on_grid
 
 # %% auto #0
@@ -202,6 +202,8 @@ def estimate_parametric(
         estimate = bootstrap_estimate(
             curve, fit, setting, as_generator(rng), as_count("draws", draws, 20, 100_000)
         )
+    if fit.k2(curve.n.min()) <= fit.k2(curve.n.max()):
+        estimate = replace(estimate, warnings=(*estimate.warnings, NOT_FALLING))
     warn_of(estimate.warnings)
     return estimate
 

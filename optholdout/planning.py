@@ -32,6 +32,18 @@ _NO_BASELINE = (
 )
 
 
+def _implausible(k1: float, cohort: Cohort, curve: LearningCurve) -> list[str]:
+    """Warn of a k1 that is clearly worse than knowing nothing, or than treating nobody."""
+    assert curve.covariance is not None
+    worst = cohort._truth.mean() if isinstance(cohort._cost, TopFractionCost) else cohort.k1
+    if k1 <= worst + 4 * np.sqrt(curve.covariance[0, 0]):
+        return []
+    return [
+        f"Current practice was given as costing {k1:g} a person, but in this cohort knowing nothing costs only {cohort.k1:.3g}. "
+        "Check its units, and that it comes from people like these, or the saving is overstated."
+    ]
+
+
 def _describe(thing: object) -> str:
     """Name a model or cost in one line, without a memory address."""
     named = not isinstance(thing, CostModel) and hasattr(thing, "__name__")
@@ -131,6 +143,10 @@ def plan_holdout(
         raise ValueError(
             f"sizes must hold at least 3 distinct sizes, but got {sizes!r:.60}. Add more, or leave it out."
         )
+    if isinstance(cost, TopFractionCost) and not 0 <= checked.k1 <= 1:
+        raise ValueError(
+            f"k1 must be the share of people who have the event, from 0 to 1, but got {k1}. Write 10% as 0.1."
+        )
     cohort = Cohort(
         estimator,
         X,
@@ -154,6 +170,7 @@ def plan_holdout(
     practice, notes = "The baseline, costed on the same people", curve.warnings
     if k1 is not None:
         practice = f"Given as costing {checked.k1:g} a person"
+        notes = (*_implausible(checked.k1, cohort, curve), *notes)
     elif baseline is None:
         practice, notes = (
             "The best policy that knows nothing about the person",

@@ -13,7 +13,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .checks import as_count, as_fraction, as_number
+from .checks import as_count, as_fraction, as_number, warn_of
 
 # %% auto #0
 __all__ = ['Schedule', 'schedule_holdout']
@@ -149,6 +149,12 @@ def schedule_holdout(
     fraction = min(_round_up(needed / rate / days), most)
     expected = rate * days * fraction
     opens, closes = date.fromordinal(last - days + 1), date.fromordinal(last)
+    if earliest is None and opens < date.today():
+        warn_of(
+            [
+                f"The window would have opened on {opens}, which is past. Give earliest to keep it in the future."
+            ]
+        )
     return Schedule(size, opens, closes, days, fraction, expected, float(gammainc(size, expected)))
 
 # %% ../nbs/33_schedule.ipynb #06eba92d

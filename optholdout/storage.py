@@ -74,6 +74,8 @@ def load_json(
         raise ValueError(f"{path} is not valid JSON ({error}). {remedy}") from error
     found = document.pop("format", None) if isinstance(document, dict) else None
     if found != f"optholdout.{kind}":
+        if isinstance(found, str) and found.startswith("optholdout."):
+            remedy = f"Open it with {found.partition('.')[2].title().replace('_', '')}.load."
         raise ValueError(f"{path} has the format {found!r}, not 'optholdout.{kind}'. {remedy}")
     stored = document.pop("version", None)
     if stored not in range(1, version + 1):

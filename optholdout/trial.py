@@ -31,6 +31,7 @@ from optholdout.cost_models import (
     uninformed_risk,
 )
 from .isolation import Blank, isolated
+from .slips import check_own_cost, copied_rows, reversed_outcome
 from .splits import shuffled
 
 # %% auto #0
@@ -132,6 +133,9 @@ class Cohort:
             self._uninformed = uninformed_risk(cost, self._truth[order])
             self._baseline = self._current_practice(baseline)
             self.k1 = checked_cost(cost, self._truth[order], self._baseline[order])
+            self._notes += check_own_cost(cost, self._truth[order])
+        self._notes += copied_rows(self._X, self._events, self._group)
+        self._notes += reversed_outcome(cost, self._events) if pos_label is None else []
         if baseline is not None:
             self._notes += _baseline_notes(cost, self._events, self._baseline)
         self.max_size = rows * 4 // 5
@@ -159,7 +163,7 @@ class Cohort:
             return self._events
         self._notes.append(
             "This kind of error needs each person's true risk, so the model fitted to the whole cohort "
-            "stood in for it. That flatters the largest sizes. Use squared error, or give measure_curve the true_risk."
+            "stood in for it. That flatters the largest sizes. Use squared error, or give true_risk."
         )
         X = take_rows(self._X, slice(None))
         risk = self._score(X, self._events.astype(int), X, 0)

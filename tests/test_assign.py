@@ -225,3 +225,8 @@ def test_a_group_shares_the_draw_of_its_name():
 def test_a_person_on_both_sides_is_reported():
     with pytest.warns(HoldoutWarning, match=r"\(1\) belong to both"):
         assign(["traveller"] * 20, groups=range(20))
+
+
+def test_the_line_end_of_a_key_file_changes_nothing():
+    typed, read = (assign_holdout(range(200), fraction=0.5, key=key) for key in ("abc", "abc\r\n"))
+    assert np.array_equal(typed, read)

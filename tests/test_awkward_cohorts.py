@@ -366,3 +366,42 @@ def test_no_holdout_pays_for_a_model_no_better_than_current_practice(options):
 def test_a_model_that_can_at_best_equal_current_practice_promises_nothing():
     result = plan(baseline=RISK, repeats=10)
     assert result.saving_interval[0] <= 0 and said(result, "beat current practice")
+
+
+@pytest.fixture(scope="module")
+def slip():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(600, 3))
+    y = X.sum(axis=1) + rng.logistic(size=600) > 2
+    cost = TopFractionCost(fraction=0.1, risk_reduction=0.5)
+    usual = {"X": X, "y": y, "N": 5_000, "cost": cost, "sizes": [50, 150, 400], "repeats": 5}
+
+    def warnings_with(**changes):
+        return " ".join(plan_holdout(LogisticRegression(), rng=0, **usual | changes).warnings)
+
+    return warnings_with, X, y
+
+
+def test_copied_rows_are_noticed_unless_grouped(slip):
+    warnings_with, X, y = slip
+    twice = np.tile(np.arange(600), 2)
+    assert "rows repeat" in warnings_with(X=X[twice], y=y[twice])
+    assert "rows repeat" not in warnings_with(X=X[twice], y=y[twice], groups=twice)
+    assert "rows repeat" not in warnings_with(X=X.round())
+
+
+def test_a_k1_that_the_cohort_contradicts(slip):
+    warnings_with, _, y = slip
+    assert "Check its units" in warnings_with(k1=0.6)
+    assert "Check its units" not in warnings_with(k1=y.mean())
+    with pytest.raises(ValueError, match="k1 must be the share"):
+        warnings_with(k1=12)
+
+
+def test_an_outcome_or_a_cost_the_wrong_way_round(slip):
+    warnings_with, _, y = slip
+    assert "good outcome" in warnings_with(y=~y)
+    assert "good outcome" not in warnings_with(y=~y, pos_label=True)
+    assert "Lower must be better" in warnings_with(cost=lambda y, risk: np.mean((risk > 0.5) == y))
+    with pytest.raises(ValueError, match="it is a total"):
+        warnings_with(cost=lambda y, risk: np.sum((risk - y) ** 2))

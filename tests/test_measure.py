@@ -351,7 +351,7 @@ def test_a_step_may_assign_to_a_column():
 
 def test_an_error_that_needs_true_risks_says_when_it_lacks_them():
     cost = ErrorCost("absolute")
-    with pytest.warns(HoldoutWarning, match="give measure_curve the true_risk"):
+    with pytest.warns(HoldoutWarning, match="give true_risk"):
         stood_in = measure(cost=cost)
     whole = LogisticRegression().fit(X, Y).predict_proba(X)[:, 1]
     assert stood_in.k2 == pytest.approx(measure(cost=cost, true_risk=whole).k2)

@@ -195,3 +195,11 @@ def test_plots_draw_on_the_given_axes(case):
     figure.canvas.draw()
     assert plt.get_fignums() == figures and pair[1].get_xlabel() == "People held out"
     plt.close(figure)
+
+
+def test_a_higher_is_better_measure_is_diagnosed():
+    aucs = oh.LearningCurve(1_000 * 2 ** np.arange(7), [0.62, 0.68, 0.72, 0.75, 0.76, 0.77, 0.775])
+    assert any("rises" in note for note in oh.plan_from_curve(aucs, N=N, k1=0.8).warnings)
+    for estimate in (oh.estimate_parametric, oh.estimate_emulation):
+        with pytest.warns(oh.HoldoutWarning, match="lower is better"):
+            estimate(aucs, N=N, k1=0.8)

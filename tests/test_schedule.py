@@ -19,6 +19,7 @@ def schedule(plan=500, **options):
 
 
 @given(st.integers(1, 20_000), st.floats(1, 1e6), st.floats(0.01, 0.9999), st.floats(0.05, 1))
+@pytest.mark.filterwarnings("ignore:The window would have opened")
 def test_the_window_is_the_shortest_that_reaches_the_size(size, rate, chance, most):
     found = schedule(size, arrivals_per_day=rate, probability=chance, max_fraction=most)
 
@@ -94,3 +95,8 @@ def test_earliest_is_inclusive_and_its_remedy_works():
 def test_bad_input_is_named(options, error, words):
     with pytest.raises(error, match=words):
         schedule(**options)
+
+
+def test_a_window_in_the_past_is_pointed_out():
+    with pytest.warns(UserWarning, match="which is past"):
+        schedule_holdout(100, arrivals_per_day=10, update="2001-01-01", outcome_days=30)
