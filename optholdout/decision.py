@@ -6,6 +6,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -152,6 +154,14 @@ def _most_helpful(belief: Belief, N: int, high: int, best: Floats, k1: Floats) -
     )
 
 
+def _calibrated(belief: Belief, setting: Setting) -> Setting:
+    """Return the setting whose quantiles give the size's interval its stated coverage."""
+    if not belief.paired or belief.method == "parametric" or setting.k1_se or setting.N_se:
+        return setting
+    normal = NormalDist()
+    return replace(setting, level=2 * normal.cdf(0.8 * normal.inv_cdf((1 + setting.level) / 2)) - 1)
+
+
 def decide(belief: Belief, setting: Setting) -> dict[str, Any]:
     """Return the findings of a plan, by the names of its attributes."""
     N, k1, lowest = setting.N, setting.k1, belief.lowest_size(setting.N)
@@ -170,7 +180,7 @@ def decide(belief: Belief, setting: Setting) -> dict[str, Any]:
         (size < N) * np.maximum(people - size, 0) * (usual - curves[:, np.searchsorted(grid, size)])
     )
     interval, assumptions = (
-        worlds.size_interval(setting, size),
+        worlds.size_interval(_calibrated(belief, setting), size),
         check_assumptions(N=N, k1=k1, k2=belief.curve),
     )
     low, high = near_optimal_range(size, N=N, k1=k1, k2=belief.k2)

@@ -61,6 +61,15 @@ def _without(total: Floats, part: Floats) -> Floats:
     return total - (root @ vectors * np.clip(values, 0, 0.75)) @ (root @ vectors).T
 
 
+def _steadied(luck: Floats, twice: Floats, freedom: float) -> tuple[Floats, Floats]:
+    """Pull the luck of training, known from few repeats, to the correlations of `twice`."""
+    sd, own = np.sqrt(np.diag(twice)), np.sqrt(np.maximum(np.diag(luck - twice), 0))
+    correlation = twice / np.maximum(np.outer(sd, sd), 1e-300)
+    np.fill_diagonal(correlation, 1)
+    trust = freedom / (freedom + 2 * len(luck))
+    return trust * luck + (1 - trust) * np.outer(own, own) * correlation, trust * twice
+
+
 def shared_covariance(totals: Floats, rows: Floats) -> Floats:
     """Return the sampling covariance of mean costs that were measured on shared people.
 
@@ -85,6 +94,7 @@ def shared_covariance(totals: Floats, rows: Floats) -> Floats:
         gaps = (totals - totals[..., :1]).sum(axis=1) / rows.sum(axis=1, keepdims=True)
         luck, freedom = gaps - gaps.mean(axis=0), max(len(rows) - 1, 1)
         twice = np.zeros_like(cohort)
-    covariance = _without(cohort + luck.T @ luck / (freedom * len(rows)), twice)
+    training, twice = _steadied(luck.T @ luck / (freedom * len(rows)), twice, freedom)
+    covariance = _without(cohort + training, twice)
     covariance[1:, 1:] += 0.4 * (covariance[0, 0] + covariance[-1, -1] - 2 * covariance[0, -1])
     return covariance
