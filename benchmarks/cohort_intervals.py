@@ -67,25 +67,27 @@ class World:
         return oh.fit_curve(oh.LearningCurve(n, costs, variance), "power_law4").k2
 
 
-def simulated_plan(world: World, seed: int) -> oh.Plan:
+def simulated_plan(world: World, rows: int, seed: int) -> oh.Plan:
     """Plan from one new cohort, at the defaults."""
-    X, y = world.people(ROWS, np.random.default_rng([1, seed]))
+    X, y = world.people(rows, np.random.default_rng([1, seed]))
     return oh.plan_holdout(
         LogisticRegression(), X, y, N=N, cost=COST, baseline=X[:, 0], progress=False, rng=seed
     )
 
 
-def coverage(prevalence: float) -> list[Figure]:
+def coverage(prevalence: float, rows: int = ROWS) -> list[Figure]:
     """Judge the intervals against the known truth."""
     world = World.with_prevalence(prevalence)
     k1, k2 = world.cost_of(np.eye(len(EFFECTS))[0]), world.true_curve()
     best = oh.optimal_size(N=N, k1=k1, k2=k2)
-    plans = Parallel(n_jobs=-1)(delayed(simulated_plan)(world, seed) for seed in range(COHORTS))
+    plans = Parallel(n_jobs=-1)(
+        delayed(simulated_plan)(world, rows, seed) for seed in range(COHORTS)
+    )
     low, high = np.array([plan.interval for plan in plans]).T
     covered = np.mean((low <= best.size) & (best.size <= high))
     saved = k1 * N - oh.total_cost([plan.size for plan in plans], N=N, k1=k1, k2=k2)
     least, most = np.array([plan.saving_interval for plan in plans]).T
-    name = f"Prevalence {prevalence:.0%}, {COHORTS} cohorts of {ROWS:,}"
+    name = f"Prevalence {prevalence:.0%}, {COHORTS} cohorts of {rows:,}"
     ends = f"{np.median(low):,.0f} to {np.median(high):,.0f}"
     return [
         Figure(
@@ -137,7 +139,8 @@ def pilots() -> list[Figure]:
 
 def main() -> None:
     """Run the benchmark."""
-    record("cohort_intervals", [*coverage(0.05), *coverage(0.3), *pilots()])
+    simulated = [*coverage(0.05), *coverage(0.3), *coverage(0.3, rows=20_000)]
+    record("cohort_intervals", [*simulated, *pilots()])
 
 
 if __name__ == "__main__":

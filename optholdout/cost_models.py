@@ -68,7 +68,7 @@ class TopFractionCost(CostModel):
         last = len(y) - math.ceil(places)
         reach = int(min(places, last) / 2)
         # Only those treated or near the cut-off need a closer look.
-        ranked = np.sort(risk)[last - reach :]
+        ranked = np.sort(np.partition(risk, last - reach)[last - reach :])
         top = (risk >= ranked[0]).nonzero()[0]
         risk, events = risk[top], y[top]
         above, tied = risk > ranked[reach], risk == ranked[reach]

@@ -154,9 +154,11 @@ def _most_helpful(belief: Belief, N: int, high: int, best: Floats, k1: Floats) -
     )
 
 
-def _calibrated(belief: Belief, setting: Setting) -> Setting:
+def _calibrated(belief: Belief, setting: Setting, size: int) -> Setting:
     """Return the setting whose quantiles give the size's interval its stated coverage."""
     if not belief.paired or belief.method == "parametric" or setting.k1_se or setting.N_se:
+        return setting
+    if 4 * size <= belief.pooled.n[-1]:  # the measurements decide here, not the prior
         return setting
     normal = NormalDist()
     return replace(setting, level=2 * normal.cdf(0.8 * normal.inv_cdf((1 + setting.level) / 2)) - 1)
@@ -180,7 +182,7 @@ def decide(belief: Belief, setting: Setting) -> dict[str, Any]:
         (size < N) * np.maximum(people - size, 0) * (usual - curves[:, np.searchsorted(grid, size)])
     )
     interval, assumptions = (
-        worlds.size_interval(_calibrated(belief, setting), size),
+        worlds.size_interval(_calibrated(belief, setting, size), size),
         check_assumptions(N=N, k1=k1, k2=belief.curve),
     )
     low, high = near_optimal_range(size, N=N, k1=k1, k2=belief.k2)

@@ -30,7 +30,8 @@ def default_sizes(rows: int, event_rate: float, N: int | None = None) -> Integer
         largest = min(rows, max(N // 2, 30))
         enough = max(enough, min(largest / 32, N**0.5 / 3))
     smallest = max(min(enough, largest / 16), min(4, largest))
-    steps = np.clip(np.log(largest / smallest) / np.log(1.5), 8, 16)
+    most = 16 if largest <= 100_000 else 12  # close neighbours among dear fits add little
+    steps = np.clip(np.log(largest / smallest) / np.log(1.5), 8, most)
     return np.unique(np.rint(np.geomspace(smallest, largest, round(steps))).astype(np.int64))
 
 
