@@ -61,7 +61,8 @@ def closed_form_errors(fit: Fit, setting: Setting, sizes: Floats, variance: Floa
         jacobian(formula, sizes, fit.params),
     )
     pull, spread = fit.cov @ gradient[2:], ((slopes @ fit.cov) * slopes).sum(axis=1)
-    gain = (slopes @ pull) ** 2 / np.maximum(variance + spread, 1e-300)
+    # Rounding in a nearly singular fit can make the spread negative.
+    gain = (slopes @ pull) ** 2 / np.maximum(variance + np.abs(spread), 1e-300)
     return np.sqrt(np.maximum(gradient[2:] @ pull - gain, 0) + _other_variance(gradient, setting))
 
 

@@ -55,6 +55,17 @@ def test_every_described_figure_is_saved_in_its_notebook():
     assert missing == [], "Run `make refresh`."
 
 
+def test_no_page_shows_a_stray_warning():
+    noisy = [
+        f"{path.name}, cell {cell.idx_}"
+        for path in sorted(NOTEBOOKS.glob("*.ipynb"))
+        for cell in read_nb(path).cells
+        for output in cell.get("outputs", [])
+        if re.search(r"\.py:\d+: \w*Warning", "".join(output.get("text", "")))
+    ]
+    assert noisy == []
+
+
 def test_quarto_reads_the_settings_at_the_root():
     assert (NOTEBOOKS / "_quarto.yml").resolve() == (ROOT / "_quarto.yml").resolve()
 
