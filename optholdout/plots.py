@@ -83,7 +83,7 @@ def plot_total(plan: Plan, ax: Axes | None = None) -> Axes:
         ax.axvspan(
             *plan.near_optimal,
             ymax=0.58,
-            color=style.ORANGE,
+            color=style.GREEN,
             alpha=0.2,
             lw=0,
             label="99% of the saving",
