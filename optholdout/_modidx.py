@@ -105,6 +105,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                    'optholdout.cohort.leaking_columns': ('cohort.html#leaking_columns', 'optholdout/cohort.py'),
                                    'optholdout.cohort.misalignment': ('cohort.html#misalignment', 'optholdout/cohort.py'),
                                    'optholdout.cohort.predict_risk': ('cohort.html#predict_risk', 'optholdout/cohort.py'),
+                                   'optholdout.cohort.take_column': ('cohort.html#take_column', 'optholdout/cohort.py'),
                                    'optholdout.cohort.take_rows': ('cohort.html#take_rows', 'optholdout/cohort.py')},
             'optholdout.columns': { 'optholdout.columns._extend_sheet': ('columns.html#_extend_sheet', 'optholdout/columns.py'),
                                     'optholdout.columns._inside_values': ('columns.html#_inside_values', 'optholdout/columns.py'),

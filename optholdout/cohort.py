@@ -112,6 +112,11 @@ def take_rows(X: Any, rows: Integers | slice) -> Any:
     return taken
 
 
+def take_column(X: Any, position: int) -> Any:
+    """Return one column of a dense table as an array."""
+    return np.asarray(X.iloc[:, position] if hasattr(X, "iloc") else X[:, position])
+
+
 def predict_risk(model: Any, X: Any) -> Floats:
     """Return the risks from a model fitted to 0/1 outcomes, or failing that its scores."""
     if hasattr(model, "predict_proba"):
@@ -171,7 +176,7 @@ def leaking_columns(X: Any, y: Floats) -> list[str]:
     if hasattr(sample, "toarray"):
         sample = sample.toarray()
     for i, name in enumerate(getattr(X, "columns", range(X.shape[1]))):
-        column = np.asarray(sample.iloc[:, i] if hasattr(X, "iloc") else sample[:, i])
+        column = take_column(sample, i)
         scores = pd.isna(column).astype(float), _as_scores(column, y)
         if any(abs(auc(y, score) - 0.5) >= SUSPICIOUS_AUC - 0.5 for score in scores):
             leaks.append(repr(name))

@@ -206,7 +206,8 @@ def emulate(
     if kernel is None:
         posterior = Posterior(Candidates(curve, shares_k1(curve, k1), prior))
         emulator, notes = DefaultEmulator(N, k1, n, posterior), posterior.warnings
-        notes += (NOT_FALLING,) * bool(not posterior.clearly_falls and k2[0] <= k2.min())
+        if not posterior.clearly_falls and k2[0] <= k2.min():
+            notes += (NOT_FALLING,)
         grid = np.union1d(search_grid(1, N, n), [emulator._lowest_size])
     elif len(measured.n) > MAX_PAPER_SIZES:
         raise ValueError(

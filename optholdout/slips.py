@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .checks import Floats, Integers
-from .cohort import take_rows
+from .cohort import take_column, take_rows
 from .cost_models import Cost, CostModel, ThresholdCost, TopFractionCost, checked_cost
 
 # %% auto #0
@@ -29,7 +29,7 @@ def copied_rows(X: Any, events: Floats, group: Integers) -> list[str]:
     )
     sample, mark = take_rows(X, rows), np.zeros(len(rows), dtype=np.uint64)
     for i in range(min(X.shape[1], 50)):
-        column = np.asarray(sample.iloc[:, i] if hasattr(X, "iloc") else sample[:, i])
+        column = take_column(sample, i)
         mark = 31 * mark + pd.util.hash_array(
             column if column.dtype.kind in "biuf" else column.astype(str).astype(object)
         )
