@@ -13,7 +13,7 @@ demo: $(VENV)/.core
 	$(BIN)/optholdout demo
 
 lab: $(VENV)/.lab
-	$(BIN)/jupyter lab nbs/64_sliders.ipynb
+	$(BIN)/jupyter lab nbs/start/03_sliders.ipynb
 
 test: lint
 	$(ONE_THREAD) $(BIN)/nbdev-test
@@ -23,6 +23,7 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/python -m tools.in_step
 
 export: $(VENV)/.dev
@@ -40,7 +41,7 @@ docs: $(VENV)/.dev
 
 bench: $(VENV)/.dev
 	for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || exit 1; done
-	$(BIN)/nbdev-test nbs/68_benchmarks.ipynb --save
+	$(BIN)/nbdev-test nbs/reference/02_benchmarks.ipynb --save
 	$(BIN)/nbdev-clean
 
 $(BIN)/python:

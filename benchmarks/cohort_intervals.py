@@ -15,8 +15,8 @@ from sklearn.preprocessing import StandardScaler
 
 import optholdout as oh
 from benchmarks.results import Figure, record
-from optholdout.checks import Floats
-from optholdout.curve import pool
+from optholdout._base.validation import Floats
+from optholdout.curves.learning_curve import pool
 
 COHORTS, PILOTS, ROWS, N = 200, 60, 4_000, 100_000
 COST = oh.TopFractionCost(fraction=0.1, risk_reduction=0.5)

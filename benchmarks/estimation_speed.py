@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 import optholdout as oh
 from benchmarks.intervals import ASPRE_CURVE, ASPRE_K1, ASPRE_N, ASPRE_NOISE
 from benchmarks.results import Figure, best_time, record
-from optholdout.families import power_law
+from optholdout.curves.families import power_law
 
 N, K1 = ASPRE_N, ASPRE_K1
 KERNELS = {"paper's": oh.SquaredExponential(variance=1_000, width=5_000), "default": None}

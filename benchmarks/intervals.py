@@ -12,8 +12,8 @@ from joblib import Parallel, delayed
 
 import optholdout as oh
 from benchmarks.results import Figure, record
-from optholdout import comparison
-from optholdout.checks import Floats
+from optholdout._base.validation import Floats
+from optholdout.studies import algorithm_comparison
 
 RUNS = 1_000
 ASPRE_CURVE, ASPRE_N, ASPRE_K1 = (
@@ -60,9 +60,9 @@ def aspre_run(n: Floats, k1_se: float, rng: np.random.Generator) -> list[bool]:
 
 def study_run(rng: np.random.Generator) -> list[bool]:
     """Measure the power law of the paper's study once, on a new design."""
-    N, k1, k2 = comparison.N, comparison.K1, comparison.POWER_LAW
+    N, k1, k2 = algorithm_comparison.N, algorithm_comparison.K1, algorithm_comparison.POWER_LAW
     truth = oh.optimal_size(N=N, k1=k1, k2=k2).size
-    return covers(comparison.noisy_curve(k2, 200, rng), N, k1, 0, truth, rng)
+    return covers(algorithm_comparison.noisy_curve(k2, 200, rng), N, k1, 0, truth, rng)
 
 
 def main() -> None:

@@ -7,7 +7,7 @@ from joblib import Parallel, delayed
 
 import optholdout as oh
 from benchmarks.results import Figure, record
-from optholdout.comparison import K1, KERNEL, TRUTHS, N, excess_costs, noisy_curve
+from optholdout.studies.algorithm_comparison import K1, KERNEL, TRUTHS, N, excess_costs, noisy_curve
 
 RUNS = 500
 TARGETS = {"Power law": 40, "Double descent": 700}

@@ -14,7 +14,7 @@ import numpy as np
 
 import optholdout as oh
 from benchmarks.results import Figure, record
-from optholdout.checks import Floats
+from optholdout._base.validation import Floats
 
 CURVES = Path(__file__).with_name("lcdb_curves.jsonl")
 

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from optholdout.storage import write_text
+from optholdout._base.storage import write_text
 
 RESULTS = Path(__file__).with_name("results")
 

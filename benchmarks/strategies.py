@@ -9,8 +9,8 @@ import time
 import numpy as np
 
 from benchmarks.results import Figure, record
-from optholdout.aspre import simulate_cohort
-from optholdout.strategies import simulate_strategies
+from optholdout.studies.aspre import simulate_cohort
+from optholdout.studies.strategies import simulate_strategies
 
 SEEDS = range(10)
 HOLDOUTS = ["Holdout of 10,000", "Holdout of 20,000"]

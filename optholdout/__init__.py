@@ -1,32 +1,41 @@
 """Choose the size of a holdout set for updating a risk score safely."""
 
+import sys as _sys
+import typing as _typing
 from importlib import import_module as _import_module
 from types import ModuleType as _ModuleType
 
-from .assign import assign_holdout
-from .assumptions import Assumptions, Check, check_assumptions
-from .checks import HoldoutWarning
-from .cost import Optimum, PowerLaw, optimal_size, total_cost
-from .cost_models import ConfusionCost, ErrorCost, ThresholdCost, TopFractionCost
-from .curve import LearningCurve
-from .emulation import EmulationEstimate, estimate_emulation
-from .emulator import Emulator, SquaredExponential
-from .families import ParametricCurve
-from .fit import Fit, fit_curve
-from .gradients import Gradient, optimum_gradient
-from .growth import GrowthOrders, growth_orders, holdout_cost_bound
-from .measure import measure_curve
-from .next_size import next_parametric_size
-from .parametric import ParametricEstimate, estimate_from_parameters, estimate_parametric
-from .plan import Plan
-from .planning import plan_from_curve, plan_holdout
-from .refit import Calibration, Refit, refit_on_holdout
-from .schedule import Schedule, schedule_holdout
-from .search import EmulationSearch, ParametricSearch
-from .search_loop import SearchStep
-from .trial import Cohort
+from ._aliases import ALIASES as _ALIASES
+from ._aliases import AliasImporter as _AliasImporter
+from ._base.validation import HoldoutWarning
+from ._version import __version__ as __version__
+from .curves.families import ParametricCurve, PowerLaw
+from .curves.fit import Fit, fit_curve
+from .curves.learning_curve import LearningCurve
+from .estimation.emulation import EmulationEstimate, estimate_emulation
+from .estimation.emulator import Emulator, SquaredExponential
+from .estimation.gradients import Gradient, optimum_gradient
+from .estimation.next_size import next_parametric_size
+from .estimation.parametric import ParametricEstimate, estimate_from_parameters, estimate_parametric
+from .estimation.search import EmulationSearch, ParametricSearch
+from .estimation.search_loop import SearchStep
+from .measuring.cost_models import ConfusionCost, ErrorCost, ThresholdCost, TopFractionCost
+from .measuring.experiment import Cohort
+from .measuring.measure_k2 import measure_curve
+from .planning.plan import Plan
+from .planning.planners import plan_from_curve, plan_holdout
+from .theory.assumptions import Assumptions, Check, check_assumptions
+from .theory.cost import Optimum, optimal_size, total_cost
+from .theory.growth import GrowthOrders, growth_orders, holdout_cost_bound
+from .updating.assignment import assign_holdout
+from .updating.refit import Calibration, Refit, refit_on_holdout
+from .updating.schedule import Schedule, schedule_holdout
 
-__version__ = "0.1.0"
+if _typing.TYPE_CHECKING:
+    from .display import explorers as explorers
+    from .studies import aspre as aspre
+    from .studies import emergence as emergence
+    from .studies import strategies as strategies
 
 __all__ = [
     "Assumptions",
@@ -74,9 +83,11 @@ __all__ = [
     "total_cost",
 ]
 
+_sys.meta_path.append(_AliasImporter())
+
 
 def __getattr__(name: str) -> _ModuleType:
-    # These load slowly or need matplotlib, so they wait until they are used.
-    if name in ("aspre", "emergence", "explorers", "strategies"):
+    # Some load slowly or need matplotlib, so each waits until it is used.
+    if name in _ALIASES:
         return _import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -22,9 +22,10 @@ def out_of_step(project: Path) -> list[str]:
     with TemporaryDirectory() as folder:
         copy = Path(folder)
         shutil.copytree(project / "nbs", copy / "nbs")
-        (copy / "optholdout").mkdir()
-        for name in ("pyproject.toml", "optholdout/__init__.py"):
-            shutil.copy(project / name, copy / name)
+        shutil.copy(project / "pyproject.toml", copy)
+        # Only the modules whose names start with an underscore are written by hand.
+        exported = shutil.ignore_patterns("[!_]*.py", "_modidx.py", "__pycache__")
+        shutil.copytree(project / "optholdout", copy / "optholdout", ignore=exported)
         export = Path(sys.executable).with_name("nbdev-export")
         subprocess.run([export], cwd=copy, check=True)
         fresh, committed = modules(copy), modules(project)

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import posixpath
 import re
 from collections.abc import Callable
 from functools import cache
+from pathlib import Path
 from typing import Any
 
-from tools.notebooks import page_of
+from tools.notebooks import NOTEBOOKS, page_of, path_to_root
 from tools.reference import anchor, members, public_names
+
+API_PAGE = page_of("reference/01_api.ipynb")
 
 # Fenced code, headings and images match first, so that nothing inside them is rewritten.
 _TOKEN = re.compile(
@@ -47,22 +51,30 @@ def _entries() -> dict[str, str]:
     return entries
 
 
-def _to_page(label: str, target: str) -> str:
-    if target.startswith("../"):
-        return label  # The repository's other files are not on the site.
-    file, mark, section = target.partition("#")
-    return f"[{label}]({page_of(file) if file.endswith('.ipynb') else file}{mark}{section})"
+class Links:
+    """The processor that rewrites the Markdown of a notebook's cells and of their outputs."""
 
+    def __init__(self, nb: Any) -> None:
+        self.notebook = Path(nb.path_).resolve().relative_to(NOTEBOOKS.resolve()).as_posix()
 
-def _to_entry(code: str) -> str:
-    name = _entries().get(code.removesuffix("()"))
-    return f"[`{code}`](reference.html#{anchor(name)})" if name else f"`{code}`"
+    def __call__(self, cell: Any) -> None:
+        """Rewrite one cell. nbdev calls this for each."""
+        if cell.cell_type == "markdown":
+            cell.source = rewrite(cell.source, self._to_page, self._to_entry)
+        for output in cell.get("outputs", []):
+            if text := output.get("data", {}).get("text/markdown"):
+                linked = rewrite("".join(text), self._to_page, self._to_entry)
+                output["data"]["text/markdown"] = linked
 
+    def _to_page(self, label: str, target: str) -> str:
+        from_root = posixpath.join(posixpath.dirname(self.notebook), target)
+        if posixpath.normpath(from_root).startswith("../"):
+            return label  # The repository's other files are not on the site.
+        file, mark, section = target.partition("#")
+        return f"[{label}]({page_of(file) if file.endswith('.ipynb') else file}{mark}{section})"
 
-def link_cell(cell: Any) -> None:
-    """Rewrite the Markdown of one cell and of its outputs. nbdev calls this for every cell."""
-    if cell.cell_type == "markdown":
-        cell.source = rewrite(cell.source, _to_page, _to_entry)
-    for output in cell.get("outputs", []):
-        if text := output.get("data", {}).get("text/markdown"):
-            output["data"]["text/markdown"] = rewrite("".join(text), _to_page, _to_entry)
+    def _to_entry(self, code: str) -> str:
+        name = _entries().get(code.removesuffix("()"))
+        if name is None:
+            return f"`{code}`"
+        return f"[`{code}`]({path_to_root(self.notebook)}{API_PAGE}#{anchor(name)})"

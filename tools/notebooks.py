@@ -13,8 +13,14 @@ ROOT = Path(__file__).parents[1]
 NOTEBOOKS = ROOT / "nbs"
 
 
+def all_notebooks() -> list[str]:
+    """Return the path of every notebook, from the folder that holds them all."""
+    paths = [*NOTEBOOKS.glob("*.ipynb"), *NOTEBOOKS.glob("[!.]*/*.ipynb")]
+    return sorted(path.relative_to(NOTEBOOKS).as_posix() for path in paths)
+
+
 def sidebar() -> dict[str, list[str]]:
-    """Return the file names of the notebooks in each section, in reading order."""
+    """Return the paths of the notebooks in each section, in reading order."""
     settings = yaml.safe_load((NOTEBOOKS / "sidebar.yml").read_text("utf-8"))
     return {
         part["section"]: part["contents"] for part in settings["website"]["sidebar"]["contents"]
@@ -23,7 +29,7 @@ def sidebar() -> dict[str, list[str]]:
 
 def book() -> dict[str, list[str]]:
     """Return the sidebar as the folder stands, so that a preview can show work in progress."""
-    present = sorted(path.name for path in NOTEBOOKS.glob("*.ipynb"))
+    present = all_notebooks()
     parts = {part: [name for name in names if name in present] for part, names in sidebar().items()}
     listed = {name for names in parts.values() for name in names}
     parts["Not in the sidebar"] = [name for name in present if name not in listed]
@@ -31,8 +37,13 @@ def book() -> dict[str, list[str]]:
 
 
 def page_of(notebook: str) -> str:
-    """Return the name of a notebook's page on the site."""
-    return nbpath2html(notebook).name
+    """Return the path of a notebook's page on the site."""
+    return nbpath2html(notebook).as_posix()
+
+
+def path_to_root(notebook: str) -> str:
+    """Return the prefix that leads from a notebook's page to the top of the site."""
+    return "../" * notebook.count("/")
 
 
 def title_of(notebook: str) -> str:

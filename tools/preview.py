@@ -21,7 +21,16 @@ from fastcore.nbio import read_nb
 from nbdev.processors import FilterDefaults
 from PIL import Image
 
-from tools.notebooks import NOTEBOOKS, ROOT, book, fenced, page_of, split_options, title_of
+from tools.notebooks import (
+    NOTEBOOKS,
+    ROOT,
+    book,
+    fenced,
+    page_of,
+    path_to_root,
+    split_options,
+    title_of,
+)
 
 ASSETS = Path(__file__).with_name("assets")
 
@@ -78,14 +87,16 @@ def _blocks(cell: Any, figures: Path) -> Iterator[str]:
 
 def _navigation(current: str, titles: dict[str, str]) -> dict[str, Any]:
     """Return the template's variables for the sidebar and the links to neighbouring pages."""
+    root = path_to_root(current)
 
     def link(name: str) -> dict[str, Any]:
         text = escape(titles[name].replace("`", ""))
-        return {"href": page_of(name), "text": text, "current": name == current}
+        return {"href": root + page_of(name), "text": text, "current": name == current}
 
     order = list(titles)
     place = order.index(current)
     return {
+        "root": root,
         "sections": [
             {
                 "name": section,
@@ -104,7 +115,9 @@ def write_page(name: str, titles: dict[str, str], site: Path) -> None:
     notebook = read_nb(NOTEBOOKS / name)
     FilterDefaults()(notebook)
     page = site / page_of(name)
-    blocks = [b for cell in notebook.cells for b in _blocks(cell, site / "figures" / page.stem)]
+    figures = page.parent / "figures"
+    figures.mkdir(parents=True, exist_ok=True)
+    blocks = [b for cell in notebook.cells for b in _blocks(cell, figures / page.stem)]
     heading = {key: notebook.frontmatter_.get(key, "") for key in ("title", "description")}
     with TemporaryDirectory() as folder:
         defaults = Path(folder, "defaults.json")
@@ -123,7 +136,7 @@ def write_page(name: str, titles: dict[str, str], site: Path) -> None:
 
 def build_preview(site: Path) -> None:
     """Write a page for every notebook."""
-    (site / "figures").mkdir(parents=True)
+    site.mkdir(parents=True, exist_ok=True)
     for file in (NOTEBOOKS / "styles.css", ASSETS / "preview.css"):
         shutil.copy(file, site)
     titles = {name: title_of(name) for names in book().values() for name in names}

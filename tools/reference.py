@@ -21,13 +21,13 @@ from tools.notebooks import fenced
 PUBLIC_MODULES = ("aspre", "explorers", "strategies", "emergence")
 # Each topic holds the public names that these modules define. Any other module comes last.
 TOPICS = {
-    "Plans": ("planning", "plan"),
-    "Learning curves": ("measure", "trial", "curve", "fit", "families"),
+    "Plans": ("planners", "plan"),
+    "Learning curves": ("measure_k2", "experiment", "learning_curve", "fit", "families"),
     "Cost models": ("cost_models",),
     "The best size for a known curve": ("cost", "gradients", "assumptions"),
     "Estimates": ("parametric", "emulation", "emulator"),
     "Searches": ("search", "search_loop", "next_size"),
-    "Running a holdout": ("assign", "schedule", "refit"),
+    "Running a holdout": ("assignment", "schedule", "refit"),
     "Explorers": ("explorers",),
     "ASPRE": ("aspre",),
     "Simulations and theory": ("strategies", "emergence", "growth"),
@@ -191,7 +191,7 @@ def name_reference() -> str:
 
 def commands() -> dict[str, argparse.ArgumentParser]:
     """Return the parser of each command, by its name."""
-    parser = import_module("optholdout.cli").build_parser()
+    parser = import_module("optholdout.cli.command_line").build_parser()
     (group,) = (item for item in parser._actions if isinstance(item, argparse._SubParsersAction))
     return dict(group.choices)
 

@@ -20,7 +20,7 @@ import numpy as np
 from tools.notebooks import split_options
 
 if TYPE_CHECKING:
-    from optholdout.controls import Explorer
+    from optholdout.display.controls import Explorer
 
 SCRIPT = Path(__file__).with_name("assets") / "sliders.js"
 

@@ -1,0 +1,1 @@
+"""Validation, integer search, storage and the style of figures."""

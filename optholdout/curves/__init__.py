@@ -1,0 +1,1 @@
+"""The learning curve k2: its measurements, families, noise and fits."""

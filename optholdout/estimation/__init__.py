@@ -1,0 +1,1 @@
+"""The parametric and emulation algorithms, and their searches."""

@@ -1,0 +1,1 @@
+"""From a cohort, a model and a cost to measurements of k2."""

@@ -1,0 +1,1 @@
+"""The ASPRE study and the paper's simulations."""

@@ -1,0 +1,1 @@
+"""The total cost l(n), its optimum and the paper's theorems."""

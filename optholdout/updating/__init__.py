@@ -1,0 +1,1 @@
+"""Running a holdout: assignment, the schedule and the refit."""
