@@ -58,6 +58,7 @@ website:
           - 02_theory/02_shape_tests.ipynb
           - 01_curves/02_families.ipynb
           - 01_curves/03_noise.ipynb
+          - 01_curves/05_direction.ipynb
           - 03_measuring/02_cohort_data.ipynb
           - 03_measuring/06_experiment.ipynb
           - 03_measuring/05_cross_validation.ipynb
@@ -65,11 +66,11 @@ website:
           - 03_measuring/03_diagnostics.ipynb
           - 04_estimation/01_intervals.ipynb
           - 04_estimation/02_gradients.ipynb
-          - 04_estimation/10_emulator.ipynb
           - 04_estimation/05_priors.ipynb
+          - 04_estimation/06_marginal_likelihood.ipynb
           - 04_estimation/07_posterior.ipynb
           - 04_estimation/04_next_size.ipynb
-          - 04_estimation/11_search_loop.ipynb
+          - 05_planning/01_curve_estimate.ipynb
           - 05_planning/02_decision.ipynb
           - 06_updating/03_trial_statistics.ipynb
           - 07_studies/02_drift.ipynb

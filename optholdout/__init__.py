@@ -12,13 +12,11 @@ from ._version import __version__ as __version__
 from .curves.families import ParametricCurve, PowerLaw
 from .curves.fit import Fit, fit_curve
 from .curves.learning_curve import LearningCurve
-from .estimation.emulation import EmulationEstimate, estimate_emulation
-from .estimation.emulator import Emulator, SquaredExponential
+from .estimation.emulation import EmulationEstimate, Emulator, SquaredExponential, estimate_emulation
 from .estimation.gradients import Gradient, optimum_gradient
 from .estimation.next_size import next_parametric_size
 from .estimation.parametric import ParametricEstimate, estimate_from_parameters, estimate_parametric
-from .estimation.search import EmulationSearch, ParametricSearch
-from .estimation.search_loop import SearchStep
+from .estimation.search import EmulationSearch, ParametricSearch, SearchStep
 from .measuring.cost_models import ConfusionCost, ErrorCost, ThresholdCost, TopFractionCost
 from .measuring.experiment import Cohort
 from .measuring.measure_k2 import measure_curve

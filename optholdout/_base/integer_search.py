@@ -16,12 +16,21 @@ from .validation import Floats
 __all__ = []
 
 # %% ../../nbs/00_base/02_integer_search.ipynb #711fba92
+_CHUNK = 512
+
+
 def integer_grid(low: int, high: int, points: int, landmarks: ArrayLike = ()) -> Floats:
     """Return sorted whole numbers from `low` to `high`, spread linearly and geometrically."""
     if high - low < 2 * points:
         return np.arange(low, high + 1, dtype=float)
     spread = [np.linspace(low, high, points), np.geomspace(low, high, points), np.ravel(landmarks)]
     return np.unique(np.clip(np.rint(np.concatenate(spread)), low, high))
+
+
+def in_chunks(function: Callable[[Floats], Floats], n: Floats) -> Floats:
+    """Evaluate `function` on a few sizes at a time, so that memory stays flat."""
+    chunks = np.array_split(n, len(n) // _CHUNK + 1)
+    return np.concatenate([function(chunk) for chunk in chunks])
 
 
 def argmin_integer(function: Callable[[Floats], Floats], grid: Floats, basins: int = 6) -> int:

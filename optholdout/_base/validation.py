@@ -24,6 +24,7 @@ class HoldoutWarning(UserWarning):
 # %% ../../nbs/00_base/01_validation.ipynb #eefdb54d
 Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.int64]
+Mask: TypeAlias = NDArray[np.bool_]
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
 
 # Floats stop telling neighbouring integers apart a little above this.

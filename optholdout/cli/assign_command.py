@@ -16,7 +16,7 @@ from typing import Any
 
 from .._base.storage import check_destination, replacing
 from .._base.validation import warn_of
-from .flags import add_file_flags, collected_doubts, count, flag_wording, share
+from .flags import add_file_flags, collected_warnings, count, flag_wording, share
 from ..tables import writing
 from ..tables.column_types import Column, as_labels, spelling_key
 from ..tables.file_formats import file_kind, open_parquet
@@ -252,7 +252,7 @@ def _in_words(summary: dict[str, Any]) -> str:
 
 def run(arguments: argparse.Namespace) -> str:
     """Carry out ``optholdout assign``, and return what to print."""
-    with collected_doubts() as doubts:
+    with collected_warnings() as doubts:
         summary = _assign(arguments)
     summary["warnings"] = doubts
     return json.dumps(summary, indent=1) if arguments.json else _in_words(summary)

@@ -148,7 +148,7 @@ def flag_wording() -> Iterator[None]:
 
 
 @contextmanager
-def collected_doubts() -> Iterator[list[str]]:
+def collected_warnings() -> Iterator[list[str]]:
     """Yield a list that, once the block ends, holds its warnings, so they can join the result."""
     doubts: list[str] = []
     with warnings.catch_warnings(record=True) as caught:

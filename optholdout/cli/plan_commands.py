@@ -21,7 +21,7 @@ from .cost_flags import add_cost_flags, read_cost
 from optholdout.cli.flags import (
     add_file_flags,
     amount,
-    collected_doubts,
+    collected_warnings,
     count,
     counts,
     flag_wording,
@@ -307,7 +307,7 @@ def run_cohort(arguments: argparse.Namespace) -> str:
     if arguments.k1_se and arguments.k1 is None:
         raise ValueError("--k1-se needs --k1. Without them, both are measured on the cohort.")
     _check_destinations(arguments)
-    with collected_doubts() as doubts:
+    with collected_warnings() as doubts:
         cost, table = read_cost(arguments), read_cohort(arguments)
     cohort = {"cost": cost, "baseline": table.baseline, "groups": table.groups}
     repeats = None if arguments.model == "logistic" else _FEW_REPEATS
@@ -336,7 +336,7 @@ def add_curve_arguments(parser: argparse.ArgumentParser) -> None:
 def run_curve(arguments: argparse.Namespace) -> str:
     """Carry out ``optholdout curve``, and return what to print."""
     _check_destinations(arguments)
-    with collected_doubts() as doubts:
+    with collected_warnings() as doubts:
         curve = read_curve(arguments)
     with flag_wording():
         plan = plan_from_curve(

@@ -149,6 +149,11 @@ def curve_of(formula: Formula, params: Floats) -> PowerLaw | ParametricCurve:
     return ParametricCurve(name, tuple(params))
 
 
+def formula_of(k2: PowerLaw | ParametricCurve) -> Formula:
+    """Return the family to which a curve belongs."""
+    return power_law if isinstance(k2, PowerLaw) else as_formula(k2.family)
+
+
 def parameter_names(formula: Formula, count: int) -> tuple[str, ...]:
     """Return the names in the function's signature, or numbered ones."""
     names = tuple(inspect.signature(formula).parameters)[1 : count + 1]

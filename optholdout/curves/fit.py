@@ -23,14 +23,19 @@ from optholdout.curves.families import (
     search_box,
 )
 from .learning_curve import LearningCurve, Pooled, as_curve, pool
-from .noise import overdispersion_note, variance_trend
+from optholdout.curves.noise import (
+    NOTABLE_OVERDISPERSION,
+    overdispersion_warning,
+    square_root,
+    variance_trend,
+)
 
 # %% auto #0
 __all__ = ['Fit', 'fit_curve']
 
 # %% ../../nbs/01_curves/04_fit.ipynb #8754fa13
 @dataclass(frozen=True)
-class Design:
+class LeastSquares:
     """A family with the sizes and weights at which it is fitted."""
 
     formula: Formula
@@ -152,11 +157,14 @@ class Fit:
     params: Floats = field(repr=False)
     cov: Floats = field(repr=False)
     warnings: tuple[str, ...]
-    _design: Design = field(repr=False)
+    _design: LeastSquares = field(repr=False)
     _variance: Floats = field(repr=False)  # of the mean at each distinct size
     _freedom: float = field(repr=False)  # behind that variance; infinite where it is known
 
 # %% ../../nbs/01_curves/04_fit.ipynb #a1b1c755
+_TREND_P_VALUE, _OVERDISPERSION_P_VALUE = 0.001, 0.01
+
+
 def require_sizes(pooled: Pooled, needed: int = 3) -> Pooled:
     """Refuse a curve with too few distinct sizes to have a shape."""
     if len(pooled.n) < needed:
@@ -188,22 +196,22 @@ def fit_quietly(
 
     trend = None
     if not pooled.stated and (pooled.repeats > 1).sum() > 2:
-        fitted, evidence = variance_trend(pooled)
-        trend = fitted if chdtrc(1, evidence) < 0.001 else None
+        fitted, statistic = variance_trend(pooled)
+        trend = fitted if chdtrc(1, statistic) < _TREND_P_VALUE else None
     relative = trend if trend is not None and curve.covariance is not None else 1
-    design = Design(formula, pooled.n, pooled.weight / relative)
-    params, freedom, notes = design.solve(pooled.k2, first), float(len(curve) - count), []
+    design = LeastSquares(formula, pooled.n, pooled.weight / relative)
+    params, dof, warnings = design.solve(pooled.k2, first), float(len(curve) - count), []
 
     misfit = pooled.weight @ (pooled.k2 - formula(pooled.n, *params)) ** 2
-    ratio = (misfit + pooled.scatter.sum()) / max(freedom, 1)
+    ratio = (misfit + pooled.scatter.sum()) / max(dof, 1)
     if trend is not None:
-        ratio, freedom = trend, len(curve) - len(pooled.n)
-    elif pooled.stated and not (freedom and chdtrc(freedom, ratio * freedom) < 0.01):
-        ratio, freedom = 1.0, np.inf
-    elif pooled.stated and ratio > 1.5:
-        notes.append(overdispersion_note(ratio))
-    elif not freedom and curve.covariance is None and curve.variance is None:
-        notes.append(
+        ratio, dof = trend, len(curve) - len(pooled.n)
+    elif pooled.stated and not (dof and chdtrc(dof, ratio * dof) < _OVERDISPERSION_P_VALUE):
+        ratio, dof = 1.0, np.inf
+    elif pooled.stated and ratio > NOTABLE_OVERDISPERSION:
+        warnings.append(overdispersion_warning(ratio))
+    elif not dof and curve.covariance is None and curve.variance is None:
+        warnings.append(
             f"{count} measurements without variances fit {count} parameters exactly, so their noise "
             "is unknown and the interval is too narrow. Measure more, or give variances."
         )
@@ -218,10 +226,10 @@ def fit_quietly(
         names,
         params,
         cov,
-        tuple(notes),
+        tuple(warnings),
         design,
         variance,
-        freedom or np.inf,
+        dof or np.inf,
     )
 
 # %% ../../nbs/01_curves/04_fit.ipynb #866e89fe
@@ -245,3 +253,29 @@ def fit_curve(
     fit = fit_quietly(curve, family, start)
     warn_of(fit.warnings)
     return fit
+
+# %% ../../nbs/01_curves/04_fit.ipynb #f661d43e
+def variance_of_means(fit: Fit) -> Floats:
+    """Return the variance that the fit ascribes to the mean cost at each distinct size."""
+    return fit._variance
+
+
+def influence_matrix(fit: Fit) -> Floats:
+    """Return how each parameter moves with the mean cost at each distinct size."""
+    return fit._design.influence(fit.params)
+
+
+def bootstrap_parameters(
+    curve: LearningCurve, fit: Fit, rng: np.random.Generator, draws: int
+) -> tuple[Floats, Floats]:
+    """Refit simulated measurements; return the parameters and the error in the curve's own k1."""
+    n, dof = fit._design.n, fit._freedom
+    if curve.covariance is None:
+        noise = rng.standard_normal((draws, len(n))) * np.sqrt(fit._variance)
+        k1_error = np.zeros(draws)
+        if np.isfinite(dof):
+            noise /= np.sqrt(rng.chisquare(dof, (draws, 1)) / dof)
+    else:
+        joint = rng.standard_normal((draws, len(n) + 1)) @ square_root(curve.covariance).T
+        noise, k1_error = joint[:, 1:], joint[:, 0]
+    return fit._design.solve_many(fit.k2(n) + noise, fit.params), k1_error

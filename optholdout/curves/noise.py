@@ -14,25 +14,27 @@ from .learning_curve import LearningCurve, Pooled
 __all__ = []
 
 # %% ../../nbs/01_curves/03_noise.ipynb #4971c7c5
+_SLOPES = np.arange(-60, 21) / 20  # the values of beta that are tried
+_TREND_DOF = 2
+
+
 def variance_trend(pooled: Pooled) -> tuple[Floats, float]:
     """Fit the trend to the scatter of repeats; return it and its likelihood-ratio statistic."""
-    n, squares, freedom = pooled.n, pooled.scatter, pooled.repeats - 1
+    n, squares, dof = pooled.n, pooled.scatter, pooled.repeats - 1
     if not squares.any():
         return np.zeros(len(n)), 0.0
-    log_n = np.log(n) - np.average(np.log(n), weights=freedom)
-    slopes = np.arange(-60, 21) / 20
-    levels = np.exp(-np.outer(slopes, log_n)) @ squares / freedom.sum()
+    log_n = np.log(n) - np.average(np.log(n), weights=dof)
+    levels = np.exp(-np.outer(_SLOPES, log_n)) @ squares / dof.sum()
     # The penalty is a standard normal prior on the slope, which matters only with few repeats.
-    deviance = freedom.sum() * np.log(levels) + slopes**2
-    best = deviance.argmin()
-    return levels[best] * np.exp(slopes[best] * log_n), float(deviance[60] - deviance[best])
+    deviance = dof.sum() * np.log(levels) + _SLOPES**2
+    best, constant = deviance.argmin(), np.abs(_SLOPES).argmin()
+    return levels[best] * np.exp(_SLOPES[best] * log_n), float(deviance[constant] - deviance[best])
 
 
 def smoothed_variance(pooled: Pooled) -> Floats:
-    """Return the variance of one measurement at each size: its own scatter, pulled to the trend."""
-    freedom, pull = pooled.repeats - 1.0, 2
+    """Return the variance of one measurement at each size: its own scatter, shrunk to the trend."""
     trend, _ = variance_trend(pooled)
-    return (pull * trend + pooled.scatter) / (pull + freedom)
+    return (_TREND_DOF * trend + pooled.scatter) / (_TREND_DOF + pooled.repeats - 1)
 
 # %% ../../nbs/01_curves/03_noise.ipynb #f234ca24
 def shares_k1(curve: LearningCurve, k1: float) -> bool:
@@ -57,13 +59,10 @@ def square_root(covariance: Floats) -> Floats:
     return sd[:, None] * ((vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T)
 
 
-NOT_FALLING = (
-    "The measured costs do not clearly fall as the training size grows, so the size means little. "
-    "Check that lower is better, and measure over a wider range of sizes."
-)
+NOTABLE_OVERDISPERSION = 1.5  # the ratio of the scatter to the stated variances
 
 
-def overdispersion_note(ratio: float) -> str:
+def overdispersion_warning(ratio: float) -> str:
     """Return the warning that the stated variances are too small."""
     return (
         f"The measurements scatter {ratio:,.1f} times as much as their stated variances allow, so the "

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,19 +14,12 @@ from matplotlib.axes import Axes
 from .._base import style
 from .._base.validation import Floats
 from ..curves.learning_curve import pool
-
-if TYPE_CHECKING:
-    from optholdout.planning.plan import Plan
+from ..planning.plan import Plan, k2_band
 
 # %% auto #0
 __all__ = []
 
 # %% ../../nbs/08_display/01_plots.ipynb #2e8b362a
-def band(plan: Plan, n: Floats) -> Floats:
-    """Return the lower and upper limits of k2 at each size."""
-    return np.quantile(plan._belief.curves(n), [(1 - plan.level) / 2, (1 + plan.level) / 2], axis=0)
-
-
 def _estimate(ax: Axes, plan: Plan, n: Floats, values: Floats, limits: Floats) -> None:
     measured = (n >= plan.curve.n.min()) & (n <= plan.curve.n.max())
     ax.fill_between(n, *limits, color=style.SKY, alpha=0.3, lw=0)
@@ -49,10 +42,10 @@ def plot_learning(plan: Plan, ax: Axes | None = None) -> Axes:
     """Draw the measurements and the estimated curve."""
     label = "Events per scored person" if plan.unit == "events" else "Cost per scored person"
     ax = style.axes(ax, log_x=True, xlabel="People trained on", ylabel=label)
-    means, chosen = pool(plan.curve), [plan.size] * plan.worthwhile
+    means, chosen = pool(plan.curve), [plan.size] if plan.worthwhile else []
     n = np.geomspace(min([means.n[0], *chosen]), 1.5 * max([means.n[-1], *chosen]), 120)
     n = np.union1d(n, means.n[[0, -1]])
-    limits = band(plan, n)
+    limits = k2_band(plan, n)
     _estimate(ax, plan, n, plan.k2(n), limits)
     name = "Measured mean" if len(means.n) < len(plan.curve) else "Measured"
     ax.plot(means.n, means.k2, "o", color="black", ms=3 if len(means.n) < 50 else 1.5, label=name)
@@ -76,7 +69,7 @@ def plot_total(plan: Plan, ax: Axes | None = None) -> Axes:
     )
     first = max(min(smallest, plan.size / 4), 1)
     n = np.union1d(np.geomspace(first, last, 70), np.linspace(first, last, 70))
-    total, limits = (usual + (k2 - plan.k1) * (N - n) for k2 in (plan.k2(n), band(plan, n)))
+    total, limits = (usual + (k2 - plan.k1) * (N - n) for k2 in (plan.k2(n), k2_band(plan, n)))
     _estimate(ax, plan, n, total, limits)
     ax.axhline(usual, color=style.GREY, ls="--", label="Current practice")
     if plan.worthwhile:

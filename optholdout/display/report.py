@@ -8,7 +8,6 @@ from __future__ import annotations
 import base64
 import io
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING
 from xml.etree.ElementTree import Element, tostring
 
 import matplotlib.style
@@ -17,10 +16,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .plots import plot_learning, plot_total
+from ..planning.plan import Plan
 from ..planning.summary import amount, headline, most_helpful, percent
-
-if TYPE_CHECKING:
-    from optholdout.planning.plan import Plan
 
 # %% auto #0
 __all__ = []

@@ -5,36 +5,182 @@
 # %% ../../nbs/04_estimation/08_emulation.ipynb #2be772c2
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._base import style
-from .._base.integer_search import argmin_integer, integer_grid, last_inside
-from .._base.validation import Floats, as_choice, as_floats, as_fraction, warn_of
-from ..curves.families import CostCurve
-from ..curves.fit import fit_quietly
-from ..curves.learning_curve import LearningCurve, Pooled, as_curve, pool
-from ..curves.noise import NOT_FALLING, shares_k1
-from optholdout.estimation.emulator import (
-    DefaultEmulator,
-    Emulator,
-    PaperEmulator,
-    SquaredExponential,
-    in_pieces,
+from .._base.integer_search import argmin_integer, in_chunks, integer_grid, last_inside
+from optholdout._base.validation import (
+    Floats,
+    as_choice,
+    as_floats,
+    as_fraction,
+    as_number,
+    warn_of,
 )
-from .intervals import Setting
-from .posterior import Candidates, Posterior
+from ..curves.direction import direction_of, direction_warnings
+from ..curves.families import CostCurve, evaluate
+from ..curves.fit import fit_quietly, variance_of_means
+from ..curves.learning_curve import LearningCurve, Pooled, as_curve, pool
+from ..curves.noise import shares_k1
+from .intervals import SizingProblem
+from .marginal_likelihood import fit_models
+from .posterior import EMULATOR_POWER_LAW_PRIOR, Posterior
 from ..theory.cost import excess_cost
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% auto #0
-__all__ = ['EmulationEstimate', 'estimate_emulation']
+__all__ = ['SquaredExponential', 'Emulator', 'EmulationEstimate', 'estimate_emulation']
+
+# %% ../../nbs/04_estimation/08_emulation.ipynb #670e1922
+@dataclass(frozen=True, kw_only=True)
+class SquaredExponential:
+    """The paper's kernel, ``variance * exp(-((n - m) / width)**2)``.
+
+    Parameters
+    ----------
+    variance : float
+        How far the total cost may stray from the prior curve, as a variance.
+    width : float
+        The difference in size over which such a departure fades, in people.
+    """
+
+    variance: float
+    width: float
+
+    def __post_init__(self) -> None:
+        for name in ("variance", "width"):
+            value = as_number(name, getattr(self, name))
+            if value <= 0:
+                raise ValueError(f"{name} must be above 0, but got {value:g}.")
+            object.__setattr__(self, name, value)
+
+    def __call__(self, n: Floats, m: Floats) -> Floats:
+        """Return the covariance of each size in `n` with each in `m`."""
+        squares = (np.subtract.outer(n, m) / self.width) ** 2
+        # The cap keeps far tails out of the slow, subnormal floats.
+        return self.variance * np.exp(-np.minimum(squares, 200))
+
+# %% ../../nbs/04_estimation/08_emulation.ipynb #847d1afe
+def log_improvement(gain: Floats, variance: Floats) -> Floats:
+    """Return log E[max(X, 0)] for X normal with mean `gain`."""
+    from scipy.special import erfcx, ndtr
+
+    sd = np.sqrt(np.maximum(variance, 0))
+    certain = sd <= 1e-100 * np.abs(gain)
+    z = gain / np.where(certain, np.inf, sd)
+    log_density, above, below = -(z**2 + np.log(2 * np.pi)) / 2, np.maximum(z, 0), np.maximum(-z, 0)
+    far = np.maximum(below, 100) ** -2.0
+    share = np.where(
+        below < 100,
+        1 - below * np.sqrt(np.pi / 2) * erfcx(below / np.sqrt(2)),
+        far * (1 - 3 * far + 15 * far**2),
+    )
+    with np.errstate(divide="ignore"):
+        unit = np.where(
+            z > 0, np.log(above * ndtr(above) + np.exp(log_density)), log_density + np.log(share)
+        )
+        return np.where(certain, np.log(np.maximum(gain, 0)), np.log(sd) + unit)
+
+# %% ../../nbs/04_estimation/08_emulation.ipynb #dbf1767a
+class Emulator(ABC):
+    """What is believed about the total cost l(n), for sizes from 1 to `N`.
+
+    `estimate_emulation` builds one.
+    """
+
+    # These work with l(n) - k1 N, which keeps its precision when costs share a large offset.
+    _incumbent: float
+    _lowest_size = 1
+
+    def __init__(self, N: int, k1: float) -> None:
+        self._N, self._k1 = N, k1
+
+    @abstractmethod
+    def _excess(self, n: Floats) -> Floats: ...
+
+    @abstractmethod
+    def _variance(self, n: Floats) -> Floats: ...
+
+    def mean(self, n: ArrayLike) -> Any:
+        """Return the expected total cost at each size."""
+        return self._at(self._excess, n) + self._k1 * self._N
+
+    def variance(self, n: ArrayLike) -> Any:
+        """Return the variance of the total cost at each size."""
+        return self._at(self._variance, n)
+
+    def expected_improvement(self, n: ArrayLike) -> Any:
+        """Return how much the total cost at each size is expected to undercut the best so far."""
+        return np.exp(self._at(self._log_improvement, n))
+
+    def _log_improvement(self, n: Floats) -> Floats:
+        return log_improvement(self._incumbent - self._excess(n), self._variance(n))
+
+    def _at(self, function: Callable[[Floats], Floats], n: ArrayLike) -> Any:
+        sizes = as_floats("n", n, 1)
+        if np.any(sizes > self._N):
+            raise ValueError(f"n must be at most N = {self._N:,}, but got {sizes.max():,.0f}.")
+        return in_chunks(function, sizes.ravel()).reshape(sizes.shape)[()]
+
+# %% ../../nbs/04_estimation/08_emulation.ipynb #97300b1e
+class PaperEmulator(Emulator):
+    """A Gaussian process on the total cost, given `excess` costs at distinct sizes `n`."""
+
+    def __init__(
+        self,
+        N: int,
+        k1: float,
+        n: Floats,
+        excess: Floats,
+        variance: Floats,
+        kernel: SquaredExponential,
+        prior: CostCurve,
+        nugget: Callable[[Floats], Floats] | None,
+    ) -> None:
+        super().__init__(N, k1)
+        self._n, self._kernel, self._prior, self._nugget = n, kernel, prior, nugget
+        # The floor lets exact measurements at nearly the same size disagree a little.
+        noise = np.maximum(variance, 1e-10 * kernel.variance)
+        self._whiten = np.linalg.inv(np.linalg.cholesky(kernel(n, n) + np.diag(noise)))
+        self._alpha = self._whiten.T @ (self._whiten @ (excess - self._prior_excess(n)))
+        self._incumbent = float((excess if nugget is None else self._excess(n)).min())
+
+    def _prior_excess(self, n: Floats) -> Floats:
+        return excess_cost(n, self._N, self._k1, evaluate(self._prior, n))
+
+    def _excess(self, n: Floats) -> Floats:
+        return self._prior_excess(n) + self._kernel(n, self._n) @ self._alpha
+
+    def _variance(self, n: Floats) -> Floats:
+        explained = ((self._kernel(n, self._n) @ self._whiten.T) ** 2).sum(axis=1)
+        own = 0 if self._nugget is None else self._nugget(n)
+        return np.maximum(self._kernel.variance - explained, 0) + own
+
+
+class DefaultEmulator(Emulator):
+    """The posterior for k2, seen on the scale of the total cost."""
+
+    def __init__(self, N: int, k1: float, n: Floats, posterior: Posterior) -> None:
+        super().__init__(N, k1)
+        self._posterior = posterior
+        self._lowest_size = posterior.lowest_size(N)
+        # The lowest noisy measurement is biased low, so the mean at it stands in.
+        self._incumbent = float(in_chunks(self._excess, np.minimum(n, N)).min())
+
+    def _excess(self, n: Floats) -> Floats:
+        return excess_cost(n, self._N, self._k1, self._posterior.mean(n))
+
+    def _variance(self, n: Floats) -> Floats:
+        return self._posterior.variance(n) * (self._N - n) ** 2
 
 # %% ../../nbs/04_estimation/08_emulation.ipynb #4e366e73
 @dataclass(frozen=True, eq=False)
@@ -56,7 +202,7 @@ class EmulationEstimate:
     worthwhile: bool
     emulator: Emulator = field(repr=False)
     warnings: tuple[str, ...]
-    _measured: Measured = field(repr=False)
+    _measured: MeasuredCosts = field(repr=False)
     _grid: Floats = field(repr=False)
 
     @cached_property
@@ -65,14 +211,7 @@ class EmulationEstimate:
 
         The default emulator looks no lower than half the smallest size measured.
         """
-        return self._most_promising(self.emulator._N)
-
-    def _most_promising(self, largest: int) -> int:
-        emulator, lowest = self.emulator, 1
-        if isinstance(emulator, DefaultEmulator):
-            lowest = np.ceil(min(self._measured.n[0], largest) / 2)
-        grid = np.unique(np.clip(self._grid, lowest, largest))
-        return argmin_integer(lambda n: -in_pieces(emulator._log_improvement, n), grid)
+        return most_promising_size(self, self.emulator._N)
 
     @property
     def improvement(self) -> float:
@@ -129,7 +268,7 @@ MAX_PAPER_SIZES = 3_000
 
 
 @dataclass(frozen=True)
-class Measured:
+class MeasuredCosts:
     """The pooled measurements of l(n) - k1 N."""
 
     n: Floats
@@ -137,7 +276,7 @@ class Measured:
     variance: Floats
 
 
-def _variance_of_means(curve: LearningCurve, pooled: Pooled) -> Floats:
+def _noise_variances(curve: LearningCurve, pooled: Pooled) -> Floats:
     if curve.covariance is not None:
         return np.diag(curve.covariance)[1:]
     if pooled.stated:
@@ -146,7 +285,7 @@ def _variance_of_means(curve: LearningCurve, pooled: Pooled) -> Floats:
         return pooled.scatter.sum() / (len(curve) - len(pooled.n)) / pooled.repeats
     if curve.variance is not None or len(pooled.n) < 4:
         return np.zeros(len(pooled.n))
-    return fit_quietly(curve)._variance
+    return variance_of_means(fit_quietly(curve))
 
 
 def _checked_nugget(nugget: float | CostCurve) -> Callable[[Floats], Floats]:
@@ -190,7 +329,7 @@ def emulate(
     """Estimate as `estimate_emulation` does, leaving the warnings in the result."""
     check_options(kernel, prior, answer, nugget)
     pooled = pool(as_curve(curve))
-    n, k2, variance = pooled.n, pooled.k2, _variance_of_means(curve, pooled) * (N - pooled.n) ** 2
+    n, k2, variance = pooled.n, pooled.k2, _noise_variances(curve, pooled) * (N - pooled.n) ** 2
     own_noise = None if nugget is None else _checked_nugget(nugget)
     if own_noise is not None:
         k2, variance = np.array([np.median(curve.k2[curve.n == size]) for size in n]), own_noise(n)
@@ -199,15 +338,16 @@ def emulate(
         raise ValueError(
             f"Every measured size exceeds N = {N:,}. Check N, or measure at smaller sizes."
         )
-    measured = Measured(n[usable], excess_cost(n, N, k1, k2)[usable], variance[usable])
+    measured = MeasuredCosts(n[usable], excess_cost(n, N, k1, k2)[usable], variance[usable])
 
     emulator: Emulator
-    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
     if kernel is None:
-        posterior = Posterior(Candidates(curve, shares_k1(curve, k1), prior))
-        emulator, notes = DefaultEmulator(N, k1, n, posterior), posterior.warnings
-        if not posterior.clearly_falls and k2[0] <= k2.min():
-            notes += (NOT_FALLING,)
+        models = fit_models(curve, shares_k1(curve, k1), prior)
+        posterior = Posterior(models, EMULATOR_POWER_LAW_PRIOR)
+        emulator = DefaultEmulator(N, k1, n, posterior)
+        direction = direction_of(pooled, posterior.clearly_falls)
+        warnings = posterior.warnings + direction_warnings(direction)
         grid = np.union1d(search_grid(1, N, n), [emulator._lowest_size])
     elif len(measured.n) > MAX_PAPER_SIZES:
         raise ValueError(
@@ -222,18 +362,39 @@ def emulate(
         step, reach = kernel.width / 8, np.arange(-32, 33)
         nearby = np.unique(np.rint(measured.n / step)[:, None] + reach) * step
         between = (measured.n[1:] + measured.n[:-1]) / 2
-        grid, notes = integer_grid(1, N, 200, np.r_[measured.n, between, nearby]), ()
+        grid, warnings = integer_grid(1, N, 200, np.r_[measured.n, between, nearby]), ()
 
     if answer == "observed":
         size, excess = int(measured.n[measured.excess.argmin()]), measured.excess.min()
     else:
         size = argmin_integer(
-            lambda n: in_pieces(emulator._excess, n), grid[grid >= emulator._lowest_size]
+            lambda n: in_chunks(emulator._excess, n), grid[grid >= emulator._lowest_size]
         )
         excess = emulator._excess(np.array([float(size)]))[0]
     pays = bool(excess < 0 and size < N)
-    cost = k1 * N + pays * float(excess)
-    return EmulationEstimate(size if pays else N, cost, pays, emulator, notes, measured, grid)
+    cost = k1 * N + (float(excess) if pays else 0.0)
+    return EmulationEstimate(size if pays else N, cost, pays, emulator, warnings, measured, grid)
+
+# %% ../../nbs/04_estimation/08_emulation.ipynb #1fc04b87
+def most_promising_size(
+    estimate: EmulationEstimate, largest: int, candidates: Floats | None = None
+) -> int:
+    """Return the candidate, or else the size up to `largest`, with most expected improvement."""
+    emulator, lowest = estimate.emulator, 1
+    if candidates is not None:
+        return int(candidates[in_chunks(emulator._log_improvement, candidates).argmax()])
+    if isinstance(emulator, DefaultEmulator):
+        lowest = np.ceil(min(estimate._measured.n[0], largest) / 2)
+    grid = np.unique(np.clip(estimate._grid, lowest, largest))
+    return argmin_integer(lambda n: -in_chunks(emulator._log_improvement, n), grid)
+
+
+def imprecise_sizes(estimate: EmulationEstimate, precision: float) -> list[int]:
+    """Return the measured sizes that may be best, and whose standard error reaches `precision`."""
+    measured = estimate._measured
+    error = np.sqrt(measured.variance)
+    may_be_best = measured.excess - 3 * error <= measured.excess.min()
+    return measured.n[may_be_best & (error >= precision)].astype(int).tolist()
 
 # %% ../../nbs/04_estimation/08_emulation.ipynb #818434ad
 def estimate_emulation(
@@ -264,7 +425,7 @@ def estimate_emulation(
         For the paper's nugget variant: the variance of one total cost, or a function of size that
         gives it. It replaces the stated variances, and repeats are summed up by their median.
     """
-    setting = Setting(N, k1)
-    estimate = emulate(curve, setting.N, setting.k1, kernel, prior, answer, nugget)
+    problem = SizingProblem(N, k1)
+    estimate = emulate(curve, problem.N, problem.k1, kernel, prior, answer, nugget)
     warn_of(estimate.warnings)
     return estimate

@@ -20,11 +20,11 @@ from optholdout._base.validation import (
     as_generator,
     as_number,
 )
-from ..curves.families import Formula, curve_of, jacobian
-from ..curves.fit import Design, Fit, fit_quietly
+from ..curves.families import Formula, curve_of, formula_of, jacobian
+from ..curves.fit import Fit, LeastSquares, fit_quietly, variance_of_means
 from ..curves.learning_curve import LearningCurve, pool
 from .gradients import optimum_gradient
-from .intervals import Setting
+from .intervals import SizingProblem
 
 # %% auto #0
 __all__ = ['next_parametric_size']
@@ -44,61 +44,62 @@ def as_candidates(candidates: ArrayLike, N: int) -> Floats:
 
 def _likely_variance(curve: LearningCurve, fit: Fit, sizes: Floats) -> Floats:
     """Guess the variance of one more measurement from those so far."""
-    log_n, single = (
-        np.log(fit._design.n),
-        np.log(np.maximum(fit._variance * pool(curve).repeats, 1e-300)),
-    )
-    line = np.polyfit(log_n, single, 1)
+    means = pool(curve)
+    log_n, single = np.log(means.n), variance_of_means(fit) * means.repeats
+    line = np.polyfit(log_n, np.log(np.maximum(single, 1e-300)), 1)
     return np.exp(np.polyval(line, np.clip(np.log(sizes), log_n[0], log_n[-1])))
 
 
-def _size_gradient(formula: Formula, params: Floats, setting: Setting) -> Floats:
-    slopes = optimum_gradient(N=setting.N, k1=setting.k1, k2=curve_of(formula, params)).size
+def _size_gradient(formula: Formula, params: Floats, problem: SizingProblem) -> Floats:
+    slopes = optimum_gradient(N=problem.N, k1=problem.k1, k2=curve_of(formula, params)).size
     return np.array(list(slopes.values()))
 
 
-def _other_variance(gradient: Floats, setting: Setting) -> float:
-    return float((gradient[0] * setting.N_se) ** 2 + (gradient[1] * setting.k1_se) ** 2)
+def _other_variance(gradient: Floats, problem: SizingProblem) -> float:
+    return float((gradient[0] * problem.N_se) ** 2 + (gradient[1] * problem.k1_se) ** 2)
 
 
-def closed_form_errors(fit: Fit, setting: Setting, sizes: Floats, variance: Floats) -> Floats:
+def closed_form_errors(fit: Fit, problem: SizingProblem, sizes: Floats, variance: Floats) -> Floats:
     """Return the standard error of the best size after one measurement at each of `sizes`."""
-    formula = fit._design.formula
+    formula = formula_of(fit.k2)
     gradient, slopes = (
-        _size_gradient(formula, fit.params, setting),
+        _size_gradient(formula, fit.params, problem),
         jacobian(formula, sizes, fit.params),
     )
-    pull, spread = fit.cov @ gradient[2:], ((slopes @ fit.cov) * slopes).sum(axis=1)
+    covariance_with_size, spread = fit.cov @ gradient[2:], ((slopes @ fit.cov) * slopes).sum(axis=1)
     # Rounding in a nearly singular fit can make the spread negative.
-    gain = (slopes @ pull) ** 2 / np.maximum(variance + np.abs(spread), 1e-300)
-    return np.sqrt(np.maximum(gradient[2:] @ pull - gain, 0) + _other_variance(gradient, setting))
+    gain = (slopes @ covariance_with_size) ** 2 / np.maximum(variance + np.abs(spread), 1e-300)
+    return np.sqrt(
+        np.maximum(gradient[2:] @ covariance_with_size - gain, 0)
+        + _other_variance(gradient, problem)
+    )
 
 
 def simulated_errors(
     curve: LearningCurve,
     fit: Fit,
-    setting: Setting,
+    problem: SizingProblem,
     sizes: Floats,
     variance: Floats,
     draws: int,
     rng: np.random.Generator,
 ) -> Floats:
     """Return the same by the paper's rule: simulate, refit and average."""
-    formula, measured = fit._design.formula, pool(curve)
-    # The same luck for every size, so that the comparison between sizes is not itself noise.
-    luck, errors = rng.standard_normal(draws), np.zeros((len(sizes), draws))
+    formula, measured = formula_of(fit.k2), pool(curve)
+    # Common random numbers, so that the comparison between sizes is not itself noise.
+    deviates, errors = rng.standard_normal(draws), np.zeros((len(sizes), draws))
     for row, (size, own) in enumerate(zip(sizes, variance, strict=True)):
-        variances = np.maximum(np.r_[fit._variance, own], 1e-300)
-        design = Design(formula, np.r_[measured.n, size], variances.min() / variances)
-        for column, value in enumerate(fit.k2(size) + np.sqrt(own) * luck):
+        variances = np.maximum(np.r_[variance_of_means(fit), own], 1e-300)
+        design = LeastSquares(formula, np.r_[measured.n, size], variances.min() / variances)
+        for column, value in enumerate(fit.k2(size) + np.sqrt(own) * deviates):
             params = design.solve(np.r_[measured.k2, value], fit.params)
-            gradient = _size_gradient(formula, params, setting)
+            gradient = _size_gradient(formula, params, problem)
             by_curve = (gradient[2:] @ design.influence(params)) ** 2 @ variances
             # A refit whose best size is at an end has no gradient, and has settled nothing.
             errors[row, column] = (
-                np.sqrt(by_curve + _other_variance(gradient, setting))
+                np.sqrt(by_curve + _other_variance(gradient, problem))
                 if gradient[2:].any()
-                else setting.N
+                else problem.N
             )
     return errors.mean(axis=1)
 
@@ -137,11 +138,11 @@ def next_parametric_size(
     rng : int or numpy Generator, optional
         Seeds the simulation and any random choice.
     """
-    setting, fit = Setting(N, k1, N_se, k1_se), fit_quietly(curve, family, start)
+    problem, fit = SizingProblem(N, k1, N_se, k1_se), fit_quietly(curve, family, start)
     sizes = (
-        integer_grid(min(curve.n.min(), setting.N), setting.N, 50)
+        integer_grid(min(curve.n.min(), problem.N), problem.N, 50)
         if candidates is None
-        else as_candidates(candidates, setting.N)
+        else as_candidates(candidates, problem.N)
     )
     noise = (
         _likely_variance(curve, fit, sizes)
@@ -150,7 +151,7 @@ def next_parametric_size(
     )
     rng = as_generator(rng)
     if as_choice("rule", rule, RULES) == "closed_form":
-        errors = closed_form_errors(fit, setting, sizes, noise)
+        errors = closed_form_errors(fit, problem, sizes, noise)
     else:
-        errors = simulated_errors(curve, fit, setting, sizes, noise, as_count("draws", draws), rng)
+        errors = simulated_errors(curve, fit, problem, sizes, noise, as_count("draws", draws), rng)
     return int(sizes[errors.argmin()] if np.ptp(errors) > 0 else rng.choice(sizes))

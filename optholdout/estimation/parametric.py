@@ -21,19 +21,21 @@ from optholdout._base.validation import (
     as_generator,
     warn_of,
 )
+from ..curves.direction import direction_of, direction_warnings
 from optholdout.curves.families import (
     Formula,
     ParametricCurve,
     PowerLaw,
     as_formula,
     curve_of,
+    formula_of,
     power_law,
 )
-from ..curves.fit import Fit, fit_quietly
-from ..curves.learning_curve import LearningCurve
-from ..curves.noise import NOT_FALLING, shares_k1, square_root
+from ..curves.fit import Fit, bootstrap_parameters, fit_quietly, influence_matrix
+from ..curves.learning_curve import LearningCurve, pool
+from ..curves.noise import shares_k1, square_root
 from .gradients import optimum_gradient
-from .intervals import Outcomes, Setting, best_on_grid
+from .intervals import OptimumDraws, SizingProblem, best_on_grid
 from ..theory.cost import optimal_size
 
 # %% auto #0
@@ -69,75 +71,65 @@ class ParametricEstimate:
 
 # %% ../../nbs/04_estimation/03_parametric.ipynb #a9642abb
 def _optima(
-    formula: Formula, params: Floats, N: Floats, k1: Floats, around: int, setting: Setting
-) -> Outcomes:
+    formula: Formula, params: Floats, N: Floats, k1: Floats, around: int, problem: SizingProblem
+) -> OptimumDraws:
     if formula is power_law:
         best = optimal_size(N=N, k1=k1, k2=PowerLaw(*np.maximum(params, [0, 0, -np.inf]).T))
-        return Outcomes(best.size, best.cost, k1 * N - best.cost)
-    grid = setting.grid(1, around, 1_000)
+        return OptimumDraws(best.size, best.cost, k1 * N - best.cost)
+    grid = problem.grid(1, around, 1_000)
     with np.errstate(all="ignore"):
         costs = np.array([formula(grid, *row) for row in params])
     return best_on_grid(grid, np.where(np.isfinite(costs), costs, np.inf), N, k1)
 
 
-def refits(
-    curve: LearningCurve, fit: Fit, rng: np.random.Generator, draws: int
-) -> tuple[Floats, Floats]:
-    """Refit simulated measurements; return the parameters and the error in the curve's own k1."""
-    design = fit._design
-    if curve.covariance is None:
-        noise, k1_error = (
-            rng.standard_normal((draws, len(design.n))) * np.sqrt(fit._variance),
-            np.zeros(draws),
-        )
-        if np.isfinite(fit._freedom):  # the variance is itself an estimate
-            noise /= np.sqrt(rng.chisquare(fit._freedom, (draws, 1)) / fit._freedom)
-    else:
-        joint = rng.standard_normal((draws, len(design.n) + 1)) @ square_root(curve.covariance).T
-        noise, k1_error = joint[:, 1:], joint[:, 0]
-    return design.solve_many(fit.k2(design.n) + noise, fit.params), k1_error
-
-
 def bootstrap(
     curve: LearningCurve,
     fit: Fit,
-    setting: Setting,
+    problem: SizingProblem,
     size: int,
     rng: np.random.Generator,
     draws: int,
-) -> Outcomes:
+) -> OptimumDraws:
     """Return the optimum of each refit."""
-    (N, k1), (params, k1_error) = setting.draw(draws, rng), refits(curve, fit, rng, draws)
-    k1 = k1 + shares_k1(curve, setting.k1) * k1_error
-    return _optima(fit._design.formula, params, N, k1, size, setting)
+    N, k1 = problem.draw(draws, rng)
+    params, k1_error = bootstrap_parameters(curve, fit, rng, draws)
+    if shares_k1(curve, problem.k1):
+        k1 = k1 + k1_error
+    return _optima(formula_of(fit.k2), params, N, k1, size, problem)
 
 
 def _from_draws(
-    k2: PowerLaw | ParametricCurve, setting: Setting, outcomes: Outcomes, notes: tuple[str, ...]
+    k2: PowerLaw | ParametricCurve,
+    problem: SizingProblem,
+    optima: OptimumDraws,
+    warnings: tuple[str, ...],
 ) -> ParametricEstimate:
-    best = optimal_size(N=setting.N, k1=setting.k1, k2=k2)
-    sizes, costs = outcomes.size_interval(setting, best.size), setting.interval(outcomes.cost)
+    best = optimal_size(N=problem.N, k1=problem.k1, k2=k2)
+    sizes, costs = optima.size_interval(problem, best.size), problem.interval(optima.cost)
     return ParametricEstimate(
-        best.size, best.cost, best.worthwhile, sizes, costs, outcomes.chance_no_gain, k2, notes
+        best.size, best.cost, best.worthwhile, sizes, costs, optima.chance_no_gain, k2, warnings
     )
 
 
 def delta_estimate(
-    k2: PowerLaw | ParametricCurve, setting: Setting, cov: Floats, notes: tuple[str, ...] = ()
+    k2: PowerLaw | ParametricCurve,
+    problem: SizingProblem,
+    cov: Floats,
+    warnings: tuple[str, ...] = (),
 ) -> ParametricEstimate:
     """Return the paper's intervals, given the covariance of (N, k1, theta)."""
-    N, k1, normal = setting.N, setting.k1, NormalDist()
+    N, k1, normal = problem.N, problem.k1, NormalDist()
     best, gradient = optimal_size(N=N, k1=k1, k2=k2), optimum_gradient(N=N, k1=k1, k2=k2)
     by_size, by_cost = (np.array(list(one.values())) for one in (gradient.size, gradient.cost))
     by_saving = np.r_[k1, N, np.zeros(len(cov) - 2)] - by_cost
     size_se, cost_se, saving_se = (
         float(np.sqrt(max(g @ cov @ g, 0))) for g in (by_size, by_cost, by_saving)
     )
-    z = normal.inv_cdf((1 + setting.level) / 2)
+    z = normal.inv_cdf((1 + problem.level) / 2)
     sizes = round(max(best.size - z * size_se, 1)), round(min(best.size + z * size_se, N))
     if best.size in (1, N):
         sizes = 1, N
-        notes += (
+        warnings += (
             "The best size is at an end of its range, where the delta method says nothing. Use the bootstrap.",
         )
     costs = best.cost - z * cost_se, best.cost + z * cost_se
@@ -145,32 +137,32 @@ def delta_estimate(
         normal.cdf((best.cost - k1 * N) / saving_se) if saving_se else float(not best.worthwhile)
     )
     return ParametricEstimate(
-        best.size, best.cost, best.worthwhile, sizes, costs, chance, k2, notes
+        best.size, best.cost, best.worthwhile, sizes, costs, chance, k2, warnings
     )
 
 
-def joint_covariance(curve: LearningCurve, fit: Fit, setting: Setting) -> Floats:
+def joint_covariance(curve: LearningCurve, fit: Fit, problem: SizingProblem) -> Floats:
     """Return the covariance of (N, k1, theta)."""
-    cov = np.diag([setting.N_se**2, setting.k1_se**2, *np.zeros(len(fit.params))])
+    cov = np.diag([problem.N_se**2, problem.k1_se**2, *np.zeros(len(fit.params))])
     cov[2:, 2:] = fit.cov
-    if curve.covariance is not None and shares_k1(curve, setting.k1):
+    if curve.covariance is not None and shares_k1(curve, problem.k1):
         cov[1, 1] += curve.covariance[0, 0]
-        cov[1, 2:] = cov[2:, 1] = fit._design.influence(fit.params) @ curve.covariance[1:, 0]
+        cov[1, 2:] = cov[2:, 1] = influence_matrix(fit) @ curve.covariance[1:, 0]
     return cov
 
 
 def bootstrap_estimate(
     curve: LearningCurve,
     fit: Fit,
-    setting: Setting,
+    problem: SizingProblem,
     rng: np.random.Generator,
     draws: int = 1_000,
-    notes: tuple[str, ...] = (),
+    warnings: tuple[str, ...] = (),
 ) -> ParametricEstimate:
     """Return the estimate with bootstrap intervals."""
-    size = optimal_size(N=setting.N, k1=setting.k1, k2=fit.k2).size
-    outcomes = bootstrap(curve, fit, setting, size, rng, draws)
-    return _from_draws(fit.k2, setting, outcomes, fit.warnings + notes)
+    size = optimal_size(N=problem.N, k1=problem.k1, k2=fit.k2).size
+    optima = bootstrap(curve, fit, problem, size, rng, draws)
+    return _from_draws(fit.k2, problem, optima, fit.warnings + warnings)
 
 # %% ../../nbs/04_estimation/03_parametric.ipynb #e3b86bb4
 def estimate_parametric(
@@ -208,17 +200,17 @@ def estimate_parametric(
     rng : int or numpy Generator, optional
         Seeds the bootstrap.
     """
-    setting, fit = Setting(N, k1, N_se, k1_se, level), fit_quietly(curve, family, start)
+    problem, fit = SizingProblem(N, k1, N_se, k1_se, level), fit_quietly(curve, family, start)
     if as_choice("interval", interval, ("bootstrap", "delta")) == "delta":
         estimate = delta_estimate(
-            fit.k2, setting, joint_covariance(curve, fit, setting), fit.warnings
+            fit.k2, problem, joint_covariance(curve, fit, problem), fit.warnings
         )
     else:
         estimate = bootstrap_estimate(
-            curve, fit, setting, as_generator(rng), as_count("draws", draws, 20, 100_000)
+            curve, fit, problem, as_generator(rng), as_count("draws", draws, 20, 100_000)
         )
-    if fit.k2(curve.n.min()) <= fit.k2(curve.n.max()):
-        estimate = replace(estimate, warnings=(*estimate.warnings, NOT_FALLING))
+    not_falling = direction_warnings(direction_of(pool(curve)))
+    estimate = replace(estimate, warnings=estimate.warnings + not_falling)
     warn_of(estimate.warnings)
     return estimate
 
@@ -266,17 +258,17 @@ def estimate_from_parameters(
         raise ValueError(
             f"estimates has {width} columns, which must be N, k1 and the parameters of the family ({error})."
         ) from error
-    setting, k2 = Setting(round(mean[0]), mean[1], level=level), curve_of(formula, mean[2:])
+    problem, k2 = SizingProblem(round(mean[0]), mean[1], level=level), curve_of(formula, mean[2:])
     if as_choice("interval", interval, ("bootstrap", "delta")) == "delta":
-        estimate = delta_estimate(k2, setting, spread)
+        estimate = delta_estimate(k2, problem, spread)
         warn_of(estimate.warnings)
         return estimate
     rng = as_generator(rng)
     errors = rng.standard_normal((2_000, width)) @ root.T
     if cov is None:
         errors /= np.sqrt(rng.chisquare(count - 1, (2_000, 1)) / (count - 1))
-    drawn, size = mean + errors, optimal_size(N=setting.N, k1=setting.k1, k2=k2).size
-    outcomes = _optima(
-        formula, drawn[:, 2:], np.maximum(np.rint(drawn[:, 0]), 1), drawn[:, 1], size, setting
+    drawn, size = mean + errors, optimal_size(N=problem.N, k1=problem.k1, k2=k2).size
+    optima = _optima(
+        formula, drawn[:, 2:], np.maximum(np.rint(drawn[:, 0]), 1), drawn[:, 1], size, problem
     )
-    return _from_draws(k2, setting, outcomes, ())
+    return _from_draws(k2, problem, optima, ())

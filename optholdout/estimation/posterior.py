@@ -5,274 +5,242 @@
 # %% ../../nbs/04_estimation/07_posterior.ipynb #134c8013
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from .._base.validation import Floats, Integers
-from ..curves.families import CostCurve, power_law
-from ..curves.fit import Design, require_sizes
-from ..curves.learning_curve import LearningCurve, as_curve, pool
-from ..curves.noise import overdispersion_note, square_root
-from optholdout.estimation.priors import (
-    AMPLITUDE_PRIOR,
-    AMPLITUDES,
-    Departure,
-    Noise,
-    Trends,
-    departures,
-    falling_trends,
-    given_trend,
-    noise_of,
-    without_sample_variances,
+from ..curves.noise import overdispersion_warning
+from optholdout.estimation.marginal_likelihood import (
+    Eigenbasis,
+    Fall,
+    KernelModels,
+    Level,
+    ModelGrid,
+    StandardisedCurve,
 )
+from .priors import AMPLITUDES, amplitude_prior
 
 # %% auto #0
 __all__ = []
 
 # %% ../../nbs/04_estimation/07_posterior.ipynb #610deb94
-POWER_LAW_PRIOR = 0.25
-_MOST_SIZES = 250
-_FALL_PRECISION = 0.25  # the fall is seldom more than a few times the measured range
-_TAU = np.r_[0, AMPLITUDES]
+AUTO_POWER_LAW_PRIOR, EMULATOR_POWER_LAW_PRIOR = 0.25, 0.08
+_NEGLIGIBLE_LOG_WEIGHT = -100  # smaller weights would only lead to slow, subnormal floats
 
 
-def _merger(n: Floats, variance: Floats) -> Any:
-    """Return the sparse matrix that averages neighbouring sizes by their precision."""
-    from scipy.sparse import csr_array
+def _prior(grid: ModelGrid, power_law_prior: float) -> Floats:
+    """Return p(m) by kernel, amplitude and trend, with an axis left for the noise factor."""
+    kernels, trends = len(grid.by_kernel), grid.data.trends
+    prior = np.zeros((kernels, len(AMPLITUDES), 1, len(trends.probability)))
+    for_each_kernel = (1 - power_law_prior) / kernels
+    prior[:, 1:, 0] = for_each_kernel * np.outer(amplitude_prior(), trends.probability)
+    # With no departure the kernel does not matter, so the first stands for them all.
+    power_laws = trends.probability * trends.is_power_law
+    prior[0, 0, 0] = power_law_prior * power_laws / (power_laws.sum() or 1)
+    return prior
 
-    group = np.arange(len(n))
-    if len(n) > _MOST_SIZES:
-        edges = [space(n[0], n[-1], _MOST_SIZES // 2) for space in (np.linspace, np.geomspace)]
-        group = np.unique(np.searchsorted(np.unique(edges), n), return_inverse=True)[1]
-    share = 1 / variance / np.bincount(group, 1 / variance)[group]
-    return csr_array((share, (group, np.arange(len(n)))))
+
+def _weights(grid: ModelGrid, power_law_prior: float) -> Floats:
+    """Return equation (1) by kernel, amplitude, noise factor and trend."""
+    with np.errstate(divide="ignore"):
+        log_prior = np.log(_prior(grid, power_law_prior)) + grid.data.noise.log_prior[:, None]
+    log_weights = log_prior + np.array([models.log_likelihood for models in grid.by_kernel])
+    log_weights -= log_weights.max()
+    weights = np.exp(np.where(log_weights > _NEGLIGIBLE_LOG_WEIGHT, log_weights, -np.inf))
+    return weights / weights.sum()
+
+# %% ../../nbs/04_estimation/07_posterior.ipynb #b1b42b69
+@dataclass(frozen=True)
+class _MeanTerms:
+    level: float
+    falls: Floats  # by trend
+    alpha: Floats  # by measured size
 
 
-def _trends(n: Floats, costs: Floats, variance: Floats) -> Trends:
-    design = Design(power_law, n, 1 / variance)
-    params = design.solve(costs)
-    error = np.sqrt(design.influence(params)[1] ** 2 @ variance)
-    return falling_trends(n[0], n[-1], params[1], error if params[0] > 0 else np.inf)
+def _mean_terms(models: KernelModels, weights: Floats) -> _MeanTerms:
+    """Return the weighted sums in equation (2) over the models of one kernel."""
+    basis = models.basis
+    falls = weights * models.fall.mean
+    levels = weights * models.level.estimate - falls * models.level.slope
+    weight, level = (terms.sum(axis=-1, keepdims=True) for terms in (weights, levels))
+    residuals = weight * basis.y - level * basis.ones - falls @ basis.trends
+    alpha = (AMPLITUDES[:, None, None] ** 2 * basis.precision * residuals).sum(axis=(0, 1))
+    return _MeanTerms(level.sum(), falls.sum(axis=(0, 1)), alpha @ basis.rotation)
+
+# %% ../../nbs/04_estimation/07_posterior.ipynb #dd546d4e
+_VARIANCE_SAMPLE = 256
 
 
 @dataclass(frozen=True)
-class _Rotated:
-    """The measurements in coordinates where one kernel and the noise are both diagonal."""
+class _ModelSample:
+    """Some of the models that share a kernel. Each array has a row for each model."""
 
-    kernel: Departure
-    axes: Floats  # the new coordinates of whitened noise
-    rotation: Floats  # and of the measurements
-    precision: Floats  # by amplitude, noise factor and coordinate
-    one: Floats
-    costs: Floats
-    trends: Floats  # by trend and coordinate
+    basis: Eigenbasis
+    trend: Integers
+    tau: Floats
+    noise_factor: Floats
+    precision: Floats
+    level: Level
+    fall: Fall
 
-# %% ../../nbs/04_estimation/07_posterior.ipynb #01ec2c8b
-class Candidates:
-    """The evidence for each model, by kernel, amplitude, noise factor and trend."""
 
-    def __init__(
-        self, curve: LearningCurve, paired: bool = False, prior: CostCurve | None = None
-    ) -> None:
-        curve = without_sample_variances(curve, require_sizes(pool(as_curve(curve))))
-        pooled = pool(curve)
-        self.smallest, self.largest = pooled.n[0], pooled.n[-1]
-        self.origin, span = pooled.k2[-1], np.ptp(pooled.k2)
-        costs, design = pooled.k2 - self.origin, Design(power_law, pooled.n, pooled.weight)
-        residuals = costs - power_law(pooled.n, *design.solve(costs))
-        self.noise: Noise = noise_of(curve, pooled, residuals, paired)
-        self.unit = max(span, np.sqrt(np.median(self.noise.variance)), 1e-150)
-        # Even exact costs are taken to be rounded, at a millionth of their range.
-        costs, variance = costs / self.unit, self.noise.variance / self.unit**2 + 1e-12
-        self.trends = (
-            _trends(pooled.n, costs, variance) if prior is None else given_trend(prior, pooled.n)
+def _by_kernel(grid: ModelGrid, chosen: Integers) -> Iterator[tuple[Integers, _ModelSample]]:
+    """Group models, given by flat index; yield their places in `chosen` and their parameters."""
+    shape = (len(grid.by_kernel), *grid.by_kernel[0].log_likelihood.shape)
+    kernels, *others = np.unravel_index(chosen, shape)
+    for kernel in np.unique(kernels):
+        rows, models = np.flatnonzero(kernels == kernel), grid.by_kernel[kernel]
+        amplitude, factor, trend = (index[rows] for index in others)
+        any_trend, own_trend = (amplitude, factor), (amplitude, factor, trend, None)
+        level, fall = models.level, models.fall
+        sample = _ModelSample(
+            basis=models.basis,
+            trend=trend,
+            tau=AMPLITUDES[amplitude, None],
+            noise_factor=grid.data.noise.factors[factor, None],
+            precision=models.basis.precision[any_trend],
+            level=Level(
+                level.estimate[any_trend], level.slope[own_trend], level.precision[any_trend]
+            ),
+            fall=Fall(fall.z[own_trend], fall.sd[own_trend]),
         )
+        yield rows, sample
 
-        merge = _merger(pooled.n, variance)
-        self.n = merge @ pooled.n
-        if self.noise.covariance is None:
-            whiten = np.diag((merge**2 @ variance) ** -0.5)
-        else:
-            shared = merge @ (merge @ self.noise.covariance).T / self.unit**2
-            root = square_root(shared)
-            whiten = np.linalg.inv(
-                np.linalg.cholesky(root @ root.T + np.diag(1e-12 + 1e-9 * np.diag(shared)))
-            )
-        columns = np.column_stack(
-            [np.ones(len(self.n)), merge @ costs, merge @ self.trends.at(pooled.n).T]
-        )
-        self.rotated = [
-            self._rotate(kernel, whiten, columns)
-            for kernel in departures(self.smallest, self.largest)
-        ]
-        self._integrate()
 
-    def _rotate(self, kernel: Departure, whiten: Floats, columns: Floats) -> _Rotated:
-        values, vectors = np.linalg.eigh(whiten @ kernel(self.n, self.n) @ whiten.T)
-        rotation = vectors.T @ whiten
-        spread = _TAU[:, None, None] ** 2 * np.maximum(values, 0) + self.noise.factors[:, None]
-        turned = (rotation @ columns).T
-        return _Rotated(kernel, vectors, rotation, 1 / spread, turned[0], turned[1], turned[2:])
+def _model_moments(
+    sample: _ModelSample, measured: Floats, n: Floats, trends_at_n: Floats
+) -> tuple[Floats, Floats]:
+    """Return equation (3), by model and size."""
+    basis, level, fall = sample.basis, sample.level, sample.fall
+    cross_covariance = basis.rotation @ basis.kernel(measured, n)
 
-    def _integrate(self) -> None:
-        """Integrate out the level and the fall of every candidate."""
-        from scipy.special import log_ndtr
+    def krige(rotated: Floats) -> Floats:
+        return (sample.tau**2 * sample.precision * rotated) @ cross_covariance
 
-        def products(pair: Callable[[_Rotated], Floats]) -> Floats:
-            return np.array([one.precision @ np.atleast_2d(pair(one)).T for one in self.rotated])
+    r_level = 1 - krige(basis.ones)
+    r_fall = trends_at_n[sample.trend] - krige(basis.trends[sample.trend]) - level.slope * r_level
+    mean = krige(basis.y) + r_level * level.estimate + r_fall * fall.mean
 
-        self.level_precision = products(lambda r: r.one**2)
-        self.level = products(lambda r: r.one * r.costs) / self.level_precision
-        self.level_per_fall = products(lambda r: r.one * r.trends) / self.level_precision
-        shift = self.level_per_fall * self.level_precision
-        spread = np.maximum(products(lambda r: r.trends**2) - self.level_per_fall * shift, 0)
-        self.fall_sd = (spread + _FALL_PRECISION) ** -0.5
-        self.fall_z = (products(lambda r: r.trends * r.costs) - self.level * shift) * self.fall_sd
-        squares = products(lambda r: r.costs**2) - self.level**2 * self.level_precision
-        volume = np.log([one.precision for one in self.rotated]).sum(axis=-1, keepdims=True)
-        fixed = (volume - np.log(self.level_precision) - squares) / 2 + self.noise.log_prior[
-            :, None
-        ]
-        self.log_evidence = (
-            fixed + np.log(self.fall_sd) + self.fall_z**2 / 2 + log_ndtr(self.fall_z)
-        )
+    explained = (sample.tau**2 * sample.precision) @ cross_covariance**2
+    departure = sample.tau**2 * np.maximum(basis.kernel.sd(n) ** 2 - explained, 0)
+    return mean, departure + r_level**2 / level.precision + r_fall**2 * fall.variance
+
+# %% ../../nbs/04_estimation/07_posterior.ipynb #efc0bdeb
+_JITTER = 1e-11  # lets a very smooth kernel be factorised
+
+
+def _log_knots(data: StandardisedCurve) -> Floats:
+    low, high = np.log([data.smallest, data.largest])
+    return np.r_[
+        np.linspace(low - 2, high - 2, 60, endpoint=False),
+        np.linspace(high - 2, high + 1, 90),
+        high + 1 + np.geomspace(0.05, 8, 30),
+    ]
+
+
+def _draw_departures(
+    sample: _ModelSample,
+    level: Floats,
+    fall: Floats,
+    measured: Floats,
+    knots: Floats,
+    rng: np.random.Generator,
+) -> Floats:
+    """Return equation (5) at the `knots`, with a row for each model."""
+    basis, sizes = sample.basis, np.r_[measured, knots]
+    covariance = basis.kernel(sizes, sizes)
+    root = np.linalg.cholesky(covariance + _JITTER * np.diag(np.diag(covariance)))
+    prior_draws = sample.tau * (rng.standard_normal((len(level), len(sizes))) @ root.T)
+    at_measured, at_knots = np.split(prior_draws, [len(measured)], axis=1)
+    # Rotated after drawing, so that the signs that LAPACK gives the eigenvectors do not matter.
+    noise = np.sqrt(sample.noise_factor) * (
+        rng.standard_normal(at_measured.shape) @ basis.eigenvectors
+    )
+
+    residuals = basis.y - level * basis.ones - fall * basis.trends[sample.trend]
+    residuals -= at_measured @ basis.rotation.T + noise
+    alpha = (sample.tau**2 * sample.precision * residuals) @ basis.rotation
+    return at_knots + alpha @ covariance[: len(measured), len(measured) :]
 
 # %% ../../nbs/04_estimation/07_posterior.ipynb #e6a39477
+_CLEAR_FALL_Z, _CLEAR_FALL_WEIGHT = 2, 0.8
+_DISCREDITED_WEIGHT = 0.05
+
+
 class Posterior:
-    """The curve k2, averaged over the candidates; `power_law` is the prior chance of a pure one."""
+    """The Bayesian model average for k2, given the prior chance of a pure power law."""
 
-    def __init__(self, candidates: Candidates, power_law: float = 0.08) -> None:
-        from scipy.special import erfcx
+    def __init__(self, grid: ModelGrid, power_law_prior: float) -> None:
+        self._grid, self._data = grid, grid.data
+        weights = _weights(grid, power_law_prior)
+        self._cumulative_weight = np.cumsum(weights)
+        self._mean_terms = list(map(_mean_terms, grid.by_kernel, weights))
+        self.power_law_weight = float(weights[0, 0].sum())
 
-        self._all = each = candidates
-        kernels, trends = len(each.rotated), each.trends
-        prior = np.zeros((kernels, len(_TAU), 1, len(trends.probability)))
-        prior[:, 1:, 0] = (1 - power_law) / kernels * np.outer(AMPLITUDE_PRIOR, trends.probability)
-        pure = trends.probability * trends.is_power_law
-        prior[0, 0, 0] = power_law * pure / (pure.sum() or 1)
-        with np.errstate(divide="ignore"):
-            log_weight = each.log_evidence + np.log(prior)
-        log_weight -= log_weight.max()
-        weight = np.exp(np.maximum(log_weight, -100)) * (log_weight > -100)
-        self._weight = weight = weight / weight.sum()
-        self.power_law_weight = float(weight[0, 0].sum())
+        z = np.array([models.fall.z for models in grid.by_kernel])
+        self.clearly_falls = bool(weights[z > _CLEAR_FALL_Z].sum() > _CLEAR_FALL_WEIGHT)
 
-        hazard = np.sqrt(2 / np.pi) / erfcx(np.maximum(-each.fall_z / np.sqrt(2), -25))
-        self._fall = np.maximum(each.fall_z + hazard, 0) * each.fall_sd
-        self._fall_variance = np.clip(1 - hazard * (each.fall_z + hazard), 0, 1) * each.fall_sd**2
-        falls = weight * self._fall
-        levels = (weight * each.level - falls * each.level_per_fall).sum(axis=-1, keepdims=True)
-        self._level, self._falls = levels.sum(), falls.sum(axis=(0, 1, 2))
-        self._departures = []
-        for one, share, level, fall in zip(each.rotated, weight, levels, falls, strict=True):
-            left = (
-                share.sum(axis=-1, keepdims=True) * one.costs - level * one.one - fall @ one.trends
-            )
-            pull = (_TAU[:, None, None] ** 2 * one.precision * left).sum(axis=(0, 1))
-            self._departures.append(pull @ one.rotation)
-        self._cumulative = np.cumsum(weight)
+        noise, by_factor = grid.data.noise, weights.sum(axis=(0, 1, 3))
+        self.warnings: tuple[str, ...] = ()
+        if noise.stated and by_factor[0] < _DISCREDITED_WEIGHT:
+            self.warnings = (overdispersion_warning(float(by_factor @ noise.factors)),)
 
-        self.clearly_falls = bool(weight[each.fall_z > 2].sum() > 0.8)
-        # Below the measurements there is nothing to go on, unless the curve clearly falls.
-        self.lowest_size = 1 if self.clearly_falls else int(each.smallest)
-        inflation = float(weight.sum(axis=(0, 1, 3)) @ each.noise.factors)
-        doubted = each.noise.stated and weight[:, :, 0].sum() < 0.05
-        self.warnings = (overdispersion_note(inflation),) if doubted else ()
+    def lowest_size(self, N: int) -> int:
+        """Return the smallest size that may be recommended for `N` people."""
+        smallest = int(self._data.smallest)
+        return 1 if self.clearly_falls or smallest >= N else smallest
 
     def mean(self, n: Floats) -> Floats:
-        """Return the expected k2 at each size."""
-        return self._all.origin + self._all.unit * self._standard_mean(n)
+        """Return the expected k2 at each size: equation (2)."""
+        return self._data.origin + self._data.unit * self._standardised_mean(n)
 
     def variance(self, n: Floats) -> Floats:
-        """Return the variance of k2 at each size."""
-        each, total, trends = self._all, np.zeros(len(n)), self._all.trends.at(n)
-        flat, count = np.unique(self._pick((np.arange(256) + 0.5) / 256), return_counts=True)
-        mean = self._standard_mean(n)
-        for one, index, members in self._by_kernel(flat):
-            _, amplitude, factor, trend = index
-            tau2, precision = _TAU[amplitude, None] ** 2, one.precision[amplitude, factor]
-            seen, gain = one.rotation @ one.kernel(each.n, n), tau2 * precision
-            level, level_precision = (
-                part[..., 0][index[:3]][:, None] for part in (each.level, each.level_precision)
-            )
-            by_level = 1 - (gain * one.one) @ seen
-            by_fall = (
-                trends[trend]
-                - (gain * one.trends[trend]) @ seen
-                - each.level_per_fall[index][:, None] * by_level
-            )
-            own = (
-                (gain * one.costs) @ seen + level * by_level + self._fall[index][:, None] * by_fall
-            )
-            unseen = tau2 * np.maximum(one.kernel.sd(n) ** 2 - gain @ seen**2, 0)
-            spread = (
-                unseen
-                + by_level**2 / level_precision
-                + by_fall**2 * self._fall_variance[index][:, None]
-            )
-            total += count[members] @ (spread + (own - mean) ** 2)
-        return each.unit**2 * total / 256
+        """Return the variance of k2 at each size: equation (4)."""
+        quantiles = (np.arange(_VARIANCE_SAMPLE) + 0.5) / _VARIANCE_SAMPLE
+        chosen, counts = np.unique(self._models_at(quantiles), return_counts=True)
+        overall_mean, trends_at_n = self._standardised_mean(n), self._data.trends.at(n)
+        total = np.zeros(len(n))
+        for rows, sample in _by_kernel(self._grid, chosen):
+            mean, variance = _model_moments(sample, self._data.n, n, trends_at_n)
+            total += counts[rows] @ (variance + (mean - overall_mean) ** 2)
+        return self._data.unit**2 * total / _VARIANCE_SAMPLE
 
     def draw(self, count: int, rng: np.random.Generator) -> Callable[[Floats], Floats]:
         """Draw whole curves, as a function that gives a row for each at any sizes."""
         from scipy.interpolate import CubicSpline
-        from scipy.special import log_ndtr, ndtri_exp
 
-        each, flat = self._all, self._pick((rng.permutation(count) + rng.random(count)) / count)
-        chosen = np.unravel_index(flat, self._weight.shape)
-        z, sd = each.fall_z[chosen], each.fall_sd[chosen]
-        fall = np.maximum(z - ndtri_exp(log_ndtr(z) - rng.exponential(size=count)), 0) * sd
-        level = each.level[..., 0][chosen[:3]] - fall * each.level_per_fall[chosen]
-        level += rng.standard_normal(count) / np.sqrt(each.level_precision[..., 0][chosen[:3]])
-
-        low, high = np.log([each.smallest, each.largest])
-        knots = np.r_[
-            np.linspace(low - 2, high - 2, 60, endpoint=False),
-            np.linspace(high - 2, high + 1, 90),
-            high + 1 + np.geomspace(0.05, 8, 30),
-        ]
-        sizes, at_knots = np.r_[each.n, np.exp(knots)], np.zeros((count, len(knots)))
-        for one, (_, amplitude, factor, trend), members in self._by_kernel(flat):
-            # Draw from the prior, then correct each draw by what the measurements show.
-            covariance, tau, seen = one.kernel(sizes, sizes), _TAU[amplitude, None], len(each.n)
-            root = np.linalg.cholesky(covariance + 1e-11 * np.diag(np.diag(covariance)))
-            free = tau * (rng.standard_normal((len(members), len(sizes))) @ root.T)
-            # Rotated after drawing, so that the signs that LAPACK gives the axes do not matter.
-            noise = rng.standard_normal((len(members), seen)) @ one.axes
-            left = (
-                one.costs - level[members, None] * one.one - fall[members, None] * one.trends[trend]
-            )
-            left -= (
-                free[:, :seen] @ one.rotation.T + np.sqrt(each.noise.factors[factor, None]) * noise
-            )
-            pull = (tau**2 * one.precision[amplitude, factor] * left) @ one.rotation
-            at_knots[members] = free[:, seen:] + pull @ covariance[:seen, seen:]
-        departure = CubicSpline(knots, at_knots + level[:, None], axis=1)
+        data, log_knots = self._data, _log_knots(self._data)
+        chosen = self._models_at((rng.permutation(count) + rng.random(count)) / count)
+        log_uniform, normal = -rng.exponential(size=(count, 1)), rng.standard_normal((count, 1))
+        trend, falls = np.zeros(count, dtype=int), np.zeros((count, 1))
+        at_knots = np.zeros((count, len(log_knots)))
+        for rows, sample in _by_kernel(self._grid, chosen):
+            fall = sample.fall.exceeded_with(log_uniform[rows])
+            level = sample.level.estimate - sample.level.slope * fall
+            level += normal[rows] / np.sqrt(sample.level.precision)
+            departures = _draw_departures(sample, level, fall, data.n, np.exp(log_knots), rng)
+            trend[rows], falls[rows], at_knots[rows] = sample.trend, fall, level + departures
+        spline = CubicSpline(log_knots, at_knots, axis=1)
 
         def curves(n: Floats) -> Floats:
-            rest = departure(np.clip(np.log(n), knots[0], knots[-1]))
-            return each.origin + each.unit * (fall[:, None] * each.trends.at(n)[chosen[3]] + rest)
+            level_and_departure = spline(np.clip(np.log(n), log_knots[0], log_knots[-1]))
+            return data.origin + data.unit * (
+                falls * data.trends.at(n)[trend] + level_and_departure
+            )
 
         return curves
 
-    def _standard_mean(self, n: Floats) -> Floats:
-        each = self._all
-        total = self._level + self._falls @ each.trends.at(n)
-        for one, pull in zip(each.rotated, self._departures, strict=True):
-            if pull.any():
-                total += one.kernel(n, each.n) @ pull
+    def _standardised_mean(self, n: Floats) -> Floats:
+        level = sum(terms.level for terms in self._mean_terms)
+        falls = np.sum([terms.falls for terms in self._mean_terms], axis=0)
+        total = level + falls @ self._data.trends.at(n)
+        for models, terms in zip(self._grid.by_kernel, self._mean_terms, strict=True):
+            if terms.alpha.any():
+                total += models.basis.kernel(n, self._data.n) @ terms.alpha
         return total
 
-    def _pick(self, quantiles: Floats) -> Integers:
-        return np.searchsorted(self._cumulative, quantiles * self._cumulative[-1])
-
-    def _by_kernel(self, flat: Integers) -> list[tuple[_Rotated, tuple[Integers, ...], Integers]]:
-        index = np.unravel_index(flat, self._weight.shape)
-        groups = [(kernel, np.flatnonzero(index[0] == kernel)) for kernel in np.unique(index[0])]
-        return [
-            (self._all.rotated[kernel], tuple(axis[members] for axis in index), members)
-            for kernel, members in groups
-        ]
+    def _models_at(self, quantiles: Floats) -> Integers:
+        """Return the flat index of the model at each quantile of the weights."""
+        return np.searchsorted(self._cumulative_weight, quantiles * self._cumulative_weight[-1])

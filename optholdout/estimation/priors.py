@@ -10,53 +10,69 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._base.validation import Floats
+from .._base.validation import Floats, Mask
 from ..curves.families import CostCurve, evaluate
 from ..curves.learning_curve import LearningCurve, Pooled
-from ..curves.noise import gap_covariance, smoothed_variance
+from ..curves.noise import NOTABLE_OVERDISPERSION, gap_covariance, smoothed_variance
 
 # %% auto #0
 __all__ = []
 
 # %% ../../nbs/04_estimation/05_priors.ipynb #49194e12
+_MEDIAN_EXPONENT, _LOG_EXPONENT_SD = 0.85, 0.7
+_UNDELAYED_SHARE = 0.4
+_DELAYS = 5
+_EXPONENTS = np.geomspace(0.02, 5, 41)
+_DELAYED_EXPONENTS = _EXPONENTS[12::2]  # from 0.1, below which a delay hardly shows
+
+
 @dataclass(frozen=True)
 class Trends:
     """Falling shapes, with a row for each."""
 
     at: Callable[[Floats], Floats]
     probability: Floats
-    is_power_law: NDArray[np.bool_]
+    is_power_law: Mask
+
+
+def _trend(smallest: float, largest: float, b: Floats, d: Floats, n: Floats) -> Floats:
+    """Return equation (1)."""
+    first, last, each = (1 / ((size / smallest) ** b + d**b) for size in (smallest, largest, n))
+    return (each - last) / (first - last)
 
 
 def _exponent_prior(b: Floats) -> Floats:
-    mass = np.gradient(np.log(b)) * np.exp(-0.5 * (np.log(b / 0.85) / 0.7) ** 2)
+    """Return equation (2) as the probability of each point of a grid."""
+    z = np.log(b / _MEDIAN_EXPONENT) / _LOG_EXPONENT_SD
+    mass = np.gradient(np.log(b)) * np.exp(-0.5 * z**2)
     return mass / mass.sum()
 
 
-def _falling(low: float, high: float, b: Floats, d: Floats, n: Floats) -> Floats:
-    first, last, each = (1 / ((size / low) ** b + d**b) for size in (low, high, n))
-    return (each - last) / (first - last)
+def _refined_exponents(estimate: float, standard_error: float) -> Floats:
+    """Return the grid, in steps of half a standard error near the `estimate`."""
+    step = np.clip(standard_error / estimate / 2, 1e-9, 0.1)
+    near = estimate * np.exp(step * np.arange(-8, 9))
+    far = _EXPONENTS[(near[0] > _EXPONENTS) | (near[-1] < _EXPONENTS)]
+    # Without these, the prior mass of each end of `near` would reach out to a far neighbour.
+    guards = estimate * np.exp(step * np.array([-16, 16]))
+    grid = np.unique(np.r_[near, far, guards])
+    return grid[grid <= max(estimate, _EXPONENTS[-1]) * (1 + 1e-3)]
+
+
+def falling_trends(smallest: float, largest: float, exponent: float, exponent_se: float) -> Trends:
+    """Return power laws, densest near `exponent`, and then the delayed trends."""
+    undelayed = _refined_exponents(exponent, exponent_se)
+    delays = np.geomspace(1, largest / smallest, _DELAYS)
+    b = np.r_[undelayed, np.tile(_DELAYED_EXPONENTS, _DELAYS)]
+    d = np.r_[np.zeros(len(undelayed)), np.repeat(delays, len(_DELAYED_EXPONENTS))]
+    for_each_delay = (1 - _UNDELAYED_SHARE) / _DELAYS * _exponent_prior(_DELAYED_EXPONENTS)
+    mass = np.r_[_UNDELAYED_SHARE * _exponent_prior(undelayed), np.tile(for_each_delay, _DELAYS)]
+    return Trends(partial(_trend, smallest, largest, b[:, None], d[:, None]), mass, d == 0)
 
 
 def _rescaled(prior: CostCurve, least: float, span: float, n: Floats) -> Floats:
     return (evaluate(prior, n)[None] - least) / span
-
-
-def falling_trends(low: float, high: float, exponent: float, exponent_se: float) -> Trends:
-    """Return power laws, densest near `exponent`, and curves that start late."""
-    coarse, delays = np.geomspace(0.02, 5, 41), np.geomspace(1, high / low, 5)
-    step = np.clip(exponent_se / exponent / 2, 1e-9, 0.1)
-    near = exponent * np.exp(step * np.arange(-8, 9))
-    fine = np.sort(np.r_[coarse[(coarse < near[0]) | (coarse > near[-1])], near])
-    # The prior mass of an end of the fine run must not reach out to its coarse neighbour.
-    fine = np.unique(np.r_[fine, exponent * np.exp(step * np.array([-16, 16]))])
-    fine, late = fine[fine <= max(exponent, coarse[-1]) * (1 + 1e-3)], coarse[12::2]
-    b = np.r_[fine, np.tile(late, len(delays))][:, None]
-    d = np.r_[np.zeros(len(fine)), np.repeat(delays, len(late))][:, None]
-    mass = np.r_[0.4 * _exponent_prior(fine), np.tile(0.6 / 5 * _exponent_prior(late), 5)]
-    return Trends(partial(_falling, low, high, b, d), mass, d[:, 0] == 0)
 
 
 def given_trend(prior: CostCurve, sizes: Floats) -> Trends:
@@ -66,42 +82,59 @@ def given_trend(prior: CostCurve, sizes: Floats) -> Trends:
     return Trends(shape, np.ones(1), np.zeros(1, dtype=bool))
 
 # %% ../../nbs/04_estimation/05_priors.ipynb #ef9c6023
-AMPLITUDES = np.geomspace(1e-5, 1, 14)
-# The floor leaves room for precise data that depart very little.
-AMPLITUDE_PRIOR = np.exp(-0.5 * (np.log(AMPLITUDES / 0.25) / 1.5) ** 2) + 0.01
-AMPLITUDE_PRIOR /= AMPLITUDE_PRIOR.sum()
+_LOG_LENGTH_SCALES = (0.3, 0.75, 2, 5)
+_FADING_RATES = (0, 0.5)
+_LINEAR_LENGTH_SCALES = (0.05, 0.1, 0.2)  # as shares of the largest measured size
+_MEDIAN_AMPLITUDE, _LOG_AMPLITUDE_SD, _AMPLITUDE_DENSITY_FLOOR = 0.25, 1.5, 0.01
+AMPLITUDES = np.r_[0, np.geomspace(1e-5, 1, 14)]  # the first stands for no departure
 
 
 @dataclass(frozen=True)
-class Departure:
-    """The covariance of a smooth departure of unit amplitude."""
+class MaternKernel:
+    """The covariance of a departure of unit amplitude: equation (3)."""
 
-    length: float
+    length_scale: float
     logarithmic: bool
-    fading: float = 0.0
+    fading_rate: float = 0.0
     smallest: float = 1.0
 
     def sd(self, n: Floats) -> Floats:
         """Return the standard deviation at each size."""
-        return np.maximum(n / self.smallest, 1) ** -self.fading
+        return np.maximum(n / self.smallest, 1) ** -self.fading_rate
 
     def __call__(self, rows: Floats, columns: Floats) -> Floats:
         """Return the covariance of each size in `rows` with each in `columns`."""
         x, y = (np.log(n) if self.logarithmic else n for n in (rows, columns))
-        r = np.abs(x[:, None] - y) * (np.sqrt(5) / self.length)
+        r = np.abs(x[:, None] - y) * (np.sqrt(5) / self.length_scale)
         # The cap keeps far tails out of the slow, subnormal floats.
         np.minimum(r, 60, out=r)
         return (1 + r + r * r / 3) * np.exp(-r) * np.outer(self.sd(rows), self.sd(columns))
 
 
-def departures(low: float, high: float) -> list[Departure]:
-    """Return the kernels for a curve measured from `low` to `high`."""
-    along_log = [
-        Departure(length, True, fading, low) for length in (0.3, 0.75, 2, 5) for fading in (0, 0.5)
+def departure_kernels(smallest: float, largest: float) -> list[MaternKernel]:
+    """Return the kernels for a curve measured from `smallest` to `largest`."""
+    logarithmic = [
+        MaternKernel(length_scale, True, fading_rate, smallest)
+        for length_scale in _LOG_LENGTH_SCALES
+        for fading_rate in _FADING_RATES
     ]
-    return along_log + [Departure(share * high, False) for share in (0.05, 0.1, 0.2)]
+    return logarithmic + [MaternKernel(share * largest, False) for share in _LINEAR_LENGTH_SCALES]
+
+
+def amplitude_prior() -> Floats:
+    """Return equation (4) as the probability of each positive value in `AMPLITUDES`."""
+    z = np.log(AMPLITUDES[1:] / _MEDIAN_AMPLITUDE) / _LOG_AMPLITUDE_SD
+    density = np.exp(-0.5 * z**2) + _AMPLITUDE_DENSITY_FLOOR
+    return density / density.sum()
 
 # %% ../../nbs/04_estimation/05_priors.ipynb #db407e75
+_DIAGONAL_INFLATION = 0.002
+_CHANCE_OF_UNDERSTATED_VARIANCES = 0.05
+_ENOUGH_DOF = 10
+_FACTOR_Z_SCORES = np.array([-2.4, -1.2, 0, 1.2, 2.4])
+_FURTHER_LOG_FACTORS = np.array([-6, -2])  # below the lowest of those
+
+
 @dataclass(frozen=True)
 class Noise:
     """The covariance of the pooled means, up to a factor that takes one of a few values."""
@@ -110,7 +143,11 @@ class Noise:
     covariance: Floats | None  # None where the means are independent
     factors: Floats
     log_prior: Floats  # for each factor, given the scatter of any repeats
-    stated: bool
+    stated: bool  # if so, the first factor is 1
+
+
+def _known_noise(variance: Floats, covariance: Floats | None = None) -> Noise:
+    return Noise(variance, covariance, np.ones(1), np.zeros(1), False)
 
 
 def _roughness(n: Floats, residuals: Floats, variance: Floats) -> float:
@@ -121,51 +158,57 @@ def _roughness(n: Floats, residuals: Floats, variance: Floats) -> float:
     return float((gap**2 / spread).sum())
 
 
-def _own_sample_variances(pooled: Pooled) -> bool:
-    # Only variances computed from the repeats match their scatter alike at every size.
-    ratios = pooled.scatter / np.maximum(pooled.repeats - 1, 1)
-    ratios = ratios[ratios > 1e-9]
-    return len(ratios) > 2 and bool(np.ptp(ratios) < 0.01 * ratios.max())
+def _noise_factors(
+    squares: float, dof: int, n: Floats, residuals: Floats, variance: Floats
+) -> tuple[Floats, float]:
+    """Return the plausible factors, and the central one."""
+    has_repeats = dof > 0
+    if dof < _ENOUGH_DOF:
+        squares, dof = squares + _roughness(n, residuals, variance), dof + len(n) - 2
+    log_factors = np.sqrt(2 / dof) * _FACTOR_Z_SCORES
+    if not has_repeats:  # the roughness may be the curve's own
+        log_factors = np.r_[log_factors[0] + _FURTHER_LOG_FACTORS, log_factors]
+    central = max(squares / dof, 1e-300)
+    return central * np.exp(log_factors), central
+
+
+def _repeats_log_likelihood(factors: Floats, squares: float, dof: int) -> Floats:
+    """Return equation (5)."""
+    return -0.5 * (dof * np.log(factors) + squares / factors)
 
 
 def noise_of(curve: LearningCurve, pooled: Pooled, residuals: Floats, paired: bool) -> Noise:
     """Describe the noise, given the `residuals` of the pooled means about a power law."""
     if curve.covariance is not None:
         shared = gap_covariance(curve.covariance, paired)
-        own = np.maximum(np.diag(shared), 0)
-        return Noise(own, shared + np.diag(0.002 * own), np.ones(1), np.zeros(1), False)
-    freedom, exact = len(curve) - len(pooled.n), curve.variance is not None and not pooled.stated
-    if exact and not pooled.scatter.any():
-        return Noise(np.zeros(len(pooled.n)), None, np.ones(1), np.zeros(1), False)
-    variance, squares = 1 / pooled.weight, pooled.scatter.sum()
-    if not pooled.stated and squares:
-        each = smoothed_variance(pooled)
-        variance, squares = each / pooled.repeats, (pooled.scatter / each).sum()
-    elif not pooled.stated:
-        freedom = 0  # identical repeats, such as rows pasted twice, say nothing of the noise
+        diagonal = np.maximum(np.diag(shared), 0)
+        return _known_noise(diagonal, shared + np.diag(_DIAGONAL_INFLATION * diagonal))
+    variance, squares, dof = 1 / pooled.weight, pooled.scatter.sum(), len(curve) - len(pooled.n)
+    if not pooled.stated:
+        if squares:
+            single = smoothed_variance(pooled)
+            variance, squares = single / pooled.repeats, (pooled.scatter / single).sum()
+        elif curve.variance is not None:  # all zero, so the costs are exact
+            return _known_noise(np.zeros(len(pooled.n)))
+        else:  # identical repeats, such as rows pasted twice, say nothing of the noise
+            dof = 0
 
-    known, level = freedom, squares
-    if freedom < 10:
-        known, level = (
-            freedom + len(pooled.n) - 2,
-            squares + _roughness(pooled.n, residuals, variance),
-        )
-    steps = np.sqrt(2 / known) * np.array([-2.4, -1.2, 0, 1.2, 2.4])
-    if not freedom:  # the roughness may be the curve's own
-        steps = np.r_[steps[0] - np.array([6, 2]), steps]
-    factors = max(level / known, 1e-300) * np.exp(steps)
+    factors, central = _noise_factors(squares, dof, pooled.n, residuals, variance)
     prior = np.full(len(factors), 1 / len(factors))
     if pooled.stated:
-        larger = factors > 1.5
-        factors, prior = np.r_[1, factors[larger]], np.r_[0.95, 0.05 * prior[larger]]
-    log_prior = np.log(prior) - 0.5 * (freedom * np.log(factors) + squares / factors)
+        larger, chance = factors > NOTABLE_OVERDISPERSION, _CHANCE_OF_UNDERSTATED_VARIANCES
+        factors, prior = np.r_[1, factors[larger]], np.r_[1 - chance, chance * prior[larger]]
+    log_prior = np.log(prior) + _repeats_log_likelihood(factors, squares, dof)
     if not pooled.stated:  # put the level in the variance, where it has the units of the costs
-        variance, factors = variance * factors[-3], factors / factors[-3]
+        variance, factors = variance * central, factors / central
     return Noise(variance, None, factors, log_prior, pooled.stated)
 
 
 def without_sample_variances(curve: LearningCurve, pooled: Pooled) -> LearningCurve:
     """Drop variances that only restate the scatter of a few repeats, so that they get smoothed."""
-    if pooled.stated and _own_sample_variances(pooled):
+    # Only variances computed from the repeats match their scatter alike at every size.
+    ratios = pooled.scatter / np.maximum(pooled.repeats - 1, 1)
+    ratios = ratios[ratios > 1e-9]
+    if pooled.stated and len(ratios) > 2 and np.ptp(ratios) < 0.01 * ratios.max():
         return LearningCurve(curve.n, curve.k2)
     return curve

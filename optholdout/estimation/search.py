@@ -5,27 +5,355 @@
 # %% ../../nbs/04_estimation/09_search.ipynb #5023836a
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import asdict
-from typing import Any
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, astuple, dataclass
+from typing import Any, ClassVar, Generic, Protocol, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.integer_search import integer_grid
-from .._base.validation import Floats, Seed, as_choice, as_floats, as_number
+from .._base.storage import PathLike, check_destination, load_json, save_json
+from optholdout._base.validation import (
+    Floats,
+    Seed,
+    as_choice,
+    as_count,
+    as_floats,
+    as_fraction,
+    as_number,
+    recorded_seed,
+)
 from ..curves.families import CostCurve, Formula, ParametricCurve, PowerLaw, as_formula
 from ..curves.fit import fit_quietly, parameter_count
-from ..curves.learning_curve import LearningCurve
-from .emulation import EmulationEstimate, check_options, emulate
-from .emulator import SquaredExponential, in_pieces
-from .intervals import Setting
-from .next_size import RULES, next_parametric_size
+from ..curves.learning_curve import MAX_OBSERVATIONS, LearningCurve, as_curve
+from optholdout.estimation.emulation import (
+    EmulationEstimate,
+    SquaredExponential,
+    check_options,
+    emulate,
+    imprecise_sizes,
+    most_promising_size,
+)
+from .intervals import SizingProblem
+from .next_size import RULES, as_candidates, next_parametric_size
 from .parametric import ParametricEstimate, bootstrap_estimate
-from .search_loop import OWN_FUNCTION, Search
+from ..measuring.experiment import Cohort, FitResults, measure_once
+from ..measuring.measure_k2 import fit_warnings, progress_bar
 
 # %% auto #0
-__all__ = ['ParametricSearch', 'EmulationSearch']
+__all__ = ['SearchStep', 'ParametricSearch', 'EmulationSearch']
+
+# %% ../../nbs/04_estimation/09_search.ipynb #b207ffb3
+@dataclass(frozen=True)
+class SearchStep:
+    """The estimate at one point of a search.
+
+    Attributes
+    ----------
+    measurements : int
+        How many there were by then.
+    size, cost
+        The estimated best size and its cost.
+    """
+
+    measurements: int
+    size: int
+    cost: float
+
+# %% ../../nbs/04_estimation/09_search.ipynb #262f758b
+class _Estimate(Protocol):
+    @property
+    def size(self) -> int: ...
+
+    @property
+    def cost(self) -> float: ...
+
+
+EstimateT = TypeVar("EstimateT", bound=_Estimate)
+_OWN_FUNCTION = "a function"  # stands in a stored search for an option that JSON cannot hold
+_OPENING_SIZES = 6
+# Separate random streams. A stored search resumes from them, so the numbers never change.
+_EXPLORING, _MEASURING, _CHOOSING = 0, 1, 2
+_SHARED_PEOPLE = (
+    "These measurements share one cohort but are treated as independent, so intervals from them "
+    "are too narrow. For an interval to defend, use plan_holdout."
+)
+
+# %% ../../nbs/04_estimation/09_search.ipynb #2f595e77
+class Search(ABC, Generic[EstimateT]):
+    """What the two searches share."""
+
+    _kind: ClassVar[str]
+    _goal: ClassVar[str]
+    _needed = 3  # distinct sizes for an estimate
+
+    def __init__(
+        self,
+        problem: SizingProblem,
+        curve: LearningCurve | None,
+        candidates: ArrayLike | None,
+        random_share: float,
+        rng: Seed,
+    ) -> None:
+        self._problem, self._seed = problem, recorded_seed(rng)
+        self._random_share = as_fraction("random_share", random_share)
+        self._candidates = None if candidates is None else as_candidates(candidates, problem.N)
+        self._largest = problem.N
+        self._rows: list[tuple[int, float, float | None]] = []
+        self._warnings: list[str] = []
+        self._pending: list[int] = []  # sizes already chosen, and still to be measured
+        self._steps: dict[int, SearchStep] = {}
+        self._latest: tuple[int, EstimateT] | None = None
+        self._stopped: str | None = None
+        if curve is not None:
+            variances = (
+                [None] * len(curve)
+                if as_curve(curve).variance is None
+                else np.asarray(curve.variance).tolist()
+            )
+            self._rows = list(zip(curve.n.tolist(), curve.k2.tolist(), variances, strict=True))
+            self._warnings = list(curve.warnings)
+            if curve.covariance is not None:
+                self._warnings.append(_SHARED_PEOPLE)
+        self._given = len(self._rows)
+
+    @abstractmethod
+    def _estimate_from(self, curve: LearningCurve) -> EstimateT: ...
+
+    @abstractmethod
+    def _choose(self, candidates: Floats | None) -> int: ...
+
+    @abstractmethod
+    def _settled(self) -> bool: ...
+
+    @abstractmethod
+    def _options(self) -> dict[str, Any]: ...
+
+    @classmethod
+    def _arguments(cls, options: dict[str, Any]) -> dict[str, Any]:
+        return options
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({len(self._rows):,} measurements, N={self._problem.N:,}, k1={self._problem.k1:g})"
+
+    @property
+    def curve(self) -> LearningCurve:
+        """The measurements so far. Variances are used only if every one of them has one."""
+        if not self._rows:
+            raise ValueError("The search has no measurements yet. Use run, or ask and tell.")
+        return self._first(len(self._rows))
+
+    @property
+    def trace(self) -> tuple[SearchStep, ...]:
+        """The estimate after each measurement, from the first that allows one."""
+        seen: set[int] = set()
+        for count, (n, _, _) in enumerate(self._rows, start=1):
+            seen.add(n)
+            if count >= self._given and len(seen) >= self._needed and count not in self._steps:
+                self._estimate_at(count)
+        return tuple(self._steps[count] for count in sorted(self._steps))
+
+    @property
+    def converged(self) -> bool:
+        """Whether the stopping rule is met."""
+        return not self._opening() and self._settled()
+
+    @property
+    def stopped(self) -> str | None:
+        """Why the last `run` stopped."""
+        return self._stopped
+
+    def estimate(self) -> EstimateT:
+        """Return the estimate from the measurements so far."""
+        return self._estimate_at(len(self.curve))
+
+    def ask(self) -> int:
+        """Return the training size to measure next. It changes only when you `tell`."""
+        if opening := self._opening():
+            return opening[0]
+        rng, candidates = self._rng(_EXPLORING), self._allowed()
+        if rng.random() >= self._random_share:
+            return self._choose(candidates)
+        if candidates is None:
+            return int(rng.integers(self._smallest(), self._largest, endpoint=True))
+        return int(rng.choice(candidates))
+
+    def tell(self, n: int, k2: float, variance: float | None = None) -> None:
+        """Record the cost per person measured at training size `n`, whether asked for or not."""
+        stated = None if variance is None else as_number("variance", variance, 0)
+        row = as_count("n", n, high=self._problem.N), as_number("k2", k2), stated
+        if len(self._rows) >= MAX_OBSERVATIONS:
+            raise ValueError(
+                f"A search holds up to {MAX_OBSERVATIONS:,} measurements. Start another from their means."
+            )
+        self._rows.append(row)
+        if row[0] in self._pending:
+            self._pending.remove(row[0])
+
+    def run(
+        self,
+        measure: Cohort | Callable[[int], Any],
+        budget: int = 20,
+        *,
+        progress: bool | None = None,
+        checkpoint: PathLike | None = None,
+    ) -> EstimateT:
+        """Measure until the budget is spent or the search converges, and return the estimate.
+
+        An error or an interrupt passes through, and every finished measurement is kept.
+
+        Parameters
+        ----------
+        measure : Cohort or callable
+            A cohort to refit on, or a function of a size that gives ``k2`` or ``(k2, variance)``.
+        budget : int
+            The most measurements that this call may add.
+        progress : bool, optional
+            Whether to show a progress bar. By default, in a terminal or in Jupyter.
+        checkpoint : path, optional
+            Where to `save` after every measurement.
+        """
+        budget, fits = as_count("budget", budget, 0, MAX_OBSERVATIONS), list[FitResults]()
+        if not isinstance(measure, Cohort) and not callable(measure):
+            raise TypeError(
+                f"measure must be a Cohort or a function of one size, but got {measure!r:.60}."
+            )
+        if checkpoint is not None:
+            check_destination(checkpoint)
+        if isinstance(measure, Cohort):
+            self._largest = min(self._problem.N, measure.max_size)
+            if _SHARED_PEOPLE not in self._warnings:
+                self._warnings.append(_SHARED_PEOPLE)
+        try:
+            for _ in progress_bar(progress, iterable=range(budget), desc="Searching", unit="size"):
+                if self.converged:
+                    break
+                n = self.ask()
+                result: Any
+                if isinstance(measure, Cohort):
+                    result, fit = measure_once(measure, n, self._rng(_MEASURING))
+                    fits.append(fit)
+                else:
+                    result = measure(n)
+                self.tell(n, *np.ravel(result).tolist())
+                if checkpoint is not None:
+                    self.save(checkpoint)
+            self._stopped = self._goal if self.converged else "The budget is spent."
+        except BaseException as error:
+            self._stopped = (
+                f"Stopped by {type(error).__name__}, with {len(self._rows):,} measurements kept."
+            )
+            raise
+        finally:
+            self._warnings += fit_warnings(fits)
+        if checkpoint is not None:
+            self.save(checkpoint)
+        return self.estimate()
+
+    def save(self, path: PathLike) -> None:
+        """Store the search as versioned JSON."""
+        shared = {
+            "N": self._problem.N,
+            "k1": self._problem.k1,
+            "candidates": None
+            if self._candidates is None
+            else self._candidates.astype(int).tolist(),
+            "random_share": self._random_share,
+            "rng": self._seed,
+        }
+        state = {
+            "options": shared | self._options(),
+            "measurements": self._rows,
+            "given": self._given,
+            "largest": self._largest,
+            "pending": self._pending,
+            "trace": [astuple(step) for step in self._steps.values()],
+            "warnings": self._warnings,
+            "stopped": self._stopped,
+        }
+        save_json(path, self._kind, 1, state)
+
+    @classmethod
+    def load(cls, path: PathLike, **functions: Callable[..., Any]) -> Self:
+        """Open a stored search.
+
+        Code is never stored. If `family`, `prior` or `nugget` was a function of your own, pass it
+        again under that name.
+        """
+        stored = load_json(path, cls._kind, 1, lambda content: dict(content["options"]))
+        needed = sorted(name for name, value in stored.items() if value == _OWN_FUNCTION)
+        if needed != sorted(functions):
+            keywords = "".join(f", {name}=..." for name in needed)
+            raise ValueError(
+                f"{path} was made with {len(needed)} functions of your own, which are not stored. Open it with load(path{keywords})."
+            )
+
+        def build(content: dict[str, Any]) -> Any:
+            search = cls(**cls._arguments(stored | functions))
+            search._rows = [
+                (
+                    as_count("n", n),
+                    as_number("k2", k2),
+                    None if v is None else as_number("variance", v, 0),
+                )
+                for n, k2, v in content["measurements"]
+            ]
+            search._given = as_count("given", content["given"], 0)
+            search._largest = as_count("largest", content["largest"], high=search._problem.N)
+            search._pending = [as_count("pending", n) for n in content["pending"]]
+            search._steps = {step[0]: SearchStep(*step) for step in content["trace"]}
+            search._warnings, search._stopped = list(content["warnings"]), content["stopped"]
+            return search
+
+        return load_json(path, cls._kind, 1, build)
+
+    def _rng(self, purpose: int) -> np.random.Generator:
+        return np.random.default_rng([self._seed, len(self._rows), purpose])
+
+    def _first(self, count: int) -> LearningCurve:
+        n, k2, variance = zip(*self._rows[:count], strict=True)
+        return LearningCurve(
+            n, k2, None if None in variance else variance, warnings=tuple(self._warnings)
+        )
+
+    def _estimate_at(self, count: int) -> EstimateT:
+        if self._latest is None or self._latest[0] != count:
+            found = self._estimate_from(self._first(count))
+            self._latest, self._steps[count] = (
+                (count, found),
+                SearchStep(count, found.size, found.cost),
+            )
+        return self._latest[1]
+
+    def _smallest(self) -> int:
+        return min(self._largest, *(row[0] for row in self._rows))
+
+    def _allowed(self) -> Floats | None:
+        if self._candidates is None:
+            return None
+        if self._candidates[0] > self._largest:
+            raise ValueError(
+                f"Every candidate exceeds the {self._largest:,} rows that this cohort can train on. Give smaller candidates."
+            )
+        return self._candidates[self._candidates <= self._largest]
+
+    def _opening(self) -> list[int]:
+        """Return the spread-out sizes that a search with too little to go on still needs."""
+        measured, candidates = {row[0] for row in self._rows}, self._allowed()
+        given, count = (
+            {row[0] for row in self._rows[: self._given]},
+            max(_OPENING_SIZES, self._needed),
+        )
+        if len(given) >= self._needed or len(measured) >= count:
+            return []
+        high = min(self._largest, max(self._problem.N // 2, 3))
+        if candidates is None:
+            sizes = np.rint(np.geomspace(max(high / 50, min(20, high / 6), 1), high, count))
+        else:
+            sizes = candidates[np.linspace(0, len(candidates) - 1, count).round().astype(int)]
+        return [int(n) for n in np.unique(sizes) if n not in measured]
 
 # %% ../../nbs/04_estimation/09_search.ipynb #8cc8bc7f
 class ParametricSearch(Search[ParametricEstimate]):
@@ -69,7 +397,9 @@ class ParametricSearch(Search[ParametricEstimate]):
         random_share: float = 0.1,
         rng: Seed = None,
     ) -> None:
-        super().__init__(Setting(N, k1, N_se, k1_se, level), curve, candidates, random_share, rng)
+        super().__init__(
+            SizingProblem(N, k1, N_se, k1_se, level), curve, candidates, random_share, rng
+        )
         self._needed = parameter_count(as_formula(family), start)
         self._family, self._rule = family, as_choice("rule", rule, RULES)
         self._start = None if start is None else as_floats("start", start).ravel().tolist()
@@ -77,31 +407,31 @@ class ParametricSearch(Search[ParametricEstimate]):
 
     def _estimate_from(self, curve: LearningCurve) -> ParametricEstimate:
         fit, rng = fit_quietly(curve, self._family, self._start), np.random.default_rng(self._seed)
-        return bootstrap_estimate(curve, fit, self._setting, rng, notes=curve.warnings)
+        return bootstrap_estimate(curve, fit, self._problem, rng, warnings=curve.warnings)
 
     def _choose(self, candidates: Floats | None) -> int:
-        known = self._setting
+        problem = self._problem
         return next_parametric_size(
             self.curve,
-            N=known.N,
-            k1=known.k1,
-            N_se=known.N_se,
-            k1_se=known.k1_se,
+            N=problem.N,
+            k1=problem.k1,
+            N_se=problem.N_se,
+            k1_se=problem.k1_se,
             candidates=integer_grid(self._smallest(), self._largest, 50)
             if candidates is None
             else candidates,
             family=self._family,
             start=self._start,
             rule=self._rule,
-            rng=self._rng(2),
+            rng=self._rng(_CHOOSING),
         )
 
     def _settled(self) -> bool:
         return self._width is not None and bool(np.ptp(self.estimate().interval) <= self._width)
 
     def _options(self) -> dict[str, Any]:
-        family = OWN_FUNCTION if callable(self._family) else self._family
-        return asdict(self._setting) | {
+        family = _OWN_FUNCTION if callable(self._family) else self._family
+        return asdict(self._problem) | {
             "width": self._width,
             "family": family,
             "start": self._start,
@@ -144,7 +474,7 @@ class EmulationSearch(Search[EmulationEstimate]):
         random_share: float = 0,
         rng: Seed = None,
     ) -> None:
-        super().__init__(Setting(N, k1), curve, candidates, random_share, rng)
+        super().__init__(SizingProblem(N, k1), curve, candidates, random_share, rng)
         check_options(kernel, prior, answer, nugget)
         if precision is not None and (threshold is None or nugget is not None):
             raise ValueError(
@@ -158,38 +488,32 @@ class EmulationSearch(Search[EmulationEstimate]):
         self._precision = None if precision is None else as_number("precision", precision, 0)
 
     def _estimate_from(self, curve: LearningCurve) -> EmulationEstimate:
-        known = self._setting
+        problem = self._problem
         return emulate(
-            curve, known.N, known.k1, self._kernel, self._prior, self._answer, self._nugget
+            curve, problem.N, problem.k1, self._kernel, self._prior, self._answer, self._nugget
         )
-
-    def _most_promising(self, candidates: Floats | None) -> int:
-        found = self.estimate()
-        if candidates is None:
-            return found._most_promising(self._largest)
-        return int(candidates[in_pieces(found.emulator._log_improvement, candidates).argmax()])
 
     def _nothing_to_gain(self) -> bool:
         if self._threshold is None:
             return False
-        best = self._most_promising(self._allowed())
+        best = most_promising_size(self.estimate(), self._largest, self._allowed())
         return bool(self.estimate().emulator.expected_improvement(best) <= self._threshold)
 
-    def _in_doubt(self) -> list[int]:
+    def _imprecise_sizes(self) -> list[int]:
         if self._precision is None:
             return []
-        measured = self.estimate()._measured
-        error = np.sqrt(measured.variance)
-        cleared = (measured.excess - 3 * error > measured.excess.min()) | (error < self._precision)
-        return measured.n[~cleared & (measured.n <= self._largest)].astype(int).tolist()
+        sizes = imprecise_sizes(self.estimate(), self._precision)
+        return [n for n in sizes if n <= self._largest]
 
     def _choose(self, candidates: Floats | None) -> int:
         if not self._pending and self._nothing_to_gain():
-            self._pending = self._in_doubt()
-        return self._pending[0] if self._pending else self._most_promising(candidates)
+            self._pending = self._imprecise_sizes()
+        if self._pending:
+            return self._pending[0]
+        return most_promising_size(self.estimate(), self._largest, candidates)
 
     def _settled(self) -> bool:
-        return not self._pending and self._nothing_to_gain() and not self._in_doubt()
+        return not self._pending and self._nothing_to_gain() and not self._imprecise_sizes()
 
     def _options(self) -> dict[str, Any]:
         prior: Any = self._prior
@@ -199,9 +523,9 @@ class EmulationSearch(Search[EmulationEstimate]):
             prior = asdict(prior)
         return {
             "kernel": None if self._kernel is None else asdict(self._kernel),
-            "prior": OWN_FUNCTION if callable(prior) else prior,
+            "prior": _OWN_FUNCTION if callable(prior) else prior,
             "answer": self._answer,
-            "nugget": OWN_FUNCTION if callable(self._nugget) else self._nugget,
+            "nugget": _OWN_FUNCTION if callable(self._nugget) else self._nugget,
             "threshold": self._threshold,
             "precision": self._precision,
         }

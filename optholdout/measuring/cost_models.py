@@ -14,7 +14,14 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.validation import Floats, as_choice, as_floats, as_fraction, as_number
+from optholdout._base.validation import (
+    Floats,
+    Integers,
+    as_choice,
+    as_floats,
+    as_fraction,
+    as_number,
+)
 
 # %% auto #0
 __all__ = ['TopFractionCost', 'ThresholdCost', 'ConfusionCost', 'ErrorCost']
@@ -228,3 +235,15 @@ def checked_cost(cost: Cost, y: Floats, risk: Floats) -> float:
             f"for {len(y):,} people with {y.sum():g} events. It must cope with constant risks and with few events."
         )
     return float(value)
+
+# %% ../../nbs/03_measuring/01_cost_models.ipynb #6ca9a9f2
+def block_totals(cost: Cost, y: Floats, risk: Floats, block: Integers, blocks: int) -> Floats:
+    """Divide the total cost among `blocks` blocks, given each person's `block`."""
+    if isinstance(cost, CostModel):
+        return np.bincount(block, cost._per_person(y, risk), blocks).astype(float)
+    whole, people = len(y) * checked_cost(cost, y, risk), np.bincount(block, minlength=blocks)
+    totals = np.zeros(blocks)
+    for left_out in np.flatnonzero((people > 0) & (people < len(y))):
+        rest = block != left_out
+        totals[left_out] = whole - rest.sum() * checked_cost(cost, y[rest], risk[rest])
+    return totals + (whole - totals.sum()) * people / len(y)

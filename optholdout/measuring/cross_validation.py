@@ -5,44 +5,55 @@
 # %% ../../nbs/03_measuring/05_cross_validation.ipynb #4a141026
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._base.validation import Floats, Integers
+from .._base.validation import Floats, Integers, Mask
 from ..curves.noise import square_root
 
 # %% auto #0
 __all__ = []
 
 # %% ../../nbs/03_measuring/05_cross_validation.ipynb #b88c6bea
-_BLOCKS, _BUNDLES = 200, 50
+_BLOCKS, _COARSE_BLOCKS = 200, 50
 
 
 @dataclass(frozen=True)
 class Splits:
-    """Test sets made of bundles, which are made of blocks, which are made of whole groups."""
+    """Test sets made of blocks, which are made of whole groups."""
 
     block: Integers  # for each row
-    bundle: Integers  # for each row
-    tested: NDArray[np.bool_]  # for each repeat and bundle
+    tested: Mask  # for each repeat and block
+    coarse_block: Integers  # for each block; those that share one are always tested together
+
+    @property
+    def people(self) -> Integers:
+        """The number of rows tested, for each repeat and block."""
+        return self.tested * np.bincount(self.block)
 
     @property
     def training_rows(self) -> int:
         """The most rows that every repeat can train on."""
-        return int((~self.tested @ np.bincount(self.bundle)).min())
+        return len(self.block) - int(self.people.sum(axis=1).max())
+
+    def coarsened(self) -> Splits:
+        """Return the same test sets, divided into the coarse blocks."""
+        coarse, first_member = np.unique(self.coarse_block, return_index=True)
+        return Splits(self.coarse_block[self.block], self.tested[:, first_member], coarse)
 
 
 def make_splits(group: Integers, repeats: int, rng: np.random.Generator, folds: int = 5) -> Splits:
     """Deal the groups, numbered from 0, into blocks and choose each repeat's test set."""
     groups = int(group.max()) + 1
-    blocks, bundles = min(_BLOCKS, groups), min(_BUNDLES, groups)
+    blocks, coarse_blocks = min(_BLOCKS, groups), min(_COARSE_BLOCKS, groups)
     block = (rng.permutation(groups) % blocks)[group]
-    folds = min(folds, bundles // 2)
-    rounds = [rng.permutation(bundles) % folds for _ in range(-(-repeats // folds))]
+    coarse_block = np.arange(blocks) * coarse_blocks // blocks
+    folds = min(folds, coarse_blocks // 2)
+    rounds = [rng.permutation(coarse_blocks) % folds for _ in range(math.ceil(repeats / folds))]
     tested = np.array([fold_of == fold for fold_of in rounds for fold in range(folds)])
-    return Splits(block, block * bundles // blocks, tested[:repeats])
+    return Splits(block, tested[:repeats, coarse_block], coarse_block)
 
 
 def shuffled(rows: Integers, group: Integers, rng: np.random.Generator) -> Integers:
@@ -53,48 +64,86 @@ def shuffled(rows: Integers, group: Integers, rng: np.random.Generator) -> Integ
     return rows[np.argsort(rng.permutation(groups)[group[rows]], kind="stable")]
 
 # %% ../../nbs/03_measuring/05_cross_validation.ipynb #06a58dc4
-def _without(total: Floats, part: Floats) -> Floats:
-    """Subtract a covariance that was counted twice, leaving at least a quarter in any direction."""
+@dataclass(frozen=True)
+class _RepeatComponents:
+    training: Floats
+    interaction: Floats
+    dof: float
+
+
+def _cohort_covariance(block_means: Floats, block_sizes: Floats) -> Floats:
+    """Return equation (1)."""
+    blocks, people = len(block_sizes), block_sizes.sum()
+    mean_cost = block_means.sum(axis=0) / people
+    deviations = (block_means - np.outer(block_sizes, mean_cost)) / people
+    return deviations.T @ deviations * blocks / (blocks - 1)
+
+
+def _repeat_components(totals: Floats, people: Floats, block_means: Floats) -> _RepeatComponents:
+    """Return equations (2) and (3)."""
+    tested, (repeats, blocks) = people > 0, people.shape
+    dof = repeats * (1 - 1 / tested.sum(axis=0).mean())
+    effects = (totals.sum(axis=1) - tested @ block_means) / people.sum(axis=1, keepdims=True)
+    training = effects.T @ effects / (dof * repeats)
+
+    residuals = (totals - block_means - people[..., None] * effects[:, None])[tested]
+    pairs = len(residuals)
+    interaction = residuals.T @ residuals * pairs / max(pairs - blocks - dof, 1) / people.sum() ** 2
+    return _RepeatComponents(training, interaction, dof)
+
+
+def _unreplicated_components(totals: Floats, people: Floats) -> _RepeatComponents:
+    """Stand in for equations (2) and (3) where a block was tested only once."""
+    repeats = len(people)
+    gaps = (totals - totals[..., :1]).sum(axis=1) / people.sum(axis=1, keepdims=True)
+    effects, dof = gaps - gaps.mean(axis=0), max(repeats - 1, 1)
+    training = effects.T @ effects / (dof * repeats)
+    return _RepeatComponents(training, np.zeros_like(training), dof)
+
+# %% ../../nbs/03_measuring/05_cross_validation.ipynb #879aed49
+_PRIOR_DOF_PER_POLICY = 2
+_MAX_SHARE_REMOVED = 0.75
+_TRAINING_ROLE_SHARE = 0.4
+
+
+def _shrunk_training(parts: _RepeatComponents, weight: float) -> Floats:
+    """Return equation (4)."""
+    interaction_sd = np.sqrt(np.diag(parts.interaction))
+    correlation = parts.interaction / np.maximum(np.outer(interaction_sd, interaction_sd), 1e-300)
+    np.fill_diagonal(correlation, 1)
+    sd = np.sqrt(np.maximum(np.diag(parts.training - parts.interaction), 0))
+    return weight * parts.training + (1 - weight) * np.outer(sd, sd) * correlation
+
+
+def _bounded_difference(total: Floats, part: Floats) -> Floats:
+    """Return `total - part`, removing no more than a fixed share in any direction."""
     root = square_root(total)
     inverse = np.linalg.pinv(root, 1e-7)
-    values, vectors = np.linalg.eigh(inverse @ part @ inverse.T)
-    return total - (root @ vectors * np.clip(values, 0, 0.75)) @ (root @ vectors).T
+    shares, directions = np.linalg.eigh(inverse @ part @ inverse.T)
+    basis = root @ directions
+    return total - (basis * np.clip(shares, 0, _MAX_SHARE_REMOVED)) @ basis.T
 
 
-def _steadied(luck: Floats, twice: Floats, freedom: float) -> tuple[Floats, Floats]:
-    """Pull the luck of training, known from few repeats, to the correlations of `twice`."""
-    sd, own = np.sqrt(np.diag(twice)), np.sqrt(np.maximum(np.diag(luck - twice), 0))
-    correlation = twice / np.maximum(np.outer(sd, sd), 1e-300)
-    np.fill_diagonal(correlation, 1)
-    trust = freedom / (freedom + 2 * len(luck))
-    return trust * luck + (1 - trust) * np.outer(own, own) * correlation, trust * twice
-
-
-def shared_covariance(totals: Floats, rows: Floats) -> Floats:
-    """Return the sampling covariance of mean costs that were measured on shared people.
+def shared_covariance(totals: Floats, people: Floats) -> Floats:
+    """Return the sampling covariance of mean costs on shared people: equations (5) and (6).
 
     `totals[repeat, block, policy]` is the cost summed over a block, where policy 0 is current
-    practice, and `rows[repeat, block]` is the number of people, zero for a block not tested.
+    practice, and `people[repeat, block]` is the number of rows, zero for a block not tested.
     """
-    seen = rows.any(axis=0)
-    totals, rows = totals[:, seen], rows[:, seen]
-    times, people = np.count_nonzero(rows, axis=0), rows.max(axis=0)
-    by_block = totals.sum(axis=0) / times[:, None]
-    spread = (by_block - np.outer(people, by_block.sum(axis=0) / people.sum())) / people.sum()
-    cohort = spread.T @ spread * len(people) / (len(people) - 1)
+    ever_tested = people.any(axis=0)
+    totals, people = totals[:, ever_tested], people[:, ever_tested]
+    times_tested = np.count_nonzero(people, axis=0)
+    block_means = totals.sum(axis=0) / times_tested[:, None]
+    cohort = _cohort_covariance(block_means, people.max(axis=0))
+    if times_tested.min() > 1:
+        parts = _repeat_components(totals, people, block_means)
+    else:
+        parts = _unreplicated_components(totals, people)
 
-    if times.min() > 1:
-        luck = (totals.sum(axis=1) - (rows > 0) @ by_block) / rows.sum(axis=1, keepdims=True)
-        freedom = len(rows) * (1 - 1 / times.mean())
-        rest = (totals - by_block - rows[..., None] * luck[:, None])[rows > 0]
-        twice = (
-            rest.T @ rest * len(rest) / max(len(rest) - len(people) - freedom, 1) / rows.sum() ** 2
-        )
-    else:  # too few repeats to separate the two, so the cohort's part is counted again
-        gaps = (totals - totals[..., :1]).sum(axis=1) / rows.sum(axis=1, keepdims=True)
-        luck, freedom = gaps - gaps.mean(axis=0), max(len(rows) - 1, 1)
-        twice = np.zeros_like(cohort)
-    training, twice = _steadied(luck.T @ luck / (freedom * len(rows)), twice, freedom)
-    covariance = _without(cohort + training, twice)
-    covariance[1:, 1:] += 0.4 * (covariance[0, 0] + covariance[-1, -1] - 2 * covariance[0, -1])
+    weight = parts.dof / (parts.dof + _PRIOR_DOF_PER_POLICY * len(cohort))
+    covariance = _bounded_difference(
+        cohort + _shrunk_training(parts, weight), weight * parts.interaction
+    )
+    gain_variance = covariance[0, 0] + covariance[-1, -1] - 2 * covariance[0, -1]
+    covariance[1:, 1:] += _TRAINING_ROLE_SHARE * gain_variance
     return covariance

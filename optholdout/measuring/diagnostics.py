@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from .._base.validation import Floats, Integers
-from .cohort_data import take_column, take_rows
+from .._base.validation import Floats
+from .cohort_data import CohortData, take_column, take_rows
 from optholdout.measuring.cost_models import (
     Cost,
     CostModel,
+    ErrorCost,
     ThresholdCost,
     TopFractionCost,
     checked_cost,
@@ -22,28 +23,82 @@ from optholdout.measuring.cost_models import (
 # %% auto #0
 __all__ = []
 
+# %% ../../nbs/03_measuring/03_diagnostics.ipynb #ca9aed51
+_SUSPICIOUS_COLUMN_AUC, _SUSPICIOUS_MODEL_AUC = 0.97, 0.985
+
+
+def auc(y: Floats, score: Floats) -> float:
+    """Return the chance that an event is ranked above a non-event; 0.5 if either is rare."""
+    events, others = score[y == 1], np.sort(score[y == 0])
+    if min(len(events), len(others)) < 10:
+        return 0.5
+    below = np.searchsorted(others, events) + np.searchsorted(others, events, side="right")
+    return float(below.mean() / (2 * len(others)))
+
+
+def _column_scores(column: Any, y: Floats) -> Floats:
+    """Return a column's numbers, or the event rate of each of its categories."""
+    import pandas as pd
+
+    try:
+        return np.nan_to_num(np.where(pd.isna(column), np.nan, column).astype(float), nan=-np.inf)
+    except (TypeError, ValueError):
+        codes = pd.factorize(np.array([str(value) for value in column]))[0]
+    # A category's event rate comes from the other half of the rows, or any rare one would look telling.
+    half = np.arange(len(y)) % 2
+    cell, cells = 2 * codes + half, 2 * codes.max() + 2
+    rates = (np.bincount(cell, y, cells) + y.mean()) / (np.bincount(cell, minlength=cells) + 1)
+    return rates[2 * codes + 1 - half]
+
+
+def leaking_columns(X: Any, y: Floats) -> list[str]:
+    """Name the columns that by themselves nearly separate the outcomes."""
+    import pandas as pd
+
+    if hasattr(X, "tocsr") and X.shape[1] > 1_000:  # too wide to read column by column
+        return []
+    classes = (np.flatnonzero(y == value) for value in (0, 1))
+    rows = np.concatenate([members[:: len(members) // 1_000 + 1] for members in classes])
+    sample, y, leaks = take_rows(X, rows), y[rows], []
+    if hasattr(sample, "toarray"):
+        sample = sample.toarray()
+    for i, name in enumerate(getattr(X, "columns", range(X.shape[1]))):
+        column = take_column(sample, i)
+        scores = pd.isna(column).astype(float), _column_scores(column, y)
+        if any(abs(auc(y, score) - 0.5) >= _SUSPICIOUS_COLUMN_AUC - 0.5 for score in scores):
+            leaks.append(repr(name))
+    return leaks
+
+
+def leakage_warnings(data: CohortData, model_auc: float) -> list[str]:
+    """Warn of a column, or failing that a fitted model, that predicts too well."""
+    remedy = "Leave out anything recorded after the score would be used, or the holdout will be too small."
+    if leaks := leaking_columns(data.X, data.events):
+        return [f"Column {' and column '.join(leaks[:5])} may give the outcome away. {remedy}"]
+    if model_auc > _SUSPICIOUS_MODEL_AUC:
+        return [f"The model is nearly perfect, so a feature may give the outcome away. {remedy}"]
+    return []
+
 # %% ../../nbs/03_measuring/03_diagnostics.ipynb #dc7344a2
-def copied_rows(X: Any, events: Floats, group: Integers) -> list[str]:
+def duplicate_warnings(data: CohortData) -> list[str]:
     """Warn if rows in different groups are copies of each other."""
     import pandas as pd
 
-    if hasattr(X, "tocsr"):
+    if hasattr(data.X, "tocsr"):
         return []
     # Large cohorts are sampled, with a fixed seed so that the check needs none of its own.
-    rows = np.sort(
-        np.random.default_rng(0).choice(len(events), min(len(events), 20_000), replace=False)
-    )
-    sample, mark = take_rows(X, rows), np.zeros(len(rows), dtype=np.uint64)
-    for i in range(min(X.shape[1], 50)):
-        column = take_column(sample, i)
-        mark = 31 * mark + pd.util.hash_array(
+    rows = np.random.default_rng(0).choice(len(data), min(len(data), 20_000), replace=False)
+    sample, row_hash = data.take(np.sort(rows)), np.zeros(len(rows), dtype=np.uint64)
+    for i in range(min(data.X.shape[1], 50)):
+        column = take_column(sample.X, i)
+        row_hash = 31 * row_hash + pd.util.hash_array(
             column if column.dtype.kind in "biuf" else column.astype(str).astype(object)
         )
-    order = np.argsort(mark, kind="stable")
-    twins = (np.diff(mark[order]) == 0) & (np.diff(group[rows][order]) != 0)
-    differ, rate = np.diff(events[rows][order])[twins] != 0, events.mean()
-    expected = twins.sum() * 2 * rate * (1 - rate)
-    if expected < 10 or differ.sum() > expected / 20:
+    order, rate = np.argsort(row_hash, kind="stable"), data.events.mean()
+    same_features = (np.diff(row_hash[order]) == 0) & (np.diff(sample.group[order]) != 0)
+    discordant = np.count_nonzero(np.diff(sample.events[order])[same_features])
+    expected = same_features.sum() * 2 * rate * (1 - rate)
+    if expected < 10 or discordant > expected / 20:
         return []
     return [
         "Many rows repeat another row's features and outcome exactly, which flatters the model. "
@@ -51,12 +106,16 @@ def copied_rows(X: Any, events: Floats, group: Integers) -> list[str]:
     ]
 
 # %% ../../nbs/03_measuring/03_diagnostics.ipynb #2e226462
-def reversed_outcome(cost: Cost, events: Floats) -> list[str]:
+_SUSPICIOUS_EVENT_RATE = 0.7
+
+
+def reversed_outcome_warnings(cost: Cost, data: CohortData) -> list[str]:
     """Warn if the event that treatment prevents is what happens to most people."""
-    if events.mean() < 0.7 or not isinstance(cost, TopFractionCost | ThresholdCost):
+    rate, prevents_events = data.events.mean(), isinstance(cost, TopFractionCost | ThresholdCost)
+    if data.event_was_named or not prevents_events or rate < _SUSPICIOUS_EVENT_RATE:
         return []
     return [
-        f"The event to be prevented happens in {events.mean():.0%} of rows. If it is really the good "
+        f"The event to be prevented happens in {rate:.0%} of rows. If it is really the good "
         "outcome, name the harmful one with pos_label."
     ]
 
@@ -77,3 +136,50 @@ def check_own_cost(cost: Cost, truth: Floats) -> list[str]:
     return [
         "The cost is higher for perfect predictions than for wrong ones. Lower must be better: for a score such as AUC, use 1 minus it."
     ]
+
+# %% ../../nbs/03_measuring/03_diagnostics.ipynb #585de048
+_FEW_EVENTS, _FEW_GROUPS = 50, 20
+
+
+def baseline_warnings(cost: Cost, data: CohortData) -> list[str]:
+    """Warn of a baseline that does not suit the cost, or that ranks people backwards."""
+    if data.baseline is None:
+        return []
+    warnings, scores = [], data.baseline
+    holds_decisions = np.isin(scores, (0, 1)).all()
+    if holds_decisions and isinstance(cost, ErrorCost):
+        warnings.append(
+            "The baseline holds decisions, but this cost reads them as risks of 0 and 1, "
+            "which makes current practice look worse than it is. Give its risks instead."
+        )
+    if (
+        holds_decisions
+        and isinstance(cost, TopFractionCost)
+        and abs(scores.mean() / cost.fraction - 1) > 0.25
+    ):
+        warnings.append(
+            f"The baseline picks {scores.mean():.0%} of people but the cost model treats {cost.fraction:.0%}. "
+            "To compare like with like, it was costed as treating that share too, its own picks first."
+        )
+    auc_standard_error = np.sqrt(1 / (12 * len(data) * data.events.var()))
+    if auc(data.events, scores) < 0.5 - 3 * auc_standard_error:
+        warnings.append(
+            "The baseline is lower for people who had the event, so current practice looks worse than chance. "
+            "Higher must mean riskier: check its direction, and which outcome is the event."
+        )
+    return warnings
+
+
+def small_sample_warnings(data: CohortData) -> list[str]:
+    """Warn of a cohort with few events or few groups."""
+    warnings, events = [], int(data.events.sum())
+    if (rarer := min(events, len(data) - events)) < _FEW_EVENTS:
+        warnings.append(
+            f"The outcome is rare: the smaller class holds only {rarer} of {len(data):,} rows, so the curve is rough. "
+            "Use a larger cohort if you can."
+        )
+    if data.group_count < _FEW_GROUPS:
+        warnings.append(
+            f"With only {data.group_count} groups, the interval is itself uncertain. Use more groups if you can."
+        )
+    return warnings

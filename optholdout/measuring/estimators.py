@@ -14,16 +14,26 @@ from copy import deepcopy
 from functools import lru_cache
 from typing import Any
 
+import numpy as np
+
+from .._base.validation import Floats, Integers
+
 # %% auto #0
 __all__ = []
 
 # %% ../../nbs/03_measuring/04_estimators.ipynb #7eaadad0
-class Blank:
-    """An untrained model from which seeded copies are made."""
+class EstimatorTemplate:
+    """A checked, untrained estimator, from which seeded copies are made."""
 
     def __init__(self, estimator: Any) -> None:
         from sklearn import clone, get_config
 
+        if isinstance(estimator, type) or not (
+            hasattr(estimator, "fit") and hasattr(estimator, "get_params")
+        ):
+            raise TypeError(
+                f"estimator must be a scikit-learn classifier or pipeline, such as LogisticRegression(), but got {estimator!r:.60}."
+            )
         try:
             model = clone(estimator)
         except (TypeError, RuntimeError, AttributeError) as error:
@@ -37,6 +47,7 @@ class Blank:
             if name.endswith("random_state") and getattr(owner, name, 0) is None:
                 unseeded.append((owner, name))
         self._parts = model, unseeded
+        self.name, self.gives_risks = type(estimator).__name__, hasattr(estimator, "predict_proba")
         self.settings = get_config()  # workers do not inherit them
         self.overwrites_input = any(
             path.rpartition("__")[2] in ("copy", "copy_X") and value is False
@@ -50,9 +61,49 @@ class Blank:
             setattr(owner, name, (seed + offset) % 2**31)
         return model
 
+# %% ../../nbs/03_measuring/04_estimators.ipynb #08bf7650
+ONE_CLASS = "the training sample held only one outcome"
+
+
+def one_line(problem: Exception | Warning | str) -> str:
+    """Return the kind of an error or warning, and the start of its message."""
+    first_line = str(problem).strip().partition("\n")[0]
+    return f"{type(problem).__name__}: {first_line[:160].rstrip('.: ')}"
+
+
+def _predict_risk(model: Any, X: Any) -> Floats:
+    if hasattr(model, "predict_proba"):
+        return np.ascontiguousarray(np.asarray(model.predict_proba(X))[:, -1], dtype=float)
+    score = model.decision_function if hasattr(model, "decision_function") else model.predict
+    return np.asarray(score(X), dtype=float).ravel()
+
+
+def fit_and_predict(
+    template: EstimatorTemplate, X: Any, y: Integers, X_test: Any, seed: int
+) -> Floats | str:
+    """Fit a fresh copy to 0/1 outcomes; return its risks for `X_test`, or why it failed."""
+    if y.min() == y.max():
+        return ONE_CLASS
+    # Later fits read the same rows, so the model must not change them.
+    if template.overwrites_input:
+        X, X_test = deepcopy(X), deepcopy(X_test)
+    elif hasattr(X_test, "iloc"):  # a step may assign to a column
+        X_test = X_test.copy(deep=False)
+    model = template.fresh(seed)
+    try:
+        model.fit(X, y)
+        risk = _predict_risk(model, X_test)
+    except MemoryError:  # says nothing about the size of the holdout
+        raise
+    except Exception as error:
+        return one_line(error)
+    if len(risk) != X_test.shape[0] or not np.isfinite(risk).all():
+        return "the model did not give one finite risk for each person"
+    return risk
+
 # %% ../../nbs/03_measuring/04_estimators.ipynb #bad7be3d
-_LOCK, _SHARED = threading.Lock(), ExitStack()
-_LISTENERS: dict[int, list[Warning | str]] = {}
+_LOCK, _PROCESS_STATE = threading.Lock(), ExitStack()
+_CAUGHT_BY_THREAD: dict[int, list[Warning | str]] = {}
 
 
 @lru_cache(maxsize=1)
@@ -63,10 +114,10 @@ def _thread_pools(_modules: int) -> Any:
     return ThreadpoolController()
 
 
-def _hear(message: Warning | str, *_: Any, **__: Any) -> None:
-    listeners = _LISTENERS.copy()
+def _record_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    by_thread = _CAUGHT_BY_THREAD.copy()
     # A thread that the model started itself has no list of its own.
-    listeners.get(threading.get_ident(), next(iter(listeners.values()), [])).append(message)
+    by_thread.get(threading.get_ident(), next(iter(by_thread.values()), [])).append(message)
 
 
 @contextmanager
@@ -76,17 +127,17 @@ def isolated(settings: dict[str, Any]) -> Iterator[list[Warning | str]]:
 
     pools, thread = _thread_pools(len(sys.modules)), threading.get_ident()
     with _LOCK:
-        if not _LISTENERS:
-            _SHARED.enter_context(pools.select(user_api="blas").limit(limits=1))
-            _SHARED.enter_context(warnings.catch_warnings(action="always"))
-            warnings.showwarning = _hear
-        heard = _LISTENERS[thread] = []
+        if not _CAUGHT_BY_THREAD:
+            _PROCESS_STATE.enter_context(pools.select(user_api="blas").limit(limits=1))
+            _PROCESS_STATE.enter_context(warnings.catch_warnings(action="always"))
+            warnings.showwarning = _record_warning
+        caught = _CAUGHT_BY_THREAD[thread] = []
     try:
         # OpenMP's limit is set thread by thread.
         with pools.limit(limits=1), config_context(**settings):
-            yield heard
+            yield caught
     finally:
         with _LOCK:
-            del _LISTENERS[thread]
-            if not _LISTENERS:
-                _SHARED.close()
+            del _CAUGHT_BY_THREAD[thread]
+            if not _CAUGHT_BY_THREAD:
+                _PROCESS_STATE.close()

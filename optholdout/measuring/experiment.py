@@ -6,86 +6,164 @@
 from __future__ import annotations
 
 from collections import Counter
-from copy import deepcopy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from .._base.validation import Floats, Integers, Seed, as_count, as_floats, as_generator
-from optholdout.measuring.cohort_data import (
-    as_column,
-    as_events,
-    as_table,
-    auc,
-    misalignment,
-    predict_risk,
-    take_rows,
-)
+from .._base.validation import Floats, Integers, Seed, as_count, as_generator
+from .cohort_data import CohortData, take_rows, validate_cohort
 from optholdout.measuring.cost_models import (
     Cost,
     CostModel,
     ErrorCost,
     TopFractionCost,
+    block_totals,
     checked_cost,
     uninformed_risk,
 )
 from .cross_validation import shuffled
-from .diagnostics import check_own_cost, copied_rows, reversed_outcome
-from .estimators import Blank, isolated
+from optholdout.measuring.diagnostics import (
+    auc,
+    baseline_warnings,
+    check_own_cost,
+    duplicate_warnings,
+    reversed_outcome_warnings,
+)
+from .estimators import EstimatorTemplate, fit_and_predict, isolated, one_line
 
 # %% auto #0
 __all__ = ['Cohort']
 
 # %% ../../nbs/03_measuring/06_experiment.ipynb #f7b17197
-ONE_CLASS = "the training sample held only one outcome"
+_MIN_ROWS, _MIN_GROUPS = 50, 4
+_AUC_ROWS = 5_000  # enough to notice a model that is nearly perfect
+_INVERSE_GOLDEN_RATIO = 0.6180339887498949
+_ESTIMATED_TRUE_RISK = (
+    "This kind of error needs each person's true risk, so the model fitted to the whole cohort "
+    "stood in for it. That flatters the largest sizes. Use squared error, or give true_risk."
+)
 
 
-@dataclass
-class Trials:
-    """What one test set showed: a row for current practice, then a row for each size."""
-
-    totals: list[Floats] = field(default_factory=list)  # the cost in each block
-    failures: list[str | None] = field(default_factory=list)  # one for each size
-    warned: Counter[str] = field(default_factory=Counter)
-    last_auc: float = 0.5
-
-
-def _brief(problem: Exception | Warning | str) -> str:
-    first_line = str(problem).strip().partition("\n")[0]
-    return f"{type(problem).__name__}: {first_line[:160].rstrip('.: ')}"
-
-
-def _block_totals(cost: Cost, y: Floats, risk: Floats, block: Integers, blocks: int) -> Floats:
-    if isinstance(cost, CostModel):
-        return np.bincount(block, cost._per_person(y, risk), blocks).astype(float)
-    # A plain function shows a block's part only through the cost without it (the jackknife).
-    whole, people = len(y) * checked_cost(cost, y, risk), np.bincount(block, minlength=blocks)
-    totals = np.zeros(blocks)
-    for one in np.flatnonzero((people > 0) & (people < len(y))):
-        rest = block != one
-        totals[one] = whole - rest.sum() * checked_cost(cost, y[rest], risk[rest])
-    return totals + (whole - totals.sum()) * people / len(y)
-
-
-def _check_model(estimator: Any, cost: Cost) -> None:
-    name = type(estimator).__name__
-    if isinstance(estimator, type) or not (
-        hasattr(estimator, "fit") and hasattr(estimator, "get_params")
-    ):
-        raise TypeError(
-            f"estimator must be a scikit-learn classifier or pipeline, such as LogisticRegression(), but got {estimator!r:.60}."
-        )
+def _check_experiment(template: EstimatorTemplate, data: CohortData, cost: Cost) -> None:
     if isinstance(cost, type) or not callable(cost):
         raise TypeError(
             "cost must be a cost model, such as TopFractionCost(fraction=0.1, risk_reduction=0.5), "
             f"or a function (y, risk) -> mean cost, but got {cost!r:.60}."
         )
-    if not hasattr(estimator, "predict_proba") and not isinstance(cost, TopFractionCost):
+    only_ranks = isinstance(cost, TopFractionCost)
+    if not template.gives_risks and not only_ranks:
         raise TypeError(
-            f"{name} has no predict_proba, and this cost needs risks. Wrap the model in "
+            f"{template.name} has no predict_proba, and this cost needs risks. Wrap the model in "
             "CalibratedClassifierCV, or use TopFractionCost, which needs only a ranking."
         )
+    if len(data) < _MIN_ROWS:
+        raise ValueError(
+            f"A cohort of {len(data)} rows is too small to measure a learning curve. Give at least {_MIN_ROWS}."
+        )
+    if data.group_count < _MIN_GROUPS:
+        raise ValueError(
+            f"groups must hold at least {_MIN_GROUPS} groups, to train on some and test on others, but has {data.group_count}."
+        )
+    if data.baseline is not None and isinstance(cost, CostModel) and not only_ranks:
+        low, high = data.baseline.min(), data.baseline.max()
+        if low < 0 or high > 1:
+            raise ValueError(
+                f"baseline runs from {low:g} to {high:g}, but this cost needs risks from 0 to 1. "
+                "Convert a points score to risks, or to decisions (1 for treated, 0 for not)."
+            )
+
+
+def _whole_cohort_risks(template: EstimatorTemplate, data: CohortData) -> Floats:
+    X = take_rows(data.X, slice(None))
+    risk = fit_and_predict(template, X, data.events.astype(int), X, seed=0)
+    if isinstance(risk, str):
+        raise ValueError(
+            f"The model failed on the whole cohort ({risk}). Check that it can be fitted to X and y."
+        )
+    return risk
+
+
+def _costing_order(cost: Cost, rows: int) -> Integers | slice:
+    """Mix the rows for a plain function, which might break ties by their order."""
+    if isinstance(cost, CostModel):
+        return slice(None)
+    return np.argsort(np.arange(rows) * _INVERSE_GOLDEN_RATIO % 1)  # fixed, so k1 needs no seed
+
+# %% ../../nbs/03_measuring/06_experiment.ipynb #d6abfa06
+@dataclass
+class FitResults:
+    """What one test set showed: a row for current practice, then a row for each size."""
+
+    totals: list[Floats] = field(default_factory=list)  # the cost in each block
+    failures: list[str | None] = field(default_factory=list)  # one for each size
+    warnings: Counter[str] = field(default_factory=Counter)
+    last_auc: float = 0.5
+
+
+class Experiment:
+    """An estimator, the cohort to train it on and the cost to judge it by."""
+
+    def __init__(self, estimator: Any, data: CohortData, cost: Cost) -> None:
+        self.template, self.cost = EstimatorTemplate(estimator), cost
+        _check_experiment(self.template, data, cost)
+        self.warnings = list(data.warnings)
+        with isolated(self.template.settings):
+            if data.true_risk is None and isinstance(cost, ErrorCost) and cost.kind != "squared":
+                data = replace(data, true_risk=_whole_cohort_risks(self.template, data))
+                self.warnings.append(_ESTIMATED_TRUE_RISK)
+            order = _costing_order(cost, len(data))
+            target = data.target[order]
+            self._uninformed_risk = uninformed_risk(cost, target)
+            self.k1 = checked_cost(cost, target, self._current_practice(data)[order])
+            self.warnings += check_own_cost(cost, target)
+        self.warnings += duplicate_warnings(data)
+        self.warnings += reversed_outcome_warnings(cost, data)
+        self.warnings += baseline_warnings(cost, data)
+        self.data = data
+
+    def __sizeof__(self) -> int:
+        # Dask sends an argument to its workers once only if it knows that it is large.
+        return 8 * int(np.prod(self.data.X.shape))
+
+    def _current_practice(self, data: CohortData) -> Floats:
+        if data.baseline is None:
+            return np.full(len(data), self._uninformed_risk)
+        return data.baseline
+
+    def run(
+        self,
+        train_rows: Integers,
+        test_rows: Integers,
+        sizes: Integers,
+        block: Integers,
+        blocks: int,
+        rng: np.random.Generator,
+    ) -> FitResults:
+        """Train on the first n of `train_rows` for each size, and cost each `block` of test rows."""
+        train, test = self.data.take(train_rows[: sizes[-1]]), self.data.take(test_rows)
+        outcomes, seeds = train.events.astype(int), rng.integers(2**31, size=len(sizes))
+        results = FitResults()
+
+        def record_cost(risk: Floats) -> None:
+            results.totals.append(block_totals(self.cost, test.target, risk, block, blocks))
+
+        with isolated(self.template.settings) as caught:
+            record_cost(self._current_practice(test))
+            for n, seed in zip(sizes.tolist(), seeds.tolist(), strict=True):
+                X = take_rows(train.X, slice(n))
+                predicted = fit_and_predict(self.template, X, outcomes[:n], test.X, seed)
+                if isinstance(predicted, str):
+                    failure, risk = predicted, np.full(len(test), self._uninformed_risk)
+                else:
+                    failure, risk = None, predicted
+                record_cost(risk)
+                results.failures.append(failure)
+                results.warnings.update(set(map(one_line, caught)))
+                caught.clear()
+        step = len(test) // _AUC_ROWS + 1
+        results.last_auc = auc(test.events[::step], risk[::step])
+        return results
 
 # %% ../../nbs/03_measuring/06_experiment.ipynb #5d0e0a2f
 class Cohort:
@@ -113,173 +191,29 @@ class Cohort:
         pos_label: Any = None,
         true_risk: Any = None,
     ) -> None:
-        _check_model(estimator, cost)
-        self._blank, self._cost, self._X = Blank(estimator), cost, as_table(X)
-        self._events, rows = as_events(y, pos_label), self._X.shape[0]
-        if len(self._events) != rows:
-            raise ValueError(
-                f"X has {rows:,} rows but y has {len(self._events):,}. Give one outcome for each row."
-            )
-        if rows < 50:
-            raise ValueError(
-                f"A cohort of {rows} rows is too small to measure a learning curve. Give at least 50."
-            )
-        self._group = _number_groups(groups, rows)
-        self._notes = misalignment(X, y=y, baseline=baseline, groups=groups)
-        # A plain function might break ties in the order of rows, and those may be sorted by outcome.
-        order = slice(None) if isinstance(cost, CostModel) else _scramble(rows)
-        with isolated(self._blank.settings):
-            self._truth = self._reference(true_risk)
-            self._uninformed = uninformed_risk(cost, self._truth[order])
-            self._baseline = self._current_practice(baseline)
-            self.k1 = checked_cost(cost, self._truth[order], self._baseline[order])
-            self._notes += check_own_cost(cost, self._truth[order])
-        self._notes += copied_rows(self._X, self._events, self._group)
-        self._notes += reversed_outcome(cost, self._events) if pos_label is None else []
-        if baseline is not None:
-            self._notes += _baseline_notes(cost, self._events, self._baseline)
-        self.max_size = rows * 4 // 5
+        data = validate_cohort(
+            X, y, baseline=baseline, groups=groups, pos_label=pos_label, true_risk=true_risk
+        )
+        self._experiment = Experiment(estimator, data, cost)
+        self.k1, self.max_size = self._experiment.k1, len(data) * 4 // 5
 
     def measure(self, n: int, rng: Seed = None) -> float:
         """Train once on `n` random rows, and return the cost per person on the other rows."""
-        return self._trial(as_count("n", n, high=self.max_size), as_generator(rng))[0]
-
-    def _trial(self, n: int, rng: np.random.Generator) -> tuple[float, Trials]:
-        order = shuffled(np.arange(len(self._events)), self._group, rng)
-        test = order[n:][self._group[order[n:]] != self._group[order[n - 1]]]
-        if not len(test):
-            raise ValueError(f"n = {n:,} leaves no whole group to test on. Choose a smaller size.")
-        trials = self._run(order, test, np.array([n]), np.zeros(len(test), dtype=int), 1, rng)
-        return self.k1 + float(trials.totals[1][0] - trials.totals[0][0]) / len(test), trials
+        return measure_once(self, as_count("n", n, high=self.max_size), as_generator(rng))[0]
 
     def __sizeof__(self) -> int:
-        # Dask sends an argument to its workers once only if it knows that it is large.
-        return 8 * int(np.prod(self._X.shape))
-
-    def _reference(self, true_risk: Any) -> Floats:
-        if true_risk is not None:
-            return _risks("true_risk", true_risk, len(self._events))
-        if not isinstance(self._cost, ErrorCost) or self._cost.kind == "squared":
-            return self._events
-        self._notes.append(
-            "This kind of error needs each person's true risk, so the model fitted to the whole cohort "
-            "stood in for it. That flatters the largest sizes. Use squared error, or give true_risk."
-        )
-        X = take_rows(self._X, slice(None))
-        risk = self._score(X, self._events.astype(int), X, 0)
-        if isinstance(risk, str):
-            raise ValueError(
-                f"The model failed on the whole cohort ({risk}). Check that it can be fitted to X and y."
-            )
-        return risk
-
-    def _current_practice(self, baseline: Any) -> Floats:
-        rows, cost = len(self._events), self._cost
-        if baseline is None:
-            return np.full(rows, self._uninformed)
-        if isinstance(cost, CostModel) and not isinstance(cost, TopFractionCost):
-            return _risks("baseline", baseline, rows)
-        return as_floats("baseline", as_column("baseline", baseline, rows))
-
-    def _score(self, X: Any, y: Integers, X_test: Any, seed: int) -> Floats | str:
-        if y.min() == y.max():
-            return ONE_CLASS
-        # Later fits read the same rows, so the model must not change them.
-        if self._blank.overwrites_input:
-            X, X_test = deepcopy(X), deepcopy(X_test)
-        elif hasattr(X_test, "iloc"):  # a step may assign to a column
-            X_test = X_test.copy(deep=False)
-        model = self._blank.fresh(seed)
-        try:
-            model.fit(X, y)
-            risk = predict_risk(model, X_test)
-        except MemoryError:  # says nothing about the size of the holdout
-            raise
-        except Exception as error:
-            return _brief(error)
-        if len(risk) != X_test.shape[0] or not np.isfinite(risk).all():
-            return "the model did not give one finite risk for each person"
-        return risk
-
-    def _run(
-        self,
-        train: Integers,
-        test: Integers,
-        sizes: Integers,
-        block: Integers,
-        blocks: int,
-        rng: np.random.Generator,
-    ) -> Trials:
-        train = train[: sizes[-1]]
-        X_train, y_train = take_rows(self._X, train), self._events[train].astype(int)
-        X_test, truth, trials = take_rows(self._X, test), self._truth[test], Trials()
-        with isolated(self._blank.settings) as heard:
-            trials.totals.append(
-                _block_totals(self._cost, truth, self._baseline[test], block, blocks)
-            )
-            for n, seed in zip(
-                sizes.tolist(), rng.integers(2**31, size=len(sizes)).tolist(), strict=True
-            ):
-                scored = self._score(take_rows(X_train, slice(n)), y_train[:n], X_test, seed)
-                risk = np.full(len(test), self._uninformed) if isinstance(scored, str) else scored
-                trials.failures.append(scored if isinstance(scored, str) else None)
-                trials.totals.append(_block_totals(self._cost, truth, risk, block, blocks))
-                if heard:
-                    trials.warned.update(set(map(_brief, heard)))
-                    heard.clear()
-        step = len(test) // 5_000 + 1
-        trials.last_auc = auc(self._events[test[::step]], risk[::step])
-        return trials
+        return self._experiment.__sizeof__()
 
 # %% ../../nbs/03_measuring/06_experiment.ipynb #ce95904f
-def _scramble(rows: int) -> Integers:
-    # Fixed, so that k1 needs no seed.
-    return np.argsort(np.arange(rows) * 0.6180339887498949 % 1)
-
-
-def _baseline_notes(cost: Cost, events: Floats, scores: Floats) -> list[str]:
-    notes, decided = [], np.isin(scores, (0, 1)).all()
-    if decided and isinstance(cost, ErrorCost):
-        notes.append(
-            "The baseline holds decisions, but this cost reads them as risks of 0 and 1, "
-            "which makes current practice look worse than it is. Give its risks instead."
-        )
-    if (
-        decided
-        and isinstance(cost, TopFractionCost)
-        and abs(scores.mean() / cost.fraction - 1) > 0.25
-    ):
-        notes.append(
-            f"The baseline picks {scores.mean():.0%} of people but the cost model treats {cost.fraction:.0%}. "
-            "To compare like with like, it was costed as treating that share too, its own picks first."
-        )
-    by_chance = np.sqrt(1 / (12 * len(events) * events.var()))  # the standard error of an AUC
-    if auc(events, scores) < 0.5 - 3 * by_chance:
-        notes.append(
-            "The baseline is lower for people who had the event, so current practice looks worse than chance. "
-            "Higher must mean riskier: check its direction, and which outcome is the event."
-        )
-    return notes
-
-
-def _risks(name: str, values: Any, rows: int) -> Floats:
-    risks = as_floats(name, as_column(name, values, rows))
-    if risks.min() < 0 or risks.max() > 1:
-        raise ValueError(
-            f"{name} runs from {risks.min():g} to {risks.max():g}, but this cost needs risks from 0 to 1. "
-            "Convert a points score to risks, or to decisions (1 for treated, 0 for not)."
-        )
-    return risks
-
-
-def _number_groups(groups: Any, rows: int) -> Integers:
-    import pandas as pd
-
-    if groups is None:
-        return np.arange(rows)
-    codes, names = pd.factorize(as_column("groups", groups, rows))
-    if len(names) < 4:
-        raise ValueError(
-            f"groups must hold at least 4 groups, to train on some and test on others, but has {len(names)}."
-        )
-    return codes
+def measure_once(cohort: Cohort, n: int, rng: np.random.Generator) -> tuple[float, FitResults]:
+    """Return the cost per person after one fit to `n` random rows, and the record of that fit."""
+    experiment = cohort._experiment
+    group = experiment.data.group
+    order = shuffled(np.arange(len(group)), group, rng)
+    unused, last_group = order[n:], group[order[n - 1]]
+    test = unused[group[unused] != last_group]
+    if not len(test):
+        raise ValueError(f"n = {n:,} leaves no whole group to test on. Choose a smaller size.")
+    results = experiment.run(order, test, np.array([n]), np.zeros(len(test), dtype=int), 1, rng)
+    current_practice, model = (float(totals[0]) for totals in results.totals)
+    return experiment.k1 + (model - current_practice) / len(test), results

@@ -9,14 +9,16 @@ from collections import Counter
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from .._base.validation import Integers, Seed, as_count, as_generator, warn_of
+from .._base.validation import Integers, Mask, Seed, as_count, as_generator, warn_of
 from ..curves.learning_curve import MAX_OBSERVATIONS, LearningCurve
-from .cohort_data import SUSPICIOUS_AUC, leaking_columns
+from .cohort_data import CohortData, validate_cohort
 from .cost_models import Cost, CostModel
-from .cross_validation import make_splits, shared_covariance, shuffled
-from .experiment import ONE_CLASS, Cohort, Trials
+from .cross_validation import Splits, make_splits, shared_covariance, shuffled
+from .diagnostics import leakage_warnings, small_sample_warnings
+from .estimators import ONE_CLASS
+from .experiment import Experiment, FitResults
 
 # %% auto #0
 __all__ = ['measure_curve']
@@ -53,44 +55,26 @@ def _causes(failures: list[str]) -> str:
     return " ".join([f"The usual cause: {counts.most_common(1)[0][0]}.", *remedies])
 
 
-def trial_notes(runs: list[Trials]) -> list[str]:
+def fit_warnings(runs: list[FitResults]) -> list[str]:
     """Sum up the failures and warnings of many fits."""
     outcomes = [failure for run in runs for failure in run.failures]
-    failures, notes = [failure for failure in outcomes if failure], []
+    failures, warnings = [failure for failure in outcomes if failure], []
     if failures:
-        notes.append(
+        warnings.append(
             f"{len(failures):,} of {len(outcomes):,} fits failed and were given the cost of knowing nothing. "
             + _causes(failures)
         )
-    if warned := sum((run.warned for run in runs), Counter[str]()):
+    if warned := sum((run.warnings for run in runs), Counter[str]()):
         message, count = min(warned.items(), key=lambda item: (-item[1], item[0]))
-        notes.append(
+        warnings.append(
             f"The model raised {warned.total():,} warnings in {len(outcomes):,} fits; {count:,} were {message}."
         )
-    return notes
-
-
-def _cohort_notes(cohort: Cohort, runs: list[Trials]) -> list[str]:
-    events, notes = cohort._events, []
-    remedy = "Leave out anything recorded after the score would be used, or the holdout will be too small."
-    if leaks := leaking_columns(cohort._X, events):
-        notes.append(f"Column {' and column '.join(leaks[:5])} may give the outcome away. {remedy}")
-    elif np.mean([run.last_auc for run in runs]) > (1 + SUSPICIOUS_AUC) / 2:
-        notes.append(
-            f"The model is nearly perfect, so a feature may give the outcome away. {remedy}"
-        )
-    if (rarer := int(min(events.sum(), len(events) - events.sum()))) < 50:
-        notes.append(
-            f"The outcome is rare: the smaller class holds only {rarer} of {len(events):,} rows, so the curve is rough. "
-            "Use a larger cohort if you can."
-        )
-    if (groups := cohort._group.max() + 1) < 20:
-        notes.append(
-            f"With only {groups} groups, the interval is itself uncertain. Use more groups if you can."
-        )
-    return notes
+    return warnings
 
 # %% ../../nbs/03_measuring/07_measure_k2.ipynb #5f55a201
+_MAX_SIZES = 1_000
+
+
 def progress_bar(progress: bool | None, **options: Any) -> Any:
     """Return a bar on standard error; with None, only in a terminal or in Jupyter."""
     from tqdm.auto import tqdm
@@ -98,93 +82,111 @@ def progress_bar(progress: bool | None, **options: Any) -> Any:
     return tqdm(disable=None if progress is None else not progress, leave=False, **options)
 
 
+def _splits_and_sizes(
+    data: CohortData, sizes: ArrayLike | None, repeats: int, N: int | None, rng: np.random.Generator
+) -> tuple[Splits, Integers]:
+    """Return the test sets, and the distinct training sizes that they leave room for."""
+    if sizes is None:
+        splits = make_splits(data.group, repeats, rng)
+        grid = default_sizes(splits.training_rows, float(data.events.mean()), N)
+    else:
+        grid = np.unique(
+            [as_count("A count of rows in sizes", n) for n in np.ravel(sizes).tolist()]
+        )
+        for folds in (5, 10, 25):  # smaller test sets only where the sizes need the room
+            splits = make_splits(data.group, repeats, rng, folds)
+            if grid.max(initial=0) <= splits.training_rows:
+                break
+        else:
+            raise ValueError(
+                f"sizes must leave rows to test on: this cohort allows up to {splits.training_rows:,}, but got {grid.max():,}."
+            )
+    most = min(_MAX_SIZES, MAX_OBSERVATIONS // repeats)
+    if not 1 <= len(grid) <= most:
+        raise ValueError(
+            f"sizes must hold from 1 to {most:,} sizes at {repeats:,} repeats, but has {len(grid):,}."
+        )
+    return splits, grid
+
+
 def _run_repeat(
-    cohort: Cohort,
-    block: Integers,
-    tested: NDArray[np.bool_],
-    sizes: Integers,
-    rng: np.random.Generator,
-) -> Trials:
+    experiment: Experiment, block: Integers, tested: Mask, sizes: Integers, rng: np.random.Generator
+) -> FitResults:
     in_test = tested[block]
-    train = shuffled(np.flatnonzero(~in_test), cohort._group, rng)
+    train = shuffled(np.flatnonzero(~in_test), experiment.data.group, rng)
     test = np.flatnonzero(in_test)
-    if not isinstance(cohort._cost, CostModel):  # it might break ties in the order of rows
+    if not isinstance(experiment.cost, CostModel):  # it might break ties in the order of rows
         rng.shuffle(test)
-    return cohort._run(train, test, sizes, block[test], len(tested), rng)
+    return experiment.run(train, test, sizes, block[test], len(tested), rng)
 
 
-def measure_cohort(
-    cohort: Cohort,
+def _require_a_working_fit(runs: list[FitResults], largest: int) -> None:
+    failures = [run.failures[-1] for run in runs]
+    errors = [failure for failure in failures if failure and failure != ONE_CLASS]
+    if all(failures) and errors:
+        raise ValueError(
+            f"The model failed every time, even on {largest:,} rows. {_causes(errors)} Check that it can be fitted to X and y."
+        )
+
+
+def _curve_from_runs(
+    experiment: Experiment, sizes: Integers, runs: list[FitResults], people: Integers
+) -> LearningCurve:
+    """Assemble the curve, where `people[repeat, block]` counts the rows tested."""
+    data, repeats = experiment.data, len(runs)
+    totals = np.array([run.totals for run in runs]).transpose(0, 2, 1)
+    means = totals.sum(axis=1) / people.sum(axis=1, keepdims=True)
+    k2 = experiment.k1 + (means[:, 1:] - means[:, :1])
+    return LearningCurve(
+        np.repeat(sizes, repeats),
+        k2.T.ravel(),
+        np.repeat(k2.var(axis=0, ddof=1), repeats) if repeats > 1 else None,
+        k1=experiment.k1,
+        covariance=shared_covariance(totals, people.astype(float)),
+        event_rate=float(data.events.mean()),
+        failures=sum(failure is not None for run in runs for failure in run.failures),
+        warnings=(
+            *experiment.warnings,
+            *leakage_warnings(data, float(np.mean([run.last_auc for run in runs]))),
+            *small_sample_warnings(data),
+            *fit_warnings(runs),
+        ),
+    )
+
+
+def run_experiment(
+    experiment: Experiment,
     *,
     sizes: ArrayLike | None,
     repeats: int | None,
     n_jobs: int | None,
     progress: bool | None,
-    rng: np.random.Generator,
+    rng: Seed,
     N: int | None = None,
 ) -> LearningCurve:
     """Measure the curve, with default sizes that suit `N`, and keep its warnings inside it."""
     from joblib import Parallel, delayed
 
-    rows, rate = len(cohort._events), float(cohort._events.mean())
-    repeats = (
-        _default_repeats(rows) if repeats is None else as_count("repeats", repeats, high=10_000)
-    )
+    if repeats is None:
+        repeats = _default_repeats(len(experiment.data))
+    repeats, rng = as_count("repeats", repeats, high=10_000), as_generator(rng)
     if n_jobs is not None and as_count("n_jobs", n_jobs, low=-1_000) == 0:
         raise ValueError("n_jobs must not be 0. Give a number of workers, or -1 for all cores.")
-    asked = (
-        []
-        if sizes is None
-        else [as_count("A count of rows in sizes", n) for n in np.ravel(sizes).tolist()]
-    )
-    for folds in (5, 10, 25):  # smaller test sets only where the sizes need the room
-        splits = make_splits(cohort._group, repeats, rng, folds)
-        if max(asked, default=0) <= splits.training_rows:
-            break
-    else:
-        raise ValueError(
-            f"sizes must leave rows to test on: this cohort allows up to {splits.training_rows:,}, but got {max(asked):,}."
-        )
-    grid = default_sizes(splits.training_rows, rate, N) if sizes is None else np.unique(asked)
-    if not 1 <= len(grid) <= min(1_000, MAX_OBSERVATIONS // repeats):
-        raise ValueError(
-            f"sizes must hold from 1 to {min(1_000, MAX_OBSERVATIONS // repeats):,} sizes at {repeats:,} repeats, but has {len(grid):,}."
-        )
+    splits, grid = _splits_and_sizes(experiment.data, sizes, repeats, N, rng)
+    if not isinstance(experiment.cost, CostModel):  # a plain function is called for each block
+        splits = splits.coarsened()
 
-    # A plain function is called once more for each block, so it gets the coarser ones.
-    block = splits.block if isinstance(cohort._cost, CostModel) else splits.bundle
-    people = np.bincount(block)
-    bundle_of = np.zeros(len(people), dtype=int)
-    bundle_of[block] = splits.bundle
-    tested = splits.tested[:, bundle_of]
     seeds = np.random.default_rng(rng.integers(2**63)).spawn(repeats)
     tasks = (
-        delayed(_run_repeat)(cohort, block, row, grid, seed)
-        for row, seed in zip(tested, seeds, strict=True)
+        delayed(_run_repeat)(experiment, splits.block, tested, grid, seed)
+        for tested, seed in zip(splits.tested, seeds, strict=True)
     )
     results = Parallel(n_jobs=n_jobs, return_as="generator")(tasks)
     runs = list(
         progress_bar(progress, iterable=results, total=repeats, desc="Refitting", unit="repeat")
     )
-
-    at_largest = [run.failures[-1] for run in runs]
-    if all(at_largest) and (errors := [one for one in at_largest if one and one != ONE_CLASS]):
-        raise ValueError(
-            f"The model failed every time, even on {grid[-1]:,} rows. {_causes(errors)} Check that it can be fitted to X and y."
-        )
-    totals = np.array([run.totals for run in runs]).transpose(0, 2, 1)
-    means = totals.sum(axis=1) / (tested @ people)[:, None]
-    k2 = cohort.k1 + (means[:, 1:] - means[:, :1])
-    return LearningCurve(
-        np.repeat(grid, repeats),
-        k2.T.ravel(),
-        np.repeat(k2.var(axis=0, ddof=1), repeats) if repeats > 1 else None,
-        k1=cohort.k1,
-        covariance=shared_covariance(totals, (tested * people).astype(float)),
-        event_rate=rate,
-        failures=sum(failure is not None for run in runs for failure in run.failures),
-        warnings=(*cohort._notes, *_cohort_notes(cohort, runs), *trial_notes(runs)),
-    )
+    _require_a_working_fit(runs, grid[-1])
+    return _curve_from_runs(experiment, grid, runs, splits.people)
 
 # %% ../../nbs/03_measuring/07_measure_k2.ipynb #f6e13b8c
 def measure_curve(
@@ -236,23 +238,12 @@ def measure_curve(
     rng : int or numpy Generator, optional
         Draws the samples and seeds any `random_state` that the model leaves unset.
     """
-    cohort = Cohort(
-        estimator,
-        X,
-        y,
-        cost=cost,
-        baseline=baseline,
-        groups=groups,
-        pos_label=pos_label,
-        true_risk=true_risk,
+    data = validate_cohort(
+        X, y, baseline=baseline, groups=groups, pos_label=pos_label, true_risk=true_risk
     )
-    curve = measure_cohort(
-        cohort,
-        sizes=sizes,
-        repeats=repeats,
-        n_jobs=n_jobs,
-        progress=progress,
-        rng=as_generator(rng),
+    experiment = Experiment(estimator, data, cost)
+    curve = run_experiment(
+        experiment, sizes=sizes, repeats=repeats, n_jobs=n_jobs, progress=progress, rng=rng
     )
     warn_of(curve.warnings)
     return curve

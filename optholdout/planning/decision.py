@@ -6,23 +6,21 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import asdict, dataclass, replace
+from functools import cache
 from statistics import NormalDist
-from typing import Any
 
 import numpy as np
 
-from .._base.integer_search import argmin_integer
+from .._base.integer_search import argmin_integer, in_chunks
 from .._base.validation import Floats
-from ..curves.families import power_law
-from ..curves.fit import fit_quietly
-from ..curves.learning_curve import LearningCurve, pool
-from ..curves.noise import gap_covariance
+from .._version import __version__
+from ..curves.direction import direction_of
+from ..curves.families import PowerLaw
+from ..curves.learning_curve import LearningCurve
 from ..estimation.emulation import search_grid
-from ..estimation.emulator import in_pieces
-from ..estimation.intervals import Setting, best_on_grid
-from ..estimation.parametric import refits
-from ..estimation.posterior import POWER_LAW_PRIOR, Candidates, Posterior
+from ..estimation.intervals import OptimumDraws, SizingProblem, best_on_grid
+from .curve_estimate import DRAWS, CurveEstimate
 from ..theory.assumptions import Assumptions, check_assumptions
 from ..theory.cost import excess_cost, near_optimal_range, optimal_size
 
@@ -30,181 +28,249 @@ from ..theory.cost import excess_cost, near_optimal_range, optimal_size
 __all__ = []
 
 # %% ../../nbs/05_planning/02_decision.ipynb #f0542c59
-METHODS = ("auto", "parametric", "emulation")
-_WORLDS = 1_000
+def _best_size(
+    k2: Callable[[Floats], Floats], problem: SizingProblem, lowest: int, measured: Floats
+) -> int:
+    """Return equation (1), looking no lower than `lowest`."""
+    N, k1 = problem.N, problem.k1
+
+    def excess(n: Floats) -> Floats:
+        return excess_cost(n, N, k1, in_chunks(k2, n))
+
+    if isinstance(k2, PowerLaw):
+        size = max(optimal_size(N=N, k1=k1, k2=k2).size, lowest)
+    else:
+        size = argmin_integer(excess, search_grid(lowest, N, measured), basins=3)
+    return int(size) if excess(np.array([float(size)]))[0] < 0 else N
+
+# %% ../../nbs/05_planning/02_decision.ipynb #f07c917a
+_GRID_POINTS = 300
+_QUANTILE_SHRINKAGE = 0.8
+_AMPLE_RANGE = 4  # measured to this multiple of the size, the data decide and not the prior
 
 
-class Belief:
-    """All that the measurements say about k2, whatever the population.
+@dataclass(frozen=True)
+class _Simulation:
+    """A value for each draw."""
 
-    Where k1 was measured on the same people (`paired`), the drawn `curves` vary as k2 - k1 does,
-    and `shared_error` is the part of the noise that moves every cost alike.
-    """
+    N: Floats
+    k1: Floats
+    optima: OptimumDraws
+    saving_at_size: Floats
 
-    k2: Callable[[Floats], Any]
-    curves: Callable[[Floats], Floats]
 
-    def __init__(self, curve: LearningCurve, method: str, paired: bool, seed: int) -> None:
-        self.curve, self.method, self.paired, self.seed = curve, method, paired, seed
-        self.pooled = pool(curve)
-        self.candidates, self.fit = Candidates(curve, paired), fit_quietly(curve)
-        self.emulated, self.weighed = (
-            Posterior(self.candidates),
-            Posterior(self.candidates, POWER_LAW_PRIOR),
-        )
-        self.posterior = self.emulated if method == "emulation" else self.weighed
-        rng = np.random.default_rng([seed, 1])
-        if method == "parametric":
-            params, error = refits(curve, self.fit, rng, _WORLDS)
-            self.k2, self.shared_error = self.fit.k2, paired * error
-            self.curves = lambda n: power_law(n, *params.T[:, :, None]) - self.shared_error[:, None]
-        else:
-            self.k2, self.curves = self.posterior.mean, self.posterior.draw(_WORLDS, rng)
-            self.shared_error = self._k1_error(rng) if paired else np.zeros(_WORLDS)
+def _simulate(
+    estimate: CurveEstimate, problem: SizingProblem, lowest: int, size: int
+) -> _Simulation:
+    """Return each draw's optimum, and equation (2)."""
+    N, k1 = problem.draw(DRAWS, np.random.default_rng([estimate.seed, 2]))
+    grid = problem.grid(lowest, size, _GRID_POINTS)
+    k2, saving = estimate.draws(grid), np.zeros(DRAWS)
+    if size < problem.N:
+        saving += (k1 - k2[:, np.searchsorted(grid, size)]) * np.maximum(N - size, 0)
+    return _Simulation(N, k1, best_on_grid(grid, k2, N, k1), saving)
 
-    def _k1_error(self, rng: np.random.Generator) -> Floats:
-        """Draw the error in k1, given each world's errors in the gaps k2 - k1."""
-        assert self.curve.covariance is not None
-        joint, gaps = self.curve.covariance, gap_covariance(self.curve.covariance, True)
-        across = joint[1:, 0] - joint[0, 0]
-        slope = np.linalg.pinv(gaps + 0.01 * np.diag(np.diag(gaps)), hermitian=True) @ across
-        rest = np.sqrt(max(joint[0, 0] - slope @ across, 0))
-        return (self.curves(self.pooled.n) - self.pooled.k2) @ slope + rng.normal(0, rest, _WORLDS)
 
-    def lowest_size(self, N: int) -> int:
-        """Return the smallest size that may be recommended."""
-        return self.posterior.lowest_size if self.posterior.lowest_size < N else 1
+def _size_interval_level(estimate: CurveEstimate, problem: SizingProblem, size: int) -> float:
+    """Return equation (3) where it applies, and otherwise the level that was asked for."""
+    stated_errors = problem.k1_se > 0 or problem.N_se > 0
+    amply_measured = _AMPLE_RANGE * size <= estimate.means.n[-1]
+    if estimate.method == "parametric" or not estimate.paired or stated_errors or amply_measured:
+        return problem.level
+    normal = NormalDist()
+    return 2 * normal.cdf(_QUANTILE_SHRINKAGE * normal.inv_cdf((1 + problem.level) / 2)) - 1
 
-    def best_size(self, k2: Callable[[Floats], Floats], setting: Setting) -> int:
-        """Return the best size for one of the estimated curves; N if no holdout pays."""
-        N, k1, lowest = setting.N, setting.k1, self.lowest_size(setting.N)
+# %% ../../nbs/05_planning/02_decision.ipynb #1f21c102
+_NEXT_SIZE_CANDIDATES = 40
+_MAX_EXTENSION = 4
+_VARIANCE_FLOOR = 1e-12  # in units of the costs' range
 
-        def excess(n: Floats) -> Floats:
-            return excess_cost(n, N, k1, in_pieces(k2, n))
 
-        if k2 is self.fit.k2:
-            size = max(optimal_size(N=N, k1=k1, k2=k2).size, lowest)
-        else:
-            size = argmin_integer(excess, search_grid(lowest, N, self.pooled.n), basins=3)
-        return int(size) if excess(np.array([float(size)]))[0] < 0 else N
+def _explained_variance(target: Floats, predictors: Floats, noise: Floats | float) -> Floats:
+    """Return equation (4) for each column of `predictors`."""
+    covariance = (target - target.mean()) @ (predictors - predictors.mean(axis=0)) / len(target)
+    return covariance**2 / (predictors.var(axis=0) + noise + _VARIANCE_FLOOR)
+
+
+def _next_measurement(
+    estimate: CurveEstimate, simulation: _Simulation, N: int, interval_top: int
+) -> tuple[int, bool]:
+    """Return the most informative size to measure, and whether knowing k1 would tell more."""
+    measured, data = estimate.means.n, estimate.models.data
+    last = min(np.clip(interval_top, measured[-1], _MAX_EXTENSION * measured[-1]), N)
+    sizes = np.unique(np.rint(np.geomspace(min(measured[0], last), last, _NEXT_SIZE_CANDIDATES)))
+    best, ordered = simulation.optima.size, np.sort(simulation.optima.size)
+    rank = (np.searchsorted(ordered, best) + np.searchsorted(ordered, best, "right")) / 2
+
+    noise = np.interp(sizes, measured, data.noise.variance) / data.unit**2
+    by_size = _explained_variance(rank, estimate.draws(sizes) / data.unit, noise)
+    by_k1 = _explained_variance(rank, simulation.k1 / data.unit, 0)
+    return int(sizes[by_size.argmax()]), bool(np.ptp(simulation.k1) > 0 and by_k1 > by_size.max())
 
 # %% ../../nbs/05_planning/02_decision.ipynb #8a421263
-def _doubts(
-    belief: Belief, N: int, size: int, chance_of_loss: float, assumptions: Assumptions
-) -> list[str]:
-    smallest, largest = (int(n) for n in belief.pooled.n[[0, -1]])
-    parametric, notes = belief.method == "parametric", []
-    if size == N:
-        notes.append(
+_NOTABLE_CHANCE_OF_LOSS = 0.05
+_IMPLAUSIBLE_POWER_LAW_WEIGHT = 0.02
+
+
+def _saving_warnings(worthwhile: bool, chance_of_loss: float) -> list[str]:
+    if not worthwhile:
+        return [
             "The score is not expected to beat current practice at any holdout size, so no holdout pays. Improve the model, or check the baseline and the costs."
-        )
-    elif chance_of_loss > 0.05:
-        notes.append(
+        ]
+    if chance_of_loss > _NOTABLE_CHANCE_OF_LOSS:
+        return [
             f"The score may never beat current practice: there is a {chance_of_loss:.0%} chance that this holdout saves nothing. Measure more before relying on it."
-        )
+        ]
+    return []
+
+
+def _extrapolation_warnings(measured: Floats, N: int, size: int) -> list[str]:
+    smallest, largest = int(measured[0]), int(measured[-1])
     if smallest >= N:
-        notes.append(
+        return [
             f"Every measured size is at least the population of {N:,}, so all of this is an extrapolation. Check the population, or measure at smaller sizes."
-        )
-    elif largest < size < N:
-        notes.append(
+        ]
+    if largest < size < N:
+        return [
             f"The best size lies beyond the measured sizes, which end at {largest:,}, so it is an extrapolation. Measure at larger sizes, on a larger cohort if need be."
-        )
-    elif size <= smallest and size < N:
-        notes.append(
+        ]
+    if size <= smallest:
+        return [
             f"The best size is at or below the smallest measured size, {smallest:,}. Measure at smaller sizes: fewer people may do."
-        )
-    if (rising := assumptions.checks[1]).holds is False:
-        notes.append(f"The curve rises. {rising.detail}")
-    elif not belief.weighed.clearly_falls and (np.diff(belief.pooled.k2) > 0).all():
-        notes.append(
+        ]
+    return []
+
+
+def _shape_warnings(
+    estimate: CurveEstimate, worthwhile: bool, assumptions: Assumptions
+) -> list[str]:
+    posterior, warnings = estimate.auto_posterior, []
+    direction = direction_of(estimate.means, posterior.clearly_falls)
+    never_rises = next(check for check in assumptions.checks if check.name == "B2")
+    if never_rises.holds is False:
+        warnings.append(f"The curve rises. {never_rises.detail}")
+    elif direction == "rises":
+        warnings.append(
             "The curve rises at every step. Lower costs must be better: for a score such as AUC, use 1 minus it."
         )
-    elif size < N and not belief.weighed.clearly_falls:
-        notes.append(
+    elif worthwhile and direction != "falls":
+        warnings.append(
             "The curve is flat, or too noisy to show that more training data helps. Measure over a wider range of sizes, or on more people."
         )
-    if belief.weighed.power_law_weight < 0.02:
+    if posterior.power_law_weight < _IMPLAUSIBLE_POWER_LAW_WEIGHT:
         remedy = (
             "The automatic method would allow for that."
-            if parametric
+            if estimate.method == "parametric"
             else "The plan follows the measurements instead."
         )
-        notes.append(f"The curve does not look like a power law. {remedy}")
-    unknown_noise = len(belief.curve) == 3
-    return notes + list(
-        belief.fit.warnings if parametric or unknown_noise else belief.posterior.warnings
-    )
+        warnings.append(f"The curve does not look like a power law. {remedy}")
+    return warnings
 
 
-def _most_helpful(belief: Belief, N: int, high: int, best: Floats, k1: Floats) -> tuple[int, bool]:
-    """Return the most telling size to measure, and whether knowing k1 would tell more."""
-    measured, noise = belief.pooled.n, belief.candidates.noise.variance
-    last = min(max(measured[-1], min(high, 4 * measured[-1])), N)
-    sizes = np.unique(np.rint(np.geomspace(min(measured[0], last), last, 40)))
-    # Ranks, because a few worlds with no gain would otherwise dominate.
-    ordered = np.sort(best)
-    rank = np.searchsorted(ordered, best) + np.searchsorted(ordered, best, "right")
-    known = np.column_stack([belief.curves(sizes), k1])
-    known = (known - known.mean(axis=0)) / belief.candidates.unit
-    error = np.r_[np.interp(sizes, measured, noise) / belief.candidates.unit**2, 0] + 1e-12
-    explained = ((rank - rank.mean()) @ known) ** 2 / (known.var(axis=0) + error)
-    return int(sizes[explained[:-1].argmax()]), bool(
-        np.ptp(k1) and explained.argmax() == len(sizes)
-    )
+def _noise_warnings(estimate: CurveEstimate) -> tuple[str, ...]:
+    fits_exactly = len(estimate.curve) == len(estimate.fit.params)
+    if estimate.method == "parametric" or fits_exactly:
+        return estimate.fit.warnings
+    return estimate.posterior.warnings
+
+# %% ../../nbs/05_planning/02_decision.ipynb #234c359f
+@dataclass(frozen=True, repr=False)
+class Decision:
+    """The findings of a plan, and what they were made from."""
+
+    size: int
+    cost: float
+    worthwhile: bool
+    interval: tuple[int, int]
+    cost_interval: tuple[float, float]
+    near_optimal: tuple[int, int]
+    saving: float
+    saving_interval: tuple[float, float]
+    chance_no_gain: float
+    cost_per_person_held_out: float
+    expected_events: float | None
+    parametric_size: int
+    emulation_size: int
+    power_law_weight: float
+    next_size: int
+    k1_matters_most: bool
+    assumptions: Assumptions
+    warnings: tuple[str, ...]
+    N: int
+    k1: float
+    N_se: float
+    k1_se: float
+    level: float
+    method: str
+    unit: str
+    seed: int
+    inputs: dict[str, str]
+    versions: dict[str, str]
+    curve: LearningCurve
 
 
-def _calibrated(belief: Belief, setting: Setting, size: int) -> Setting:
-    """Return the setting whose quantiles give the size's interval its stated coverage."""
-    if not belief.paired or belief.method == "parametric" or setting.k1_se or setting.N_se:
-        return setting
-    if 4 * size <= belief.pooled.n[-1]:  # the measurements decide here, not the prior
-        return setting
-    normal = NormalDist()
-    return replace(setting, level=2 * normal.cdf(0.8 * normal.inv_cdf((1 + setting.level) / 2)) - 1)
+@cache
+def _software_versions() -> dict[str, str]:
+    from importlib.metadata import version
+    from platform import python_version
+
+    others = {name: version(name) for name in ("numpy", "scipy", "scikit-learn")}
+    return {"optholdout": __version__, "Python": python_version(), **others}
 
 
-def decide(belief: Belief, setting: Setting) -> dict[str, Any]:
-    """Return the findings of a plan, by the names of its attributes."""
-    N, k1, lowest = setting.N, setting.k1, belief.lowest_size(setting.N)
+def decide(
+    estimate: CurveEstimate, problem: SizingProblem, unit: str, inputs: dict[str, str]
+) -> Decision:
+    """Choose the size, with its intervals and warnings; `inputs` describes the data for a report."""
+    N, k1, curve, measured = problem.N, problem.k1, estimate.curve, estimate.means.n
+    lowest = estimate.posterior.lowest_size(N)
     sizes = {
-        "parametric": belief.best_size(belief.fit.k2, setting),
-        "emulation": belief.best_size(belief.emulated.mean, setting),
+        "parametric": _best_size(estimate.fit.k2, problem, lowest, measured),
+        "emulation": _best_size(estimate.emulator_posterior.mean, problem, lowest, measured),
     }
-    size = sizes.get(belief.method) or belief.best_size(belief.k2, setting)
-    forgone = float(k1 - belief.k2(np.array([float(size)]))[0]) if size < N else 0.0
+    size = sizes.get(estimate.method) or _best_size(estimate.k2, problem, lowest, measured)
+    worthwhile = size < N
+    gain_per_person = float(k1 - estimate.k2(np.array([float(size)]))[0]) if worthwhile else 0.0
+    saving = gain_per_person * (N - size)
+    near_low, near_high = near_optimal_range(size, N=N, k1=k1, k2=estimate.k2)
 
-    people, usual = setting.draw(_WORLDS, np.random.default_rng([belief.seed, 2]))
-    grid = setting.grid(lowest, size, 300)
-    curves = belief.curves(grid)
-    worlds = best_on_grid(grid, curves, people, usual)
-    saved = (
-        (size < N) * np.maximum(people - size, 0) * (usual - curves[:, np.searchsorted(grid, size)])
+    simulation = _simulate(estimate, problem, lowest, size)
+    optima, level = simulation.optima, _size_interval_level(estimate, problem, size)
+    interval = optima.size_interval(replace(problem, level=level), size)
+    saving_low, saving_high = problem.interval(simulation.saving_at_size)
+    next_size, k1_matters_most = _next_measurement(estimate, simulation, N, interval[1])
+
+    assumptions = check_assumptions(N=N, k1=k1, k2=curve)
+    event_rate = k1 if unit == "events" else curve.event_rate
+    return Decision(
+        size=size,
+        cost=k1 * N - saving,
+        worthwhile=worthwhile,
+        interval=interval,
+        cost_interval=problem.interval(optima.cost + estimate.k1_error * simulation.N),
+        near_optimal=(max(near_low, lowest), near_high),
+        saving=saving,
+        saving_interval=(min(saving_low, saving), max(saving_high, saving)),
+        chance_no_gain=optima.chance_no_gain,
+        cost_per_person_held_out=gain_per_person,
+        expected_events=None if event_rate is None else max(event_rate, 0) * size,
+        parametric_size=sizes["parametric"],
+        emulation_size=sizes["emulation"],
+        power_law_weight=estimate.auto_posterior.power_law_weight,
+        next_size=next_size,
+        k1_matters_most=k1_matters_most,
+        assumptions=assumptions,
+        warnings=(
+            *_saving_warnings(worthwhile, float(np.mean(simulation.saving_at_size <= 0))),
+            *_extrapolation_warnings(measured, N, size),
+            *_shape_warnings(estimate, worthwhile, assumptions),
+            *_noise_warnings(estimate),
+        ),
+        **asdict(problem),
+        method=estimate.method,
+        unit=unit,
+        seed=estimate.seed,
+        inputs=dict(inputs),
+        versions=dict(_software_versions()),
+        curve=curve,
     )
-    interval, assumptions = (
-        worlds.size_interval(_calibrated(belief, setting, size), size),
-        check_assumptions(N=N, k1=k1, k2=belief.curve),
-    )
-    low, high = near_optimal_range(size, N=N, k1=k1, k2=belief.k2)
-    next_size, k1_matters_most = _most_helpful(belief, N, interval[1], worlds.size, usual)
-    saving = forgone * (N - size)
-    least, most = setting.interval(saved + 0.0)  # adding 0 clears the sign of -0.0
-    return {
-        "size": size,
-        "cost": k1 * N - saving,
-        "worthwhile": size < N,
-        "interval": interval,
-        "cost_interval": setting.interval(worlds.cost + belief.shared_error * people),
-        "near_optimal": (max(low, lowest), high),
-        "saving": saving,
-        "saving_interval": (min(least, saving), max(most, saving)),
-        "chance_no_gain": worlds.chance_no_gain,
-        "cost_per_person_held_out": forgone,
-        "parametric_size": sizes["parametric"],
-        "emulation_size": sizes["emulation"],
-        "power_law_weight": belief.weighed.power_law_weight,
-        "next_size": next_size,
-        "k1_matters_most": k1_matters_most,
-        "assumptions": assumptions,
-        "warnings": tuple(_doubts(belief, N, size, float(np.mean(saved <= 0)), assumptions)),
-    }

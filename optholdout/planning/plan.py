@@ -6,19 +6,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, fields
-from functools import cache, cached_property
+from dataclasses import InitVar, asdict, dataclass, fields, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base.integer_search import in_chunks
 from .._base.storage import PathLike, load_json, save_json, write_text
-from .._base.validation import as_choice, as_count, as_floats, as_number
-from .._version import __version__
+from .._base.validation import Floats, as_choice, as_count, as_floats, as_number
 from ..curves.learning_curve import LearningCurve, curve_content
-from ..estimation.emulator import in_pieces
-from ..estimation.intervals import Setting
-from .decision import METHODS, Belief, decide
+from ..estimation.intervals import SizingProblem
+from .curve_estimate import METHODS, CurveEstimate
+from .decision import Decision, decide
 from .summary import as_html, as_text
 from ..theory.assumptions import Assumptions, Check
 
@@ -30,7 +31,7 @@ __all__ = ['Plan']
 
 # %% ../../nbs/05_planning/04_plan.ipynb #c7704f3b
 @dataclass(frozen=True, repr=False)
-class Plan:
+class Plan(Decision):
     """How many people to hold out, how sure that is, and what it costs them.
 
     Attributes
@@ -77,37 +78,13 @@ class Plan:
         A description of the cohort, model and costs, and the software used.
     """
 
-    size: int
-    cost: float
-    worthwhile: bool
-    interval: tuple[int, int]
-    cost_interval: tuple[float, float]
-    near_optimal: tuple[int, int]
-    saving: float
-    saving_interval: tuple[float, float]
-    chance_no_gain: float
-    cost_per_person_held_out: float
-    expected_events: float | None
-    parametric_size: int
-    emulation_size: int
-    power_law_weight: float
-    next_size: int
-    k1_matters_most: bool
-    assumptions: Assumptions
-    warnings: tuple[str, ...]
-    N: int
-    k1: float
-    N_se: float
-    k1_se: float
-    level: float
-    method: str
-    unit: str
-    seed: int
-    inputs: dict[str, str]
-    versions: dict[str, str]
-    curve: LearningCurve
     _paired: bool  # whether k1 shares the curve's sampling error
     _doubts: tuple[str, ...]  # the warnings that another N or k1 could lift
+    _known_estimate: InitVar[CurveEstimate | None] = None  # spares fitting the curve again
+
+    def __post_init__(self, known_estimate: CurveEstimate | None) -> None:
+        if known_estimate is not None:
+            object.__setattr__(self, "_estimate", known_estimate)
 
     def __repr__(self) -> str:
         return as_text(self)
@@ -118,7 +95,7 @@ class Plan:
     def k2(self, n: ArrayLike) -> Any:
         """Return the estimated cost per scored person after training on `n` people."""
         sizes = as_floats("n", n, 1)
-        return in_pieces(self._belief.k2, sizes.ravel()).reshape(sizes.shape)[()]
+        return in_chunks(self._estimate.k2, sizes.ravel()).reshape(sizes.shape)[()]
 
     def what_if(
         self, *, N: int | None = None, k1: float | None = None, level: float | None = None
@@ -127,7 +104,7 @@ class Plan:
 
         The errors in `N` and `k1` stay as they were.
         """
-        setting = Setting(
+        problem = SizingProblem(
             self.N if N is None else N,
             self.k1 if k1 is None else k1,
             self.N_se,
@@ -135,10 +112,10 @@ class Plan:
             self.level if level is None else level,
         )
         inputs = self.inputs
-        if setting.k1 != self.k1 and "Current practice" in inputs:
-            inputs = inputs | {"Current practice": f"Supposed to cost {setting.k1:g} a person"}
-        notes = tuple(note for note in self.warnings if note not in self._doubts)
-        return make_plan(self._belief, setting, self.unit, inputs, notes)
+        if problem.k1 != self.k1 and "Current practice" in inputs:
+            inputs = inputs | {"Current practice": f"Supposed to cost {problem.k1:g} a person"}
+        from_data = tuple(warning for warning in self.warnings if warning not in self._doubts)
+        return make_plan(self._estimate, problem, self.unit, inputs, from_data)
 
     def plot(self, ax: Axes | Sequence[Axes] | None = None) -> Any:
         """Draw the learning curve and the total cost, and return the axes.
@@ -174,45 +151,35 @@ class Plan:
         return load_json(path, "plan", 1, _restore)
 
     @cached_property
-    def _belief(self) -> Belief:
-        return Belief(self.curve, self.method, self._paired, self.seed)
+    def _estimate(self) -> CurveEstimate:
+        return CurveEstimate(self.curve, self.method, self._paired, self.seed)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_belief"}
+        # The estimate holds closures, which cannot be sent to another process. It is rebuilt there.
+        return {name: value for name, value in vars(self).items() if name != "_estimate"}
 
 # %% ../../nbs/05_planning/04_plan.ipynb #3c2d2614
-@cache
-def _versions() -> dict[str, str]:
-    from importlib.metadata import version
-    from platform import python_version
-
-    others = {name: version(name) for name in ("numpy", "scipy", "scikit-learn")}
-    return {"optholdout": __version__, "Python": python_version(), **others}
-
-
 def make_plan(
-    belief: Belief, setting: Setting, unit: str, inputs: dict[str, str], notes: tuple[str, ...]
+    estimate: CurveEstimate,
+    problem: SizingProblem,
+    unit: str,
+    inputs: dict[str, str],
+    data_warnings: tuple[str, ...],
 ) -> Plan:
-    """Decide, and record what the decision rests on; `notes` hold whatever N and k1 are."""
-    found, curve = decide(belief, setting), belief.curve
-    rate = setting.k1 if unit == "events" else curve.event_rate
-    doubts = found.pop("warnings")
-    plan = Plan(
-        **found,
-        warnings=doubts + notes,
-        **asdict(setting),
-        expected_events=None if rate is None else max(rate, 0) * found["size"],
-        method=belief.method,
-        unit=unit,
-        seed=belief.seed,
-        inputs=dict(inputs),
-        versions=dict(_versions()),
-        curve=curve,
-        _paired=belief.paired,
-        _doubts=doubts,
+    """Decide, and add the `data_warnings`, which hold whatever N and k1 are."""
+    decision = decide(estimate, problem, unit, inputs)
+    return Plan(
+        **vars(replace(decision, warnings=decision.warnings + data_warnings)),
+        _paired=estimate.paired,
+        _doubts=decision.warnings,
+        _known_estimate=estimate,
     )
-    vars(plan)["_belief"] = belief
-    return plan
+
+
+def k2_band(plan: Plan, n: Floats) -> Floats:
+    """Return the lower and upper limits of k2 at each size, at the plan's level."""
+    tails = (1 - plan.level) / 2, (1 + plan.level) / 2
+    return np.quantile(plan._estimate.draws(n), tails, axis=0)
 
 
 def _tuples(stored: dict[str, Any]) -> dict[str, Any]:
@@ -232,7 +199,7 @@ def _restore(stored: dict[str, Any]) -> Plan:
     }
     plan = Plan(**values | restored)
     # Find damage now, while the file can still be named.
-    Setting(plan.N, plan.k1, plan.N_se, plan.k1_se, plan.level)
+    SizingProblem(plan.N, plan.k1, plan.N_se, plan.k1_se, plan.level)
     as_choice("method", plan.method, METHODS)
     as_count("size", plan.size, high=plan.N)
     as_number("cost", plan.cost)

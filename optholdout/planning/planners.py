@@ -6,19 +6,21 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.validation import Seed, as_choice, as_floats, as_generator, recorded_seed
+from .._base.validation import Seed, as_choice, as_floats, recorded_seed
 from ..curves.learning_curve import LearningCurve, as_curve
 from ..curves.noise import shares_k1
-from ..estimation.intervals import Setting
+from ..estimation.intervals import SizingProblem
+from ..measuring.cohort_data import validate_cohort
 from ..measuring.cost_models import Cost, CostModel, TopFractionCost
-from ..measuring.experiment import Cohort
-from ..measuring.measure_k2 import measure_cohort
-from .decision import METHODS, Belief
+from ..measuring.experiment import Experiment
+from ..measuring.measure_k2 import run_experiment
+from .curve_estimate import METHODS, CurveEstimate
 from .plan import Plan, make_plan
 
 # %% auto #0
@@ -30,18 +32,31 @@ _NO_BASELINE = (
     "about the person. If practice does better than that, the saving is overstated and the holdout "
     "too small."
 )
+_IMPLAUSIBLE_STANDARD_ERRORS = 4
 
 
-def _implausible(k1: float, cohort: Cohort, curve: LearningCurve) -> list[str]:
+def _given_k1_warnings(k1: float, experiment: Experiment, curve: LearningCurve) -> list[str]:
     """Warn of a k1 that is clearly worse than knowing nothing, or than treating nobody."""
     assert curve.covariance is not None
-    worst = cohort._truth.mean() if isinstance(cohort._cost, TopFractionCost) else cohort.k1
-    if k1 <= worst + 4 * np.sqrt(curve.covariance[0, 0]):
+    counts_events = isinstance(experiment.cost, TopFractionCost)
+    worst = experiment.data.target.mean() if counts_events else experiment.k1
+    if k1 <= worst + _IMPLAUSIBLE_STANDARD_ERRORS * np.sqrt(curve.covariance[0, 0]):
         return []
     return [
-        f"Current practice was given as costing {k1:g} a person, but in this cohort knowing nothing costs only {cohort.k1:.3g}. "
+        f"Current practice was given as costing {k1:g} a person, but in this cohort knowing nothing costs only {experiment.k1:.3g}. "
         "Check its units, and that it comes from people like these, or the saving is overstated."
     ]
+
+
+def _current_practice(
+    experiment: Experiment, curve: LearningCurve, k1: float | None
+) -> tuple[str, list[str]]:
+    """Say where the cost of current practice came from, with any warnings about it."""
+    if k1 is not None:
+        return f"Given as costing {k1:g} a person", _given_k1_warnings(k1, experiment, curve)
+    if experiment.data.baseline is None:
+        return "The best policy that knows nothing about the person", [_NO_BASELINE]
+    return "The baseline, costed on the same people", []
 
 
 def _describe(thing: object) -> str:
@@ -81,9 +96,11 @@ def plan_from_curve(
     rng : int or numpy Generator, optional
         Seeds the intervals. The size does not depend on it.
     """
-    setting, method = Setting(N, k1, N_se, k1_se, level), as_choice("method", method, METHODS)
-    belief = Belief(as_curve(curve), method, shares_k1(curve, setting.k1), recorded_seed(rng))
-    return make_plan(belief, setting, "cost units", {}, curve.warnings)
+    problem, method = SizingProblem(N, k1, N_se, k1_se, level), as_choice("method", method, METHODS)
+    estimate = CurveEstimate(
+        as_curve(curve), method, shares_k1(curve, problem.k1), recorded_seed(rng)
+    )
+    return make_plan(estimate, problem, "cost units", {}, curve.warnings)
 
 # %% ../../nbs/05_planning/05_planners.ipynb #a4f99d8e
 def plan_holdout(
@@ -137,52 +154,40 @@ def plan_holdout(
             "Give baseline or k1, not both. baseline is better, because it is costed on the same people as the model."
         )
     # Checked before the slow work.
-    checked = Setting(N, 0 if k1 is None else k1, N_se, k1_se, level)
+    problem = SizingProblem(N, 0 if k1 is None else k1, N_se, k1_se, level)
     method, seed = as_choice("method", method, METHODS), recorded_seed(rng)
     if sizes is not None and len(np.unique(as_floats("sizes", sizes))) < 3:
         raise ValueError(
             f"sizes must hold at least 3 distinct sizes, but got {sizes!r:.60}. Add more, or leave it out."
         )
-    if isinstance(cost, TopFractionCost) and not 0 <= checked.k1 <= 1:
+    if isinstance(cost, TopFractionCost) and not 0 <= problem.k1 <= 1:
         raise ValueError(
             f"k1 must be the share of people who have the event, from 0 to 1, but got {k1}. Write 10% as 0.1."
         )
-    cohort = Cohort(
-        estimator,
-        X,
-        y,
-        cost=cost,
-        baseline=baseline,
-        groups=groups,
-        pos_label=pos_label,
-        true_risk=true_risk,
+    data = validate_cohort(
+        X, y, baseline=baseline, groups=groups, pos_label=pos_label, true_risk=true_risk
     )
-    curve = measure_cohort(
-        cohort,
+    experiment = Experiment(estimator, data, cost)
+    curve = run_experiment(
+        experiment,
         sizes=sizes,
         repeats=repeats,
         n_jobs=n_jobs,
         progress=progress,
-        rng=as_generator(seed),
-        N=checked.N,
+        rng=seed,
+        N=problem.N,
     )
 
-    practice, notes = "The baseline, costed on the same people", curve.warnings
-    if k1 is not None:
-        practice = f"Given as costing {checked.k1:g} a person"
-        notes = (*_implausible(checked.k1, cohort, curve), *notes)
-    elif baseline is None:
-        practice, notes = (
-            "The best policy that knows nothing about the person",
-            (_NO_BASELINE, *notes),
-        )
-    people = f"{len(cohort._events):,} rows with {cohort._events.sum():,.0f} events"
+    if k1 is None:
+        problem = replace(problem, k1=experiment.k1)
+    practice, warnings = _current_practice(experiment, curve, None if k1 is None else problem.k1)
+    people = f"{len(data):,} rows with {data.events.sum():,.0f} events"
     inputs = {
-        "Cohort": people + f", in {cohort._group.max() + 1:,} groups" * (groups is not None),
+        "Cohort": people if groups is None else f"{people}, in {data.group_count:,} groups",
         "Model": _describe(estimator),
         "Cost": _describe(cost),
         "Current practice": practice,
     }
-    setting = Setting(N, cohort.k1 if k1 is None else k1, N_se, k1_se, level)
+    estimate = CurveEstimate(curve, method, paired=k1 is None, seed=seed)
     unit = "events" if isinstance(cost, TopFractionCost) else "cost units"
-    return make_plan(Belief(curve, method, k1 is None, seed), setting, unit, inputs, notes)
+    return make_plan(estimate, problem, unit, inputs, (*warnings, *curve.warnings))

@@ -8,10 +8,8 @@ from __future__ import annotations
 import math
 import textwrap
 from html import escape
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from optholdout.planning.plan import Plan
+from .decision import Decision
 
 # %% auto #0
 __all__ = []
@@ -28,13 +26,9 @@ def percent(share: float) -> str:
     """Write a share without rounding it to none or to all."""
     if 0.995 <= share < 1:
         return "over 99%"
-    return (
-        f"{share:.0%}"
-        if share >= 0.1 or share == 0
-        else f"{100 * share:.2g}%"
-        if share >= 1e-4
-        else "under 0.01%"
-    )
+    if share >= 0.1 or share == 0:
+        return f"{share:.0%}"
+    return f"{100 * share:.2g}%" if share >= 1e-4 else "under 0.01%"
 
 # %% ../../nbs/05_planning/03_summary.ipynb #c01242c3
 _FAULTS = {
@@ -45,7 +39,7 @@ _FAULTS = {
 }
 
 
-def headline(plan: Plan) -> str:
+def headline(plan: Decision) -> str:
     """Return the recommendation in one sentence."""
     if not plan.worthwhile:
         return f"No holdout pays: keep current practice for all {plan.N:,} people."
@@ -55,7 +49,7 @@ def headline(plan: Plan) -> str:
     return f"Hold {advice}"
 
 
-def _benefits(plan: Plan) -> list[tuple[str, str]]:
+def _benefits(plan: Decision) -> list[tuple[str, str]]:
     if not plan.worthwhile:
         return [("Chance that one pays", percent(1 - plan.chance_no_gain))]
     (low, high), level, unit = plan.interval, f"{100 * plan.level:g}% interval", plan.unit
@@ -79,7 +73,7 @@ def _benefits(plan: Plan) -> list[tuple[str, str]]:
     return rows
 
 
-def _assumptions(plan: Plan) -> str:
+def _assumptions(plan: Decision) -> str:
     checks = plan.assumptions.checks
     faults = [f"{_FAULTS[one.name]} ({one.name} fails)" for one in checks if one.holds is False]
     unknown = sum(one.holds is None for one in checks)
@@ -88,7 +82,7 @@ def _assumptions(plan: Plan) -> str:
     )
 
 
-def most_helpful(plan: Plan) -> str:
+def most_helpful(plan: Decision) -> str:
     """Return what would do most to settle the size."""
     if plan.k1_matters_most:
         return "a better estimate of k1, the cost of current practice"
@@ -96,12 +90,12 @@ def most_helpful(plan: Plan) -> str:
     if plan.curve.covariance is None:
         return f"a measurement at a training size of {size}"
     # More refits of the same people add little, at whatever size.
-    return "a larger cohort" + f", to train on {size} people" * bool(
-        plan.next_size > plan.curve.n.max()
-    )
+    if plan.next_size > plan.curve.n.max():
+        return f"a larger cohort, to train on {size} people"
+    return "a larger cohort"
 
 
-def facts(plan: Plan) -> list[tuple[str, str]]:
+def facts(plan: Decision) -> list[tuple[str, str]]:
     """Return the labelled lines of the summary."""
     fitted, emulated = (
         f"{size:,}" if size < plan.N else "none pays"
@@ -119,7 +113,7 @@ def facts(plan: Plan) -> list[tuple[str, str]]:
     ]
 
 
-def as_text(plan: Plan) -> str:
+def as_text(plan: Decision) -> str:
     """Return the summary for a terminal."""
     lines = [headline(plan), ""]
     lines += [
@@ -135,7 +129,7 @@ def as_text(plan: Plan) -> str:
     return "\n".join(lines)
 
 
-def as_html(plan: Plan) -> str:
+def as_html(plan: Decision) -> str:
     """Return the summary for Jupyter."""
     left = 'style="text-align:left;vertical-align:top"'
     rows = "".join(

@@ -10,7 +10,7 @@ import numpy as np
 from .._base.validation import Floats
 from ..curves.families import CostCurve, PowerLaw
 from ..curves.learning_curve import LearningCurve
-from ..estimation.emulator import SquaredExponential
+from ..estimation.emulation import SquaredExponential
 from ..theory.cost import optimal_size, total_cost
 
 # %% auto #0

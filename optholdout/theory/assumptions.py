@@ -16,7 +16,7 @@ from .._base.validation import Floats, as_count, as_number
 from ..curves.families import CostCurve, evaluate
 from ..curves.learning_curve import LearningCurve, pool
 from .cost import excess_cost
-from .shape_tests import Evidence, weigh
+from .shape_tests import GroupedCurve, group_sizes
 
 # %% auto #0
 __all__ = ['Check', 'Assumptions', 'check_assumptions']
@@ -200,28 +200,28 @@ def _check_function(N: int, k1: float, k2: CostCurve) -> Assumptions:
     return _conclude([falls, crosses, convex, repays], size, start > k1, least < 0)
 
 # %% ../../nbs/02_theory/03_assumptions.ipynb #5ee8c6b8
-def _shape(name: str, evidence: Evidence, since: int) -> Check:
+def _shape(name: str, grouped: GroupedCurve, since: int) -> Check:
     """Compare every pair of groups for B2, or every three for B4."""
     width, fault, claim = {
         "B2": (2, _rises, "more training data never makes the score worse"),
         "B4": (3, _bends, "extra training data brings diminishing returns"),
     }[name]
-    groups = np.array(list(combinations(range(since, len(evidence.n)), width)), dtype=np.int64)
+    groups = np.array(list(combinations(range(since, len(grouped.n)), width)), dtype=np.int64)
     unknown = Check(name, None, f"There are too few measurements to tell whether {claim}.")
     if not len(groups):
         return unknown
     weights = np.array([-1.0, 1.0])
     if width == 3:
-        left, middle, right = evidence.n[groups].T
+        left, middle, right = grouped.n[groups].T
         along = (middle - left) / (right - left)
         weights = np.column_stack([along - 1, np.ones(len(groups)), -along])
-    excess = evidence.excess(groups, weights)
-    if not evidence.noise_known:
-        if np.any((weights * evidence.gap[groups]).sum(axis=1) > evidence.rounding.max()):
+    excess = grouped.excess(groups, weights)
+    if not grouped.noise_known:
+        if np.any((weights * grouped.gap[groups]).sum(axis=1) > grouped.rounding.max()):
             return unknown
     elif excess.max() > 1:
         worst = groups[excess.argmax()]
-        return fault(evidence.first[worst[0]], evidence.last[worst[-1]])
+        return fault(grouped.first[worst[0]], grouped.last[worst[-1]])
     return Check(name, True, f"As far as the measurements can show, {claim}.")
 
 
@@ -238,23 +238,23 @@ def _measured_break_even(curve: LearningCurve, k1: float, N: int) -> int | None:
 
 
 def _measured_crossing(
-    evidence: Evidence, sides: Floats, size: int | None, N: int
+    grouped: GroupedCurve, sides: Floats, size: int | None, N: int
 ) -> tuple[Check, int | None]:
     ahead, behind = sides < -1, sides > 1
     relapsed = behind & (np.cumsum(ahead) > 0)
-    if relapsed.any() and evidence.noise_known:
-        return _relapses(evidence.first[relapsed][0], evidence.last[relapsed][-1]), None
-    if behind.all() and evidence.noise_known and evidence.first[-1] >= N - 1:
+    if relapsed.any() and grouped.noise_known:
+        return _relapses(grouped.first[relapsed][0], grouped.last[relapsed][-1]), None
+    if behind.all() and grouped.noise_known and grouped.first[-1] >= N - 1:
         return _never_matches(N), None
     if not ahead.any() or relapsed.any():
         sentence = (
             "The score is not clearly better than current practice at the sizes measured, "
-            f"which reach {evidence.last[-1]:,.0f} people."
+            f"which reach {grouped.last[-1]:,.0f} people."
         )
     elif size is None:
         sentence = (
             "The score beats current practice, but the measurements, which start at "
-            f"{evidence.first[0]:,.0f} people, do not show where it catches up."
+            f"{grouped.first[0]:,.0f} people, do not show where it catches up."
         )
     else:
         sentence = f"The score matches current practice once trained on about {size:,} people."
@@ -266,27 +266,27 @@ def _check_measurements(N: int, k1: float, curve: LearningCurve) -> Assumptions:
     if curve.n.min() > N:
         sentence = f"Every measured training size exceeds the population of {N:,} people."
         return _conclude([Check(f"B{i}", None, sentence) for i in range(2, 6)], None, False, False)
-    evidence = weigh(curve, k1, N)
-    each = np.arange(len(evidence.n))
-    sides = evidence.excess(each[:, None], np.ones(1))
-    if not evidence.noise_known:
-        sides = 2 * np.sign(evidence.gap)
+    grouped = group_sizes(curve, k1, N)
+    each = np.arange(len(grouped.n))
+    sides = grouped.excess(each[:, None], np.ones(1))
+    if not grouped.noise_known:
+        sides = 2 * np.sign(grouped.gap)
     crossing = _measured_break_even(curve, k1, N)
-    crosses, size = _measured_crossing(evidence, sides, crossing, N)
-    since = int(np.searchsorted(evidence.first, size or 1))
-    convex = _shape("B4", evidence, since)
-    if convex.holds is None and _shape("B4", evidence, 0).holds:
-        convex = _shape("B4", evidence, 0)
-    pays = bool(np.any((sides < -1) & (evidence.n < N)))
+    crosses, size = _measured_crossing(grouped, sides, crossing, N)
+    since = int(np.searchsorted(grouped.first, size or 1))
+    convex = _shape("B4", grouped, since)
+    if convex.holds is None and _shape("B4", grouped, 0).holds:
+        convex = _shape("B4", grouped, 0)
+    pays = bool(np.any((sides < -1) & (grouped.n < N)))
     poor = bool(sides[0] > 1) or size is not None
     # The smallest size stands in for an untrained score, which is presumably no better.
-    weights = np.column_stack([np.ones(len(each)), evidence.n / N - 1])
-    gain = evidence.excess(np.column_stack([0 * each, each]), weights)
+    weights = np.column_stack([np.ones(len(each)), grouped.n / N - 1])
+    gain = grouped.excess(np.column_stack([0 * each, each]), weights)
     repays = _TRAINING_PAYS
-    if not (poor and pays) and not (evidence.noise_known and gain[1:].max(initial=0) > 1):
+    if not (poor and pays) and not (grouped.noise_known and gain[1:].max(initial=0) > 1):
         sentence = "The measurements do not show whether a holdout beats using the untrained score."
         repays = Check("B5", None, sentence)
-    return _conclude([_shape("B2", evidence, 0), crosses, convex, repays], size, poor, pays)
+    return _conclude([_shape("B2", grouped, 0), crosses, convex, repays], size, poor, pays)
 
 # %% ../../nbs/02_theory/03_assumptions.ipynb #2af32675
 def check_assumptions(*, N: int, k1: float, k2: CostCurve | LearningCurve) -> Assumptions:

@@ -99,7 +99,7 @@ def growth_orders(*, tune_interval: bool = False, usefulness: float = 1.0) -> Gr
 
 # %% ../../nbs/02_theory/04_growth.ipynb #60994f5b
 @dataclass(frozen=True)
-class SwingingWorld:
+class SinusoidalDrift:
     """Costs over one unit of time, beyond those of a perfect score."""
 
     speed: float = 3.0
@@ -157,7 +157,7 @@ class SwingingWorld:
         return total
 
 # %% ../../nbs/02_theory/04_growth.ipynb #bb09eebc
-def best_holdout(world: SwingingWorld, N: float, updates: int) -> tuple[float, int, int]:
+def best_holdout(world: SinusoidalDrift, N: float, updates: int) -> tuple[float, int, int]:
     """Return the least simulated cost, the size that gives it and `updates`."""
     from scipy.optimize import minimize_scalar
 
@@ -172,7 +172,7 @@ def best_holdout(world: SwingingWorld, N: float, updates: int) -> tuple[float, i
     return found.fun, size(found.x), updates
 
 
-def best_schedule(world: SwingingWorld, N: float) -> tuple[float, int, int]:
+def best_schedule(world: SinusoidalDrift, N: float) -> tuple[float, int, int]:
     """Return the same, with the number of updates chosen too."""
     return min(best_holdout(world, N, round(1.4**step)) for step in range(17))
 

@@ -28,35 +28,35 @@ def _roughness(means: Pooled) -> Floats:
 
 def _squares(means: Pooled) -> tuple[Floats, Floats]:
     """Return the sum of squares of the noise at each size, and its degrees of freedom."""
-    squares, freedom = means.scatter.copy(), (means.repeats - 1).astype(float)
-    if len(means.n) >= 4 and freedom.sum() < len(means.n) / 2:
+    squares, dof = means.scatter.copy(), (means.repeats - 1).astype(float)
+    if len(means.n) >= 4 and dof.sum() < len(means.n) / 2:
         # Neighbouring differences share three points, so each is worth 1 / 2.31 of a repeat.
         squares[1:-2] += _roughness(means) / 2.31
-        freedom[1:-2] += 1 / 2.31
-    return squares, freedom
+        dof[1:-2] += 1 / 2.31
+    return squares, dof
 
 # %% ../../nbs/02_theory/02_shape_tests.ipynb #fcbc8191
 def _local_noise(means: Pooled, starts: Integers) -> tuple[Floats, Floats]:
     """Return the variance at unit weight in each group of sizes, and its degrees of freedom."""
-    squares, freedom = (np.add.reduceat(part, starts) for part in _squares(means))
-    if not freedom.any():
-        return np.zeros(len(starts)), freedom
+    squares, dof = (np.add.reduceat(part, starts) for part in _squares(means))
+    if not dof.any():
+        return np.zeros(len(starts)), dof
     groups = np.arange(len(starts))
     within = np.abs(groups[:, None] - groups) <= groups[:, None, None]
-    reach = (within @ freedom >= min(10, freedom.sum()) - 1e-9).argmax(axis=0)
+    reach = (within @ dof >= min(10, dof.sum()) - 1e-9).argmax(axis=0)
     near = within[reach, groups]
-    own = squares / np.maximum(freedom, 1)
-    return np.maximum(own, near @ squares / (near @ freedom)), near @ freedom
+    own = squares / np.maximum(dof, 1)
+    return np.maximum(own, near @ squares / (near @ dof)), near @ dof
 
 
 def _understated(means: Pooled) -> bool:
     from scipy.special import chdtri
 
-    freedom = (means.repeats - 1).sum()
-    if freedom and means.scatter.sum() > chdtri(freedom, 0.01):
+    dof = (means.repeats - 1).sum()
+    if dof and means.scatter.sum() > chdtri(dof, 0.01):
         return True
     # The median passes over a real bump. It is 0.45 when the stated variances are right.
-    enough = freedom < len(means.n) / 2 and len(means.n) >= 12
+    enough = dof < len(means.n) / 2 and len(means.n) >= 12
     return bool(enough and np.median(_roughness(means)) > 1.5)
 
 # %% ../../nbs/02_theory/02_shape_tests.ipynb #4e7e49eb
@@ -64,7 +64,7 @@ GROUPS, FALSE_ALARMS = 24, 0.01
 
 
 @dataclass(frozen=True)
-class Evidence:
+class GroupedCurve:
     """The excess of k2 over k1 in groups of neighbouring sizes, with its uncertainty."""
 
     n: Floats
@@ -72,7 +72,7 @@ class Evidence:
     last: Floats
     gap: Floats
     covariances: tuple[Floats, ...]  # each comparison takes the most cautious
-    freedom: Floats
+    dof: Floats
     rounding: Floats
 
     def excess(self, groups: Integers, weights: Floats) -> Floats:
@@ -83,17 +83,17 @@ class Evidence:
         cells = groups[:, :, None], groups[:, None, :]
         variance = np.max([(pairs * c[cells]).sum(axis=(1, 2)) for c in self.covariances], axis=0)
         chance = FALSE_ALARMS / max(len(groups), 1)
-        quantile = -stdtrit(np.clip(self.freedom, 0.4, 1e6), chance)[groups].min(axis=1)
+        quantile = -stdtrit(np.clip(self.dof, 0.4, 1e6), chance)[groups].min(axis=1)
         margin = quantile * np.sqrt(np.maximum(variance, 0)) + self.rounding[groups].max(axis=1)
         return (weights * self.gap[groups]).sum(axis=1) / np.maximum(margin, 1e-300)
 
     @property
     def noise_known(self) -> bool:
         """Whether there is enough to tell a wobble from noise."""
-        return bool(self.freedom.min() >= 2)
+        return bool(self.dof.min() >= 2)
 
 
-def weigh(curve: LearningCurve, k1: float, N: int) -> Evidence:
+def group_sizes(curve: LearningCurve, k1: float, N: int) -> GroupedCurve:
     """Group the sizes of `curve` up to `N`, of which there must be at least one."""
     means = pool(curve)
     count = int((means.n <= N).sum())
@@ -107,7 +107,7 @@ def weigh(curve: LearningCurve, k1: float, N: int) -> Evidence:
 
     # Sizes beyond N are not judged, but they still tell us about the noise.
     beyond = np.append(starts, count) if count < len(means.n) else starts
-    noise, freedom = (part[: len(starts)] for part in _local_noise(means, beyond))
+    noise, dof = (part[: len(starts)] for part in _local_noise(means, beyond))
     covariances, certain = [np.diag(noise / total)], np.full(len(starts), np.inf)
     if curve.covariance is not None:
         joint = curve.covariance
@@ -118,11 +118,11 @@ def weigh(curve: LearningCurve, k1: float, N: int) -> Evidence:
         if means.repeats.min() > 1:
             covariances.append(shared)
         else:
-            covariances, freedom = [shared], certain
+            covariances, dof = [shared], certain
     elif means.stated and not _understated(means):
-        covariances, freedom = [np.diag(1 / total)], certain
+        covariances, dof = [np.diag(1 / total)], certain
     elif curve.variance is not None and not means.stated and not means.scatter.any():
-        covariances, freedom = [np.zeros((len(starts), len(starts)))], certain
+        covariances, dof = [np.zeros((len(starts), len(starts)))], certain
     rounding = 1e-14 * (average(np.abs(means.k2)) + abs(k1))
     sizes = average(means.n), means.n[starts], means.n[ends - 1]
-    return Evidence(*sizes, average(means.k2 - k1), tuple(covariances), freedom, rounding)
+    return GroupedCurve(*sizes, average(means.k2 - k1), tuple(covariances), dof, rounding)

@@ -15,17 +15,16 @@ import numpy as np
 from optholdout._base.validation import (
     Floats,
     Integers,
+    Mask,
     Seed,
-    as_floats,
     as_fraction,
     as_generator,
     warn_of,
 )
-from ..measuring.cohort_data import as_column, as_events, as_table, misalignment, take_rows
-from ..measuring.estimators import Blank
+from ..measuring.cohort_data import CohortData, as_column, validate_cohort
+from ..measuring.estimators import EstimatorTemplate
 from .assignment import as_identifiers, codes
 from optholdout.updating.trial_statistics import (
-    Mask,
     balance,
     calibration_slope,
     columns_of,
@@ -127,54 +126,44 @@ def _lines(refit: Refit) -> list[str]:
     return lines + [f"Warning: {warning}" for warning in refit.warnings]
 
 # %% ../../nbs/06_updating/04_refit.ipynb #bed85993
-def _as_mask(held_out: Any, rows: int) -> Mask:
-    column = as_column("held_out", held_out, rows)
-    for odd in (value for value in dict.fromkeys(column.tolist()) if value not in (0, 1)):
-        raise ValueError(
-            f"held_out must be True or False (or 1 or 0) for each row, as assign_holdout gives, but holds {odd!r:.60}."
-        )
-    if not column.any():
-        raise ValueError("held_out marks nobody, so there is nothing to fit. Check the assignment.")
-    return column.astype(bool)
-
-
-def _as_units(groups: Any, rows: int) -> Integers:
-    if groups is None:
-        return np.arange(rows)
+def _number_as_assigned(groups: Any, rows: int) -> Integers:
+    """Number the groups by the spelling that assignment gives them, so that 17 and "17" are one."""
     return as_column("groups", codes(as_identifiers("groups", groups)), rows)
 
 
-def _unfitted(estimator: Any, rng: Seed) -> Any:
-    if isinstance(estimator, type) or not all(hasattr(estimator, m) for m in ("fit", "get_params")):
-        raise TypeError(
-            f"estimator must be a scikit-learn classifier or pipeline, such as LogisticRegression(), but got {estimator!r:.60}."
-        )
-    return Blank(estimator).fresh(int(as_generator(rng).integers(2**31)))
-
-
-def _calibration(y: Floats, risk: Floats, unit: Integers, level: float) -> Calibration:
-    rate, predicted = event_rate(y, unit, level), float(risk.mean())
-    ends = rate.interval and (rate.interval[0] / predicted, rate.interval[1] / predicted)
-    slope = calibration_slope(y, risk, unit, level) or (None, None)
-    return Calibration(float(risk.sum()), rate.value / predicted, ends, *slope)
-
-
-def _as_risks(old_risk: Any, held: Mask) -> Floats:
-    if hasattr(old_risk, "fit"):
-        raise TypeError("old_risk must be risks, not a model. Give model.predict_proba(X)[:, 1].")
-    risk = as_floats("old_risk", as_column("old_risk", old_risk, len(held)), 0)
-    if risk.max() > 1 or not risk[held].any():
+def _held_out_rows(data: CohortData) -> Mask:
+    """Return the mask of the holdout, if a score can be fitted to it."""
+    held = data.held_out
+    if held is None or not held.any():
+        raise ValueError("held_out marks nobody, so there is nothing to fit. Check the assignment.")
+    if data.old_risk is not None and not data.old_risk[held].any():
         raise ValueError(
-            f"old_risk must hold the old score's risks, from 0 to 1, for the held out as well, but its "
-            f"largest is {risk.max():g} overall and {risk[held].max():g} among them. Write 10% as 0.1."
+            "old_risk is 0 for every held-out row. Give the old score's risks for the held out as well."
         )
-    return risk
+    events = data.events[held]
+    if events.min() == events.max():
+        raise ValueError(
+            f"{'All' if events[0] else 'None'} of the {len(events):,} rows in held_out had the event, so no "
+            "score can be fitted. Hold out more people, or wait for more outcomes."
+        )
+    return held
+
+
+def _calibration(holdout: CohortData, level: float) -> Calibration | None:
+    risk = holdout.old_risk
+    if risk is None:
+        return None
+    rate, predicted = event_rate(holdout.events, holdout.group, level), float(risk.mean())
+    ends = rate.interval and (rate.interval[0] / predicted, rate.interval[1] / predicted)
+    slope = calibration_slope(holdout.events, risk, holdout.group, level) or (None, None)
+    return Calibration(float(risk.sum()), rate.value / predicted, ends, *slope)
 
 # %% ../../nbs/06_updating/04_refit.ipynb #bc79fc6e
 EVENTS_PER_PARAMETER = 10
+_MIN_GROUPS_PER_ARM = 10
 
 
-def _event_doubts(model: Any, y: Floats, columns: int) -> list[str]:
+def _event_warnings(model: Any, y: Floats, columns: int) -> list[str]:
     last = getattr(model, "best_estimator_", model)
     while hasattr(last, "steps"):  # encoding may have multiplied the columns
         last = last.steps[-1][1]
@@ -188,25 +177,25 @@ def _event_doubts(model: Any, y: Floats, columns: int) -> list[str]:
     ]
 
 
-def _design_doubts(held: Mask, unit: Integers, uneven: list[str]) -> list[str]:
-    doubts = []
-    if uneven:
-        doubts.append(
-            f"The held out differ from the scored by more than chance in {', '.join(uneven[:5])}. Check the "
+def _design_warnings(held: Mask, unit: Integers, unbalanced: list[str]) -> list[str]:
+    messages = []
+    if unbalanced:
+        messages.append(
+            f"The held out differ from the scored by more than chance in {', '.join(unbalanced[:5])}. Check the "
             "assignment, that all rows come from the window, and that groups is given if groups were assigned."
         )
     if unit.max() + 1 == len(unit):
-        return doubts
+        return messages
     inside, outside = np.unique(unit[held]), np.unique(unit[~held])
     if mixed := len(np.intersect1d(inside, outside)):
-        doubts.append(
+        messages.append(
             f"Some groups ({mixed:,}) have both held-out and scored rows. Give groups only if they were assigned whole."
         )
-    if (fewest := min(len(inside), len(outside) or len(inside))) < 10:
-        doubts.append(
-            f"One side has too few groups ({fewest}) for reliable intervals. Assign at least 10 to each."
+    if (fewest := min(len(inside), len(outside) or len(inside))) < _MIN_GROUPS_PER_ARM:
+        messages.append(
+            f"One side has too few groups ({fewest}) for reliable intervals. Assign at least {_MIN_GROUPS_PER_ARM} to each."
         )
-    return doubts
+    return messages
 
 # %% ../../nbs/06_updating/04_refit.ipynb #f4317fd4
 def refit_on_holdout(
@@ -245,43 +234,47 @@ def refit_on_holdout(
     rng : int or numpy Generator, optional
         Seeds any `random_state` that the model leaves unset.
     """
-    model, table, events = _unfitted(estimator, rng), as_table(X), as_events(y, pos_label)
-    rows, level = table.shape[0], as_fraction("level", level, ends=False)
-    events = as_column("y", events, rows)
-    held, unit = _as_mask(held_out, rows), _as_units(groups, rows)
-    risk = None if old_risk is None else _as_risks(old_risk, held)
-    seen = events[held]
-    if seen.min() == seen.max():
-        raise ValueError(
-            f"{'All' if seen[0] else 'None'} of the {len(seen):,} rows in held_out had the event, so no "
-            "score can be fitted. Hold out more people, or wait for more outcomes."
-        )
-    model.fit(take_rows(table, np.flatnonzero(held)), seen.astype(int))
-
-    untouched, scored, gap = event_rate(seen, unit[held], level), None, None
-    gaps: dict[str, float] = {}
-    uneven: list[str] = []
-    if not held.all():
-        scored = event_rate(events[~held], unit[~held], level)
-        gap = rate_difference(untouched, scored)
-        extra = [] if risk is None else [("old_risk", risk)]
-        gaps, uneven = balance(itertools.chain(columns_of(table), extra), held, unit)
-    doubts = (
-        *misalignment(X, y=y, held_out=held_out, old_risk=old_risk, groups=groups),
-        *_event_doubts(model, seen, table.shape[1]),
-        *_design_doubts(held, unit, uneven),
+    model = EstimatorTemplate(estimator).fresh(int(as_generator(rng).integers(2**31)))
+    level = as_fraction("level", level, ends=False)
+    data = validate_cohort(
+        X,
+        y,
+        held_out=held_out,
+        old_risk=old_risk,
+        groups=groups,
+        pos_label=pos_label,
+        number_groups=_number_as_assigned,
     )
-    warn_of(doubts)
+    held = _held_out_rows(data)
+    holdout = data.take(np.flatnonzero(held))
+    model.fit(holdout.X, holdout.events.astype(int))
+
+    held_out_rate = event_rate(holdout.events, holdout.group, level)
+    scored_rate, difference = None, None
+    differences: dict[str, float] = {}
+    unbalanced: list[str] = []
+    if not held.all():
+        scored_rate = event_rate(data.events[~held], data.group[~held], level)
+        difference = rate_difference(held_out_rate, scored_rate)
+        old_score = [] if data.old_risk is None else [("old_risk", data.old_risk)]
+        columns = itertools.chain(columns_of(data.X), old_score)
+        differences, unbalanced = balance(columns, held, data.group)
+    messages = (
+        *data.warnings,
+        *_event_warnings(model, holdout.events, data.X.shape[1]),
+        *_design_warnings(held, data.group, unbalanced),
+    )
+    warn_of(messages)
     return Refit(
         model=model,
-        size=len(seen),
-        events=int(seen.sum()),
-        held_out_rate=untouched.value,
-        scored_rate=None if scored is None else scored.value,
-        difference=None if gap is None else gap.value,
-        difference_interval=None if gap is None else gap.interval,
-        balance=gaps,
-        calibration=None if risk is None else _calibration(seen, risk[held], unit[held], level),
+        size=len(holdout),
+        events=int(holdout.events.sum()),
+        held_out_rate=held_out_rate.value,
+        scored_rate=None if scored_rate is None else scored_rate.value,
+        difference=None if difference is None else difference.value,
+        difference_interval=None if difference is None else difference.interval,
+        balance=differences,
+        calibration=_calibration(holdout, level),
         level=level,
-        warnings=doubts,
+        warnings=messages,
     )

@@ -7,21 +7,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._base.validation import Floats, Integers
+from .._base.validation import Floats, Integers, Mask
 
 # %% auto #0
 __all__ = []
 
 # %% ../../nbs/06_updating/03_trial_statistics.ipynb #bdd13e6b
-Mask: TypeAlias = NDArray[np.bool_]
-
-
-class Measured(NamedTuple):
+class Estimate(NamedTuple):
     """An estimate, with an interval where the data allow one."""
 
     value: float
@@ -34,7 +30,7 @@ def _totals(unit: Integers, *values: Any) -> list[Floats]:
     return [np.bincount(unit, one)[present].astype(float) for one in values]
 
 # %% ../../nbs/06_updating/03_trial_statistics.ipynb #efcc7e40
-def event_rate(y: Floats, unit: Integers, level: float) -> Measured:
+def event_rate(y: Floats, unit: Integers, level: float) -> Estimate:
     """Return the share of events, where rows of one `unit` may be alike."""
     from scipy.special import ndtri, stdtrit
 
@@ -42,28 +38,32 @@ def event_rate(y: Floats, unit: Integers, level: float) -> Measured:
     events, rows = _totals(unit, y, np.ones(len(y)))
     if len(rows) < len(y):
         if len(rows) < 2:
-            return Measured(rate, None)
+            return Estimate(rate, None)
         variance = (len(rows) - 1) * np.var((y.sum() - events) / (len(y) - rows))
         if variance * people > rate * (1 - rate):
             people = rate * (1 - rate) / variance
         z = stdtrit(len(rows) - 1, (1 + level) / 2)
-    pull = z**2 / people
-    reach = math.sqrt(pull * rate * (1 - rate) + pull**2 / 4)
-    low, high = (float((rate + pull / 2 + side * reach) / (1 + pull)) for side in (-1, 1))
-    return Measured(rate, (max(low, 0.0), min(high, 1.0)))
+    shrinkage = z**2 / people
+    half_width = math.sqrt(shrinkage * rate * (1 - rate) + shrinkage**2 / 4)
+    low, high = (
+        float((rate + shrinkage / 2 + side * half_width) / (1 + shrinkage)) for side in (-1, 1)
+    )
+    return Estimate(rate, (max(low, 0.0), min(high, 1.0)))
 
 
-def rate_difference(first: Measured, second: Measured) -> Measured:
+def rate_difference(first: Estimate, second: Estimate) -> Estimate:
     """Return one rate minus another, independent one."""
     gap = first.value - second.value
     if first.interval is None or second.interval is None:
-        return Measured(gap, None)
+        return Estimate(gap, None)
     below = math.hypot(first.value - first.interval[0], second.interval[1] - second.value)
     above = math.hypot(first.interval[1] - first.value, second.value - second.interval[0])
-    return Measured(gap, (gap - below, gap + above))
+    return Estimate(gap, (gap - below, gap + above))
 
 # %% ../../nbs/06_updating/03_trial_statistics.ipynb #b3792187
 MAX_SPARSE_COLUMNS = 200
+_MAX_LEVELS = 20
+_NOTABLE_DIFFERENCE, _FALSE_ALARM_RATE = 0.1, 0.001
 
 
 def columns_of(X: Any) -> Iterator[tuple[str, Any]]:
@@ -77,7 +77,7 @@ def columns_of(X: Any) -> Iterator[tuple[str, Any]]:
         yield str(name), X.iloc[:, i] if hasattr(X, "iloc") else np.asarray(X[:, i])
 
 
-def _aspects(values: Any) -> Iterator[Floats]:
+def _encodings(values: Any) -> Iterator[Floats]:
     """Yield the numbers by which a column is compared, with NaN where one does not apply."""
     import pandas as pd
 
@@ -91,7 +91,7 @@ def _aspects(values: Any) -> Iterator[Floats]:
         yield column.to_numpy(dtype=float, na_value=np.nan)
         return
     codes = pd.factorize(column.astype(str))[0]
-    for level in np.argsort(-np.bincount(codes[~missing]), kind="stable")[:20]:
+    for level in np.argsort(-np.bincount(codes[~missing]), kind="stable")[:_MAX_LEVELS]:
         yield (codes == level).astype(float)
 
 # %% ../../nbs/06_updating/03_trial_statistics.ipynb #1fb346b2
@@ -121,17 +121,19 @@ def balance(
     from scipy.special import ndtri
 
     found = {
-        name: [_imbalance(aspect, held, unit) for aspect in _aspects(values)]
+        name: [_imbalance(encoded, held, unit) for encoded in _encodings(values)]
         for name, values in columns
     }
-    limit = -ndtri(0.0005 / sum(map(len, found.values())))
+    limit = -ndtri(_FALSE_ALARM_RATE / 2 / sum(map(len, found.values())))
     gaps = {name: max((gap for gap, _ in pairs), key=abs) for name, pairs in found.items()}
     return gaps, [
-        name for name, pairs in found.items() if any(abs(g) > 0.1 and z > limit for g, z in pairs)
+        name
+        for name, pairs in found.items()
+        if any(abs(g) > _NOTABLE_DIFFERENCE and z > limit for g, z in pairs)
     ]
 
 # %% ../../nbs/06_updating/03_trial_statistics.ipynb #021d0d48
-def calibration_slope(y: Floats, risk: Floats, unit: Integers, level: float) -> Measured | None:
+def calibration_slope(y: Floats, risk: Floats, unit: Integers, level: float) -> Estimate | None:
     """Return the slope, or None if the risks are constant or separate the outcomes."""
     from scipy.optimize import minimize
     from scipy.special import expit, logit, stdtrit
@@ -159,7 +161,7 @@ def calibration_slope(y: Floats, risk: Floats, unit: Integers, level: float) -> 
     influence = (y - expit(design @ beta)) * (design @ np.linalg.pinv(information(beta))[1])
     (parts,) = _totals(unit, influence / x.std())
     if len(parts) < 2:
-        return Measured(slope, None)
+        return Estimate(slope, None)
     error = math.sqrt(len(parts) * parts.var(ddof=1))
-    reach = float(stdtrit(len(parts) - 1, (1 + level) / 2) * error)
-    return Measured(slope, (slope - reach, slope + reach))
+    half_width = float(stdtrit(len(parts) - 1, (1 + level) / 2) * error)
+    return Estimate(slope, (slope - half_width, slope + half_width))

@@ -310,6 +310,6 @@ def test_a_failed_write_leaves_the_earlier_output(monkeypatch):
 
 
 def test_the_command_starts_without_the_heavy_libraries():
-    code = "import sys, optholdout.assign_file; print(*sys.modules)"
+    code = "import sys, optholdout.cli.assign_command; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"sklearn", "pandas", "matplotlib", "openpyxl", "scipy.stats"} & set(loaded)

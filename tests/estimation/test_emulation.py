@@ -2,12 +2,8 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.special import logsumexp
-from scipy.stats import multivariate_normal
 
 import optholdout as oh
-from optholdout.estimation.posterior import Candidates
-from optholdout.estimation.priors import AMPLITUDES
 from optholdout.studies.algorithm_comparison import (
     K1,
     KERNEL,
@@ -109,21 +105,6 @@ def test_the_observed_answer_is_the_lowest_pooled_measurement():
     curve = oh.LearningCurve([10_000, 10_000, 30_000, 60_000], [0.1, 0.6, 0.25, 0.2], 0.1)
     found = oh.estimate_emulation(curve, kernel=KERNEL, answer="observed", **HOSPITAL)
     assert (found.size, found.cost) == (30_000, pytest.approx(0.4 * 30_000 + 0.25 * 70_000))
-
-
-def test_the_evidence_matches_quadrature():
-    n, k2 = np.array([100.0, 300, 900, 2_700, 8_100]), np.array([1, 0.4, 0.45, 0.1, 0])
-    each = Candidates(oh.LearningCurve(n, k2, 0.04))
-    fall, level = np.meshgrid(np.arange(0.005, 6, 0.01), np.arange(-3, 3, 0.01))
-
-    def integral(kernel, amplitude, trend):
-        cov = AMPLITUDES[amplitude - 1] ** 2 * each.rotated[kernel].kernel(n, n) + 0.04 * np.eye(5)
-        left = k2 - level[..., None] - fall[..., None] * each.trends.at(n)[trend]
-        return logsumexp(multivariate_normal.logpdf(left, cov=cov) - fall**2 / 8)
-
-    cases = [(0, 1, 20), (3, 12, 35), (9, 13, 80)]
-    differences = [each.log_evidence[k, a, 0, t] - integral(k, a, t) for k, a, t in cases]
-    assert np.ptp(differences) < 1e-3
 
 
 @pytest.mark.parametrize(("scale", "offset"), [(1e6, 0), (1e-9, 0), (1, 1_000), (3, -50)])

@@ -177,7 +177,7 @@ def test_groups_never_straddle_training_and_test(seen):
 def test_splits_keep_groups_whole_and_test_them_equally_often(members, repeats):
     group = np.repeat(np.arange(len(members)), members)
     splits = make_splits(group, repeats, np.random.default_rng(0))
-    tested = splits.tested[:, splits.bundle]
+    tested = splits.tested[:, splits.block]
     assert (tested == tested[:, np.searchsorted(group, group)]).all()
     assert tested.any(axis=1).all()
     assert np.ptp(tested.sum(axis=0)) <= 1

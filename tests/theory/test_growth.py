@@ -3,7 +3,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from optholdout.theory.growth import SwingingWorld, fitted_order, growth_orders, holdout_cost_bound
+from optholdout.theory.growth import (
+    SinusoidalDrift,
+    fitted_order,
+    growth_orders,
+    holdout_cost_bound,
+)
 
 CONSTANTS = {"k1": 0.1, "error_cost": 1, "error_scale": 2, "drift_rate": 0.3}
 
@@ -19,7 +24,7 @@ def test_the_simulator_agrees_with_one_that_follows_every_person(usefulness):
             scored = start + rng.uniform(0, 1 / updates - n / N, (N // updates - n, 1))
             errors = np.mean((score - 0.3 - 0.1 * np.sin(3 * scored + phase)) ** 2, axis=1)
             totals[repeat] += 0.1 * n + np.sum(errors**usefulness)
-    simulated = SwingingWorld(usefulness=usefulness).holdout(N, updates, n)
+    simulated = SinusoidalDrift(usefulness=usefulness).holdout(N, updates, n)
     assert simulated == pytest.approx(totals.mean(), abs=4 * totals.std() / np.sqrt(len(totals)))
 
 
@@ -27,7 +32,7 @@ def test_naive_updating_without_drift_follows_its_recurrence():
     error, total = 0.0, 0.0
     for _ in range(10):
         total, error = total + error / 10, (0.1 - error) ** 2
-    assert SwingingWorld(speed=0).naive(1e12, 10) / 1e12 == pytest.approx(total, rel=1e-4)
+    assert SinusoidalDrift(speed=0).naive(1e12, 10) / 1e12 == pytest.approx(total, rel=1e-4)
 
 
 @given(
@@ -37,7 +42,7 @@ def test_the_bound_is_never_exceeded(digits, updates, each, usefulness, speed):
     N, n = 10.0**digits, 8 * each
     constants = CONSTANTS | {"drift_rate": speed / 10, "usefulness": usefulness}
     bound = holdout_cost_bound(n, N=N, interval=1 / updates, **constants)
-    assert SwingingWorld(speed, usefulness).holdout(N, updates, n) <= bound
+    assert SinusoidalDrift(speed, usefulness).holdout(N, updates, n) <= bound
 
 
 @pytest.mark.parametrize("usefulness", [1, 0.7, 0.4])
