@@ -8,7 +8,7 @@ from __future__ import annotations
 import json
 import os
 import secrets
-import shutil
+import stat
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -42,7 +42,7 @@ def replacing(path: PathLike) -> Iterator[Path]:
     try:
         temporary.touch(exist_ok=False)
         if target.exists():
-            shutil.copymode(target, temporary)
+            temporary.chmod(stat.S_IMODE(target.stat().st_mode))
         yield temporary
         with temporary.open("r+b") as written:
             os.fsync(written.fileno())

@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -267,8 +267,7 @@ class EmulationEstimate:
 MAX_PAPER_SIZES = 3_000
 
 
-@dataclass(frozen=True)
-class MeasuredCosts:
+class MeasuredCosts(NamedTuple):
     """The pooled measurements of l(n) - k1 N."""
 
     n: Floats

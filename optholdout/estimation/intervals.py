@@ -6,6 +6,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -61,8 +62,7 @@ class SizingProblem:
         return float(low), float(high)
 
 
-@dataclass(frozen=True)
-class OptimumDraws:
+class OptimumDraws(NamedTuple):
     """The optimum for each of many draws of the curve, N and k1."""
 
     size: Floats

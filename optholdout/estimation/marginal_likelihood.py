@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,8 +37,7 @@ _ROUNDING_VARIANCE = 1e-12  # even exact costs are taken as rounded, at a millio
 _JITTER = 1e-9  # keeps a singular covariance invertible
 
 
-@dataclass(frozen=True)
-class StandardisedCurve:
+class StandardisedCurve(NamedTuple):
     """The mean costs as `origin + unit * y`, with their noise and the trends that may fit them."""
 
     n: Floats
@@ -110,8 +109,7 @@ def standardise(curve: LearningCurve, paired: bool, prior: CostCurve | None) -> 
     )
 
 # %% ../../nbs/04_estimation/06_marginal_likelihood.ipynb #e1acce22
-@dataclass(frozen=True)
-class Eigenbasis:
+class Eigenbasis(NamedTuple):
     """The coordinates in which one kernel and the noise are both diagonal."""
 
     kernel: MaternKernel
@@ -146,8 +144,7 @@ def _eigenbasis(data: StandardisedCurve, kernel: MaternKernel) -> Eigenbasis:
 _FALL_SCALE = 2  # A: the fall is seldom more than a few times the measured range
 
 
-@dataclass(frozen=True)
-class Level:
+class Level(NamedTuple):
     """The distribution of the level given the fall: equation (3)."""
 
     estimate: Floats  # c hat
@@ -212,8 +209,7 @@ def _log_marginal_likelihood(basis: Eigenbasis, level: Level, fall: Fall) -> Flo
     return without_trend + np.log(fall.sd) + fall.z**2 / 2 + log_ndtr(fall.z)
 
 # %% ../../nbs/04_estimation/06_marginal_likelihood.ipynb #6508b6b0
-@dataclass(frozen=True)
-class KernelModels:
+class KernelModels(NamedTuple):
     """The models that share a kernel. Their arrays run by amplitude, noise factor and trend."""
 
     basis: Eigenbasis
@@ -222,8 +218,7 @@ class KernelModels:
     log_likelihood: Floats
 
 
-@dataclass(frozen=True)
-class ModelGrid:
+class ModelGrid(NamedTuple):
     """Every model, fitted to one curve."""
 
     data: StandardisedCurve

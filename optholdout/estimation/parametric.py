@@ -7,7 +7,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from statistics import NormalDist
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -118,14 +117,16 @@ def delta_estimate(
     warnings: tuple[str, ...] = (),
 ) -> ParametricEstimate:
     """Return the paper's intervals, given the covariance of (N, k1, theta)."""
-    N, k1, normal = problem.N, problem.k1, NormalDist()
+    from scipy.special import ndtr, ndtri
+
+    N, k1 = problem.N, problem.k1
     best, gradient = optimal_size(N=N, k1=k1, k2=k2), optimum_gradient(N=N, k1=k1, k2=k2)
     by_size, by_cost = (np.array(list(one.values())) for one in (gradient.size, gradient.cost))
     by_saving = np.r_[k1, N, np.zeros(len(cov) - 2)] - by_cost
     size_se, cost_se, saving_se = (
         float(np.sqrt(max(g @ cov @ g, 0))) for g in (by_size, by_cost, by_saving)
     )
-    z = normal.inv_cdf((1 + problem.level) / 2)
+    z = float(ndtri((1 + problem.level) / 2))
     sizes = round(max(best.size - z * size_se, 1)), round(min(best.size + z * size_se, N))
     if best.size in (1, N):
         sizes = 1, N
@@ -133,9 +134,7 @@ def delta_estimate(
             "The best size is at an end of its range, where the delta method says nothing. Use the bootstrap.",
         )
     costs = best.cost - z * cost_se, best.cost + z * cost_se
-    chance = (
-        normal.cdf((best.cost - k1 * N) / saving_se) if saving_se else float(not best.worthwhile)
-    )
+    chance = float(ndtr((best.cost - k1 * N) / saving_se) if saving_se else not best.worthwhile)
     return ParametricEstimate(
         best.size, best.cost, best.worthwhile, sizes, costs, chance, k2, warnings
     )

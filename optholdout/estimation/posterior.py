@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -52,8 +52,7 @@ def _weights(grid: ModelGrid, power_law_prior: float) -> Floats:
     return weights / weights.sum()
 
 # %% ../../nbs/04_estimation/07_posterior.ipynb #b1b42b69
-@dataclass(frozen=True)
-class _MeanTerms:
+class _MeanTerms(NamedTuple):
     level: float
     falls: Floats  # by trend
     alpha: Floats  # by measured size
@@ -73,8 +72,7 @@ def _mean_terms(models: KernelModels, weights: Floats) -> _MeanTerms:
 _VARIANCE_SAMPLE = 256
 
 
-@dataclass(frozen=True)
-class _ModelSample:
+class _ModelSample(NamedTuple):
     """Some of the models that share a kernel. Each array has a row for each model."""
 
     basis: Eigenbasis

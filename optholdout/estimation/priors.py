@@ -6,8 +6,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,8 +27,7 @@ _EXPONENTS = np.geomspace(0.02, 5, 41)
 _DELAYED_EXPONENTS = _EXPONENTS[12::2]  # from 0.1, below which a delay hardly shows
 
 
-@dataclass(frozen=True)
-class Trends:
+class Trends(NamedTuple):
     """Falling shapes, with a row for each."""
 
     at: Callable[[Floats], Floats]
@@ -89,8 +88,7 @@ _MEDIAN_AMPLITUDE, _LOG_AMPLITUDE_SD, _AMPLITUDE_DENSITY_FLOOR = 0.25, 1.5, 0.01
 AMPLITUDES = np.r_[0, np.geomspace(1e-5, 1, 14)]  # the first stands for no departure
 
 
-@dataclass(frozen=True)
-class MaternKernel:
+class MaternKernel(NamedTuple):
     """The covariance of a departure of unit amplitude: equation (3)."""
 
     length_scale: float
@@ -135,8 +133,7 @@ _FACTOR_Z_SCORES = np.array([-2.4, -1.2, 0, 1.2, 2.4])
 _FURTHER_LOG_FACTORS = np.array([-6, -2])  # below the lowest of those
 
 
-@dataclass(frozen=True)
-class Noise:
+class Noise(NamedTuple):
     """The covariance of the pooled means, up to a factor that takes one of a few values."""
 
     variance: Floats

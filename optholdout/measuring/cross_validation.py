@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,8 +20,7 @@ __all__ = []
 _BLOCKS, _COARSE_BLOCKS = 200, 50
 
 
-@dataclass(frozen=True)
-class Splits:
+class Splits(NamedTuple):
     """Test sets made of blocks, which are made of whole groups."""
 
     block: Integers  # for each row
@@ -64,8 +63,7 @@ def shuffled(rows: Integers, group: Integers, rng: np.random.Generator) -> Integ
     return rows[np.argsort(rng.permutation(groups)[group[rows]], kind="stable")]
 
 # %% ../../nbs/03_measuring/05_cross_validation.ipynb #06a58dc4
-@dataclass(frozen=True)
-class _RepeatComponents:
+class _RepeatComponents(NamedTuple):
     training: Floats
     interaction: Floats
     dof: float

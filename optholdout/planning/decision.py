@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from functools import cache
-from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 
@@ -49,8 +49,7 @@ _QUANTILE_SHRINKAGE = 0.8
 _AMPLE_RANGE = 4  # measured to this multiple of the size, the data decide and not the prior
 
 
-@dataclass(frozen=True)
-class _Simulation:
+class _Simulation(NamedTuple):
     """A value for each draw."""
 
     N: Floats
@@ -73,12 +72,13 @@ def _simulate(
 
 def _size_interval_level(estimate: CurveEstimate, problem: SizingProblem, size: int) -> float:
     """Return equation (3) where it applies, and otherwise the level that was asked for."""
+    from scipy.special import ndtr, ndtri
+
     stated_errors = problem.k1_se > 0 or problem.N_se > 0
     amply_measured = _AMPLE_RANGE * size <= estimate.means.n[-1]
     if estimate.method == "parametric" or not estimate.paired or stated_errors or amply_measured:
         return problem.level
-    normal = NormalDist()
-    return 2 * normal.cdf(_QUANTILE_SHRINKAGE * normal.inv_cdf((1 + problem.level) / 2)) - 1
+    return float(2 * ndtr(_QUANTILE_SHRINKAGE * ndtri((1 + problem.level) / 2)) - 1)
 
 # %% ../../nbs/05_planning/02_decision.ipynb #1f21c102
 _NEXT_SIZE_CANDIDATES = 40

@@ -5,7 +5,7 @@
 # %% ../../nbs/02_theory/02_shape_tests.ipynb #96726790
 from __future__ import annotations
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -66,8 +66,7 @@ def _understated(means: Pooled) -> bool:
 GROUPS, FALSE_ALARMS = 24, 0.01
 
 
-@dataclass(frozen=True)
-class GroupedCurve:
+class GroupedCurve(NamedTuple):
     """The excess of k2 over k1 in groups of neighbouring sizes, with its uncertainty."""
 
     n: Floats
