@@ -909,8 +909,6 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
             'optholdout.planning.plan': { 'optholdout.planning.plan.Plan': ('05_planning/plan.html#plan', 'optholdout/planning/plan.py'),
                                           'optholdout.planning.plan.Plan.__getstate__': ( '05_planning/plan.html#plan.__getstate__',
                                                                                           'optholdout/planning/plan.py'),
-                                          'optholdout.planning.plan.Plan.__post_init__': ( '05_planning/plan.html#plan.__post_init__',
-                                                                                           'optholdout/planning/plan.py'),
                                           'optholdout.planning.plan.Plan.__repr__': ( '05_planning/plan.html#plan.__repr__',
                                                                                       'optholdout/planning/plan.py'),
                                           'optholdout.planning.plan.Plan._estimate': ( '05_planning/plan.html#plan._estimate',

@@ -120,9 +120,9 @@ class Eigenbasis(NamedTuple):
     y: Floats  # R y
     trends: Floats  # R phi, by trend and coordinate
 
-    def inner(self, x: Floats, z: Floats) -> Floats:
+    def inner(self, x: Floats, other: Floats) -> Floats:
         """Return equation (2) for rotated vectors, by amplitude, noise factor and trend."""
-        return self.precision @ np.atleast_2d(x * z).T
+        return self.precision @ np.atleast_2d(x * other).T
 
 
 def _eigenbasis(data: StandardisedCurve, kernel: MaternKernel) -> Eigenbasis:

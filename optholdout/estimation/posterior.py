@@ -130,6 +130,7 @@ _JITTER = 1e-11  # lets a very smooth kernel be factorised
 
 
 def _log_knots(data: StandardisedCurve) -> Floats:
+    """Return log sizes in three runs: below, around and far beyond the largest measured one."""
     low, high = np.log([data.smallest, data.largest])
     return np.r_[
         np.linspace(low - 2, high - 2, 60, endpoint=False),

@@ -84,7 +84,7 @@ def given_trend(prior: CostCurve, sizes: Floats) -> Trends:
 _LOG_LENGTH_SCALES = (0.3, 0.75, 2, 5)
 _FADING_RATES = (0, 0.5)
 _LINEAR_LENGTH_SCALES = (0.05, 0.1, 0.2)  # as shares of the largest measured size
-_MEDIAN_AMPLITUDE, _LOG_AMPLITUDE_SD, _AMPLITUDE_DENSITY_FLOOR = 0.25, 1.5, 0.01
+_MEDIAN_AMPLITUDE, _LOG_AMPLITUDE_SD, _AMPLITUDE_DENSITY_OFFSET = 0.25, 1.5, 0.01
 AMPLITUDES = np.r_[0, np.geomspace(1e-5, 1, 14)]  # the first stands for no departure
 
 
@@ -122,7 +122,7 @@ def departure_kernels(smallest: float, largest: float) -> list[MaternKernel]:
 def amplitude_prior() -> Floats:
     """Return equation (4) as the probability of each positive value in `AMPLITUDES`."""
     z = np.log(AMPLITUDES[1:] / _MEDIAN_AMPLITUDE) / _LOG_AMPLITUDE_SD
-    density = np.exp(-0.5 * z**2) + _AMPLITUDE_DENSITY_FLOOR
+    density = np.exp(-0.5 * z**2) + _AMPLITUDE_DENSITY_OFFSET
     return density / density.sum()
 
 # %% ../../nbs/04_estimation/05_priors.ipynb #db407e75

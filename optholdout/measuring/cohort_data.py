@@ -159,7 +159,7 @@ class CohortData:
 
 # %% ../../nbs/03_measuring/02_cohort_data.ipynb #55f35d20
 def _as_scores(name: str, values: Any, rows: int) -> Floats:
-    if hasattr(values, "fit"):
+    if callable(getattr(values, "fit", None)):
         raise TypeError(f"{name} must be risks, not a model. Give model.predict_proba(X)[:, 1].")
     return as_floats(name, as_column(name, values, rows))
 

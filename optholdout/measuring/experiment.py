@@ -141,9 +141,13 @@ class Experiment:
         rng: np.random.Generator,
     ) -> FitResults:
         """Train on the first n of `train_rows` for each size, and cost each `block` of test rows."""
-        train, test = self.data.take(train_rows[: sizes[-1]]), self.data.take(test_rows)
-        outcomes, seeds = train.events.astype(int), rng.integers(2**31, size=len(sizes))
-        results = FitResults()
+        train_rows, test = train_rows[: sizes[-1]], self.data.take(test_rows)
+        # A fit needs only these two columns, and copying the others would slow a large cohort.
+        X_train, outcomes = (
+            take_rows(self.data.X, train_rows),
+            self.data.events[train_rows].astype(int),
+        )
+        results, seeds = FitResults(), rng.integers(2**31, size=len(sizes))
 
         def record_cost(risk: Floats) -> None:
             results.totals.append(block_totals(self.cost, test.target, risk, block, blocks))
@@ -151,7 +155,7 @@ class Experiment:
         with isolated(self.template.settings) as caught:
             record_cost(self._current_practice(test))
             for n, seed in zip(sizes.tolist(), seeds.tolist(), strict=True):
-                X = take_rows(train.X, slice(n))
+                X = take_rows(X_train, slice(n))
                 predicted = fit_and_predict(self.template, X, outcomes[:n], test.X, seed)
                 if isinstance(predicted, str):
                     failure, risk = predicted, np.full(len(test), self._uninformed_risk)
@@ -216,4 +220,4 @@ def measure_once(cohort: Cohort, n: int, rng: np.random.Generator) -> tuple[floa
         raise ValueError(f"n = {n:,} leaves no whole group to test on. Choose a smaller size.")
     results = experiment.run(order, test, np.array([n]), np.zeros(len(test), dtype=int), 1, rng)
     current_practice, model = (float(totals[0]) for totals in results.totals)
-    return experiment.k1 + (model - current_practice) / len(test), results
+    return cohort.k1 + (model - current_practice) / len(test), results

@@ -181,10 +181,15 @@ def run_experiment(
         delayed(_run_repeat)(experiment, splits.block, tested, grid, seed)
         for tested, seed in zip(splits.tested, seeds, strict=True)
     )
-    results = Parallel(n_jobs=n_jobs, return_as="generator")(tasks)
-    runs = list(
-        progress_bar(progress, iterable=results, total=repeats, desc="Refitting", unit="repeat")
-    )
+    runs = []
+    with progress_bar(progress, total=repeats, desc="Refitting", unit="repeat") as bar:
+        results = Parallel(n_jobs=n_jobs, return_as="generator")(tasks)
+        try:
+            for run in results:
+                runs.append(run)
+                bar.update()
+        except KeyboardInterrupt as interrupt:
+            results.throw(interrupt)  # joblib then stops its workers without a warning
     _require_a_working_fit(runs, grid[-1])
     return _curve_from_runs(experiment, grid, runs, splits.people)
 

@@ -28,6 +28,9 @@ from ..theory.cost import excess_cost, near_optimal_range, optimal_size
 __all__ = []
 
 # %% ../../nbs/05_planning/02_decision.ipynb #f0542c59
+_BASINS = 3  # the local minima on the grid that are refined
+
+
 def _best_size(
     k2: Callable[[Floats], Floats], problem: SizingProblem, lowest: int, measured: Floats
 ) -> int:
@@ -40,7 +43,7 @@ def _best_size(
     if isinstance(k2, PowerLaw):
         size = max(optimal_size(N=N, k1=k1, k2=k2).size, lowest)
     else:
-        size = argmin_integer(excess, search_grid(lowest, N, measured), basins=3)
+        size = argmin_integer(excess, search_grid(lowest, N, measured), _BASINS)
     return int(size) if excess(np.array([float(size)]))[0] < 0 else N
 
 # %% ../../nbs/05_planning/02_decision.ipynb #f07c917a

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import InitVar, asdict, dataclass, fields, replace
+from dataclasses import asdict, dataclass, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -80,11 +80,6 @@ class Plan(Decision):
 
     _paired: bool  # whether k1 shares the curve's sampling error
     _doubts: tuple[str, ...]  # the warnings that another N or k1 could lift
-    _known_estimate: InitVar[CurveEstimate | None] = None  # spares fitting the curve again
-
-    def __post_init__(self, known_estimate: CurveEstimate | None) -> None:
-        if known_estimate is not None:
-            object.__setattr__(self, "_estimate", known_estimate)
 
     def __repr__(self) -> str:
         return as_text(self)
@@ -168,12 +163,13 @@ def make_plan(
 ) -> Plan:
     """Decide, and add the `data_warnings`, which hold whatever N and k1 are."""
     decision = decide(estimate, problem, unit, inputs)
-    return Plan(
+    plan = Plan(
         **vars(replace(decision, warnings=decision.warnings + data_warnings)),
         _paired=estimate.paired,
         _doubts=decision.warnings,
-        _known_estimate=estimate,
     )
+    object.__setattr__(plan, "_estimate", estimate)  # fills the cache, to spare a second fit
+    return plan
 
 
 def k2_band(plan: Plan, n: Floats) -> Floats:

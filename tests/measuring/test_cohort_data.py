@@ -40,6 +40,18 @@ def test_the_data_is_frozen():
         validate_cohort(X, Y).events = 1 - Y
 
 
+def test_a_column_named_fit_is_not_taken_for_a_model():
+    data = validate_cohort(X, Y, baseline=pd.DataFrame({"fit": ROW / 100}))
+    assert np.array_equal(data.baseline, ROW / 100)
+
+
+def test_a_cohort_measures_from_its_own_k1():
+    cohort = oh.Cohort(LogisticRegression(), X, Y, cost=COST)
+    before = cohort.measure(40, rng=0)
+    cohort.k1 += 1
+    assert cohort.measure(40, rng=0) == pytest.approx(before + 1)
+
+
 def test_any_column_in_another_order_is_named():
     risk = pd.Series(ROW / 100)[::-1]
     data = validate_cohort(pd.DataFrame(X), Y, true_risk=risk, old_risk=risk)

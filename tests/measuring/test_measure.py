@@ -1,3 +1,4 @@
+import gc
 import os
 import time
 import warnings
@@ -402,3 +403,16 @@ class Meddler(MeanGap):
 def test_bad_input_is_named(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         measure(**options)
+
+
+def test_an_interrupt_between_results_stops_the_workers_quietly(monkeypatch, recwarn):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("tqdm.std.tqdm.update", interrupt)
+    rng = np.random.default_rng(0)
+    X, y = rng.normal(size=(500, 2)), rng.random(500) < 0.3
+    with pytest.raises(KeyboardInterrupt):
+        measure_curve(LogisticRegression(), X, y, cost=TOP, repeats=200, n_jobs=2, rng=0)
+    gc.collect()
+    assert not [warning for warning in recwarn if "tasks" in str(warning.message)]
