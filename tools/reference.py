@@ -153,7 +153,9 @@ class Entry:
         _, *blocks = _describe(name, thing, title_level)
         words = re.sub(r"`+([^`]+)`+", r"<code>\1</code>", escape(_first_sentence(thing), False))
         opening = f'<details class="api"><summary><code>{name}</code> {words}</summary>'
-        self.markdown = "\n\n".join([fenced(opening, "{=html}"), *blocks, _CLOSING]) + "\n\n"
+        # Without the div, a method's heading opens a section that Quarto closes too late.
+        body = ["<div>", *blocks, "</div>"]
+        self.markdown = "\n\n".join([fenced(opening, "{=html}"), *body, _CLOSING]) + "\n\n"
 
     def _repr_markdown_(self) -> str:
         return self.markdown
