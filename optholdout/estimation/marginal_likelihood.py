@@ -33,7 +33,7 @@ __all__ = []
 
 # %% ../../nbs/04_estimation/06_marginal_likelihood.ipynb #7a74c06d
 _MAX_SIZES = 250
-_ROUNDING_VARIANCE = 1e-12  # even exact costs are taken as rounded, at a millionth of their range
+ROUNDING_VARIANCE = 1e-12  # even exact costs are taken as rounded, at a millionth of their range
 _JITTER = 1e-9  # keeps a singular covariance invertible
 
 
@@ -66,7 +66,7 @@ def _merging_matrix(n: Floats, variance: Floats) -> Any:
 
 def _whitening_matrix(covariance: Floats) -> Floats:
     root = square_root(covariance)  # drops any direction of negative variance
-    floor = np.diag(_ROUNDING_VARIANCE + _JITTER * np.diag(covariance))
+    floor = np.diag(ROUNDING_VARIANCE + _JITTER * np.diag(covariance))
     return np.linalg.inv(np.linalg.cholesky(root @ root.T + floor))
 
 
@@ -87,7 +87,7 @@ def standardise(curve: LearningCurve, paired: bool, prior: CostCurve | None) -> 
     noise = noise_of(curve, means, costs - fitted, paired)
 
     unit = max(np.ptp(means.k2), np.sqrt(np.median(noise.variance)), 1e-150)
-    y, variance = costs / unit, noise.variance / unit**2 + _ROUNDING_VARIANCE
+    y, variance = costs / unit, noise.variance / unit**2 + ROUNDING_VARIANCE
     trends = _trends_near_the_fit(n, y, variance) if prior is None else given_trend(prior, n)
 
     merge = _merging_matrix(n, variance)

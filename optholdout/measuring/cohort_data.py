@@ -148,7 +148,7 @@ class CohortData:
         """The number of distinct groups."""
         return int(np.count_nonzero(np.bincount(self.group)))
 
-    def take(self, rows: Integers | slice) -> CohortData:
+    def take(self, rows: Integers) -> CohortData:
         """Return some of the rows, by position."""
         columns: dict[str, Any] = {
             name: value[rows]

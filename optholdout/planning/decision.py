@@ -20,6 +20,7 @@ from ..curves.families import PowerLaw
 from ..curves.learning_curve import LearningCurve
 from ..estimation.emulation import search_grid
 from ..estimation.intervals import OptimumDraws, SizingProblem, best_on_grid
+from ..estimation.marginal_likelihood import ROUNDING_VARIANCE
 from .curve_estimate import DRAWS, CurveEstimate
 from ..theory.assumptions import Assumptions, check_assumptions
 from ..theory.cost import excess_cost, near_optimal_range, optimal_size
@@ -86,13 +87,12 @@ def _size_interval_level(estimate: CurveEstimate, problem: SizingProblem, size: 
 # %% ../../nbs/05_planning/02_decision.ipynb #1f21c102
 _NEXT_SIZE_CANDIDATES = 40
 _MAX_EXTENSION = 4
-_VARIANCE_FLOOR = 1e-12  # in units of the costs' range
 
 
 def _explained_variance(target: Floats, predictors: Floats, noise: Floats | float) -> Floats:
     """Return equation (4) for each column of `predictors`."""
     covariance = (target - target.mean()) @ (predictors - predictors.mean(axis=0)) / len(target)
-    return covariance**2 / (predictors.var(axis=0) + noise + _VARIANCE_FLOOR)
+    return covariance**2 / (predictors.var(axis=0) + noise + ROUNDING_VARIANCE)
 
 
 def _next_measurement(

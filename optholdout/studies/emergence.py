@@ -11,11 +11,19 @@ from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.special import expit
 
 from .._base import style
-from .._base.validation import Floats, Integers, Seed, as_choice, as_count, as_generator
+from optholdout._base.validation import (
+    Floats,
+    Integers,
+    Mask,
+    Seed,
+    as_choice,
+    as_count,
+    as_generator,
+)
 from ..curves.learning_curve import LearningCurve, pool
 
 if TYPE_CHECKING:
@@ -40,12 +48,12 @@ class _Truth:
         return {"linear": expit(linear), "non-linear": expit(linear + products @ self.strengths)}
 
 
-def _cost(treated: NDArray[np.bool_], risk: Floats) -> float:
+def _cost(treated: Mask, risk: Floats) -> float:
     """Return the expected cost per person, which is less noisy than counting events."""
     return float(np.where(treated, 0.5, risk).mean())
 
 
-def _decide(model: Any, X: Floats, y: NDArray[np.bool_], new: Floats) -> NDArray[np.bool_]:
+def _decide(model: Any, X: Floats, y: Mask, new: Floats) -> Mask:
     if y.all() or not y.any():
         return np.full(len(new), y[0])
     return model.fit(X, y).predict_proba(new)[:, 1] > 0.5

@@ -11,11 +11,19 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.special import expit
 
 from .._base import style
-from .._base.validation import Floats, Seed, as_count, as_fraction, as_generator, as_number
+from optholdout._base.validation import (
+    Floats,
+    Mask,
+    Seed,
+    as_count,
+    as_fraction,
+    as_generator,
+    as_number,
+)
 from .drift import Population
 
 if TYPE_CHECKING:
@@ -44,10 +52,10 @@ class Records:
     """
 
     X: Floats
-    y: NDArray[np.bool_]
-    treated: NDArray[np.bool_]
-    held_out: NDArray[np.bool_]
-    untreated_y: NDArray[np.bool_]
+    y: Mask
+    treated: Mask
+    held_out: Mask
+    untreated_y: Mask
 
 
 @dataclass(frozen=True)
@@ -70,7 +78,7 @@ class Strategy:
     holdout: int = 0
 
 
-def fit_score(X: Floats, y: NDArray[np.bool_]) -> Callable[[Floats], Floats]:
+def fit_score(X: Floats, y: Mask) -> Callable[[Floats], Floats]:
     """Fit a logistic regression and return it as a function from covariates to risks.
 
     People who all had the same outcome give a score that is the same for everyone.
@@ -207,7 +215,7 @@ def _line_styles(names: list[str]) -> dict[str, dict[str, Any]]:
     return {name: {"color": chosen[name][0], "ls": chosen[name][1]} for name in names}
 
 
-def _treat(name: str, score: Score, X: Floats, held: int, fraction: float) -> NDArray[np.bool_]:
+def _treat(name: str, score: Score, X: Floats, held: int, fraction: float) -> Mask:
     """Mark the top `fraction` of those scored. People come in random order: the first are held."""
     treated, count = np.zeros(len(X), dtype=bool), round(fraction * (len(X) - held))
     if not callable(score):

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base.validation import Floats, as_count, as_fraction, as_number, warn_of
+from .._base.validation import Floats, Mask, as_count, as_fraction, as_number, warn_of
 
 # %% auto #0
 __all__ = ['assign_holdout']
@@ -193,7 +193,7 @@ def codes(texts: list[str]) -> NDArray[np.intp]:
     return np.array([seen.setdefault(text, len(seen)) for text in texts], dtype=np.intp)
 
 
-def _lowest(draw: Floats, people: list[str], size: Any) -> NDArray[np.bool_]:
+def _lowest(draw: Floats, people: list[str], size: Any) -> Mask:
     size, person = as_count("size", size, 0), codes(people)
     first = np.ones(person.max(initial=-1) + 1)
     np.minimum.at(first, person, draw)
@@ -212,7 +212,7 @@ def choose(
     epoch: str | int | None,
     fraction: float | None,
     size: int | None,
-) -> tuple[NDArray[np.bool_], list[str]]:
+) -> tuple[Mask, list[str]]:
     """Assign spelt identifiers, and return the assignment and any warnings about it."""
     if (fraction is None) == (size is None):
         raise TypeError(
@@ -253,7 +253,7 @@ def assign_holdout(
     groups: Iterable[Any] | None = None,
     epoch: str | int | None = None,
     size: int | None = None,
-) -> NDArray[np.bool_]:
+) -> Mask:
     """Decide who is held out, from a keyed hash of each identifier.
 
     With `fraction`, a person's answer depends on nobody else, so people can be assigned one at
