@@ -24,7 +24,7 @@ website:
         contents:
           - guides/01_choices.ipynb
           - 03_measuring/01_cost_models.ipynb
-          - 03_measuring/07_measure_k2.ipynb
+          - 03_measuring/10_measure_k2.ipynb
           - 05_planning/05_planners.ipynb
           - 05_planning/04_plan.ipynb
           - 04_estimation/09_search.ipynb
@@ -60,10 +60,13 @@ website:
           - 01_curves/03_noise.ipynb
           - 01_curves/05_direction.ipynb
           - 03_measuring/02_cohort_data.ipynb
-          - 03_measuring/06_experiment.ipynb
-          - 03_measuring/05_cross_validation.ipynb
-          - 03_measuring/04_estimators.ipynb
+          - 03_measuring/09_experiment.ipynb
+          - 03_measuring/08_cross_validation.ipynb
+          - 03_measuring/07_estimators.ipynb
+          - 03_measuring/05_estimator_parts.ipynb
+          - 03_measuring/06_fit_problems.ipynb
           - 03_measuring/03_diagnostics.ipynb
+          - 03_measuring/04_feature_checks.ipynb
           - 04_estimation/01_intervals.ipynb
           - 04_estimation/02_gradients.ipynb
           - 04_estimation/05_priors.ipynb

@@ -6,13 +6,16 @@
 from __future__ import annotations
 
 import json
+import math
 import os
 import secrets
 import stat
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import fields
 from pathlib import Path
-from typing import Any, TypeAlias, TypeVar
+from types import UnionType
+from typing import Any, TypeAlias, TypeVar, get_args, get_origin, get_type_hints
 
 # %% auto #0
 __all__ = []
@@ -34,18 +37,30 @@ def check_destination(path: PathLike, *inputs: PathLike) -> Path:
     return target
 
 
+def _allowed_by(source: PathLike, group: int) -> int:
+    """Return the permissions that give a file of `group` no reader whom `source` lacks."""
+    original = Path(source).stat()
+    others = original.st_mode & stat.S_IRWXO
+    members = original.st_mode & stat.S_IRWXG if original.st_gid == group else others << 3
+    return stat.S_IRWXU | members | others
+
+
 @contextmanager
-def replacing(path: PathLike) -> Iterator[Path]:
+def replacing(path: PathLike, *, as_private_as: PathLike | None = None) -> Iterator[Path]:
     """Yield a temporary path that becomes `path` only if the block succeeds."""
     target = check_destination(path)
     temporary = target.with_name(f".{secrets.token_hex(8)}{target.suffix}")
     try:
-        temporary.touch(exist_ok=False)
-        if target.exists():
-            temporary.chmod(stat.S_IMODE(target.stat().st_mode))
+        temporary.touch(exist_ok=False)  # only to learn what a new file gets here
+        mode = stat.S_IMODE((target if target.exists() else temporary).stat().st_mode)
+        if as_private_as is not None:
+            mode &= _allowed_by(as_private_as, temporary.stat().st_gid)
+        temporary.unlink()
+        temporary.touch(mode=0o600, exist_ok=False)
         yield temporary
         with temporary.open("r+b") as written:
             os.fsync(written.fileno())
+        temporary.chmod(mode)
         temporary.replace(target)
     finally:
         temporary.unlink(missing_ok=True)
@@ -57,6 +72,9 @@ def write_text(path: PathLike, text: str) -> None:
         temporary.write_text(text, encoding="utf-8")
 
 # %% ../../nbs/00_base/03_storage.ipynb #65835e4f
+MAX_STORED_BYTES = 100_000_000  # the largest plan, with 1,000 sizes, takes a third of this
+
+
 def save_json(path: PathLike, kind: str, version: int, content: dict[str, Any]) -> None:
     """Store `content` under a format name and version."""
     document = {"format": f"optholdout.{kind}", "version": version, **content}
@@ -68,6 +86,8 @@ def load_json(
 ) -> _Stored:
     """Check a stored file's format and version, and `build` an object from its content."""
     remedy = "Give a file written by .save(), or restore it from a copy."
+    if (size := Path(path).stat().st_size) > MAX_STORED_BYTES:
+        raise ValueError(f"{path} has {size:,} bytes, far more than a stored {kind}. {remedy}")
     try:
         document = json.loads(Path(path).read_bytes())
     except (ValueError, RecursionError) as error:
@@ -84,7 +104,31 @@ def load_json(
         )
     try:
         return build(document)
-    except (AttributeError, LookupError, TypeError, ValueError) as error:
+    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
         raise ValueError(
             f"{path} is damaged ({type(error).__name__}: {error}). {remedy}"
         ) from error
+
+# %% ../../nbs/00_base/03_storage.ipynb #d81a5a07
+def _has_type(value: Any, hint: Any) -> bool:
+    origin, arguments = get_origin(hint), get_args(hint)
+    if origin is UnionType:
+        return any(_has_type(value, option) for option in arguments)
+    if origin is dict:
+        return isinstance(value, dict)
+    if origin is tuple:
+        if not isinstance(value, tuple):
+            return False
+        hints = arguments[:1] * len(value) if arguments[-1] is ... else arguments
+        return len(hints) == len(value) and all(map(_has_type, value, hints))
+    if hint is float:
+        return type(value) in (int, float) and math.isfinite(value)
+    return type(value) is hint if hint in (bool, int, str, type(None)) else True
+
+
+def check_field_types(record: Any) -> None:
+    """Refuse a dataclass whose plain fields do not have their annotated types."""
+    hints = get_type_hints(type(record))
+    for item in fields(record):
+        if not _has_type(value := getattr(record, item.name), hints[item.name]):
+            raise ValueError(f"{item.name.lstrip('_')} cannot be {value!r:.60}")

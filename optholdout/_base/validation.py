@@ -45,6 +45,8 @@ def as_number(name: str, value: Any, low: float = -math.inf, high: float = math.
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a number, but got {value!r:.60}.")
+    if isinstance(value, int) and value.bit_length() > 1_000:
+        raise ValueError(f"{name} is too large to calculate with. Check its digits.")
     number = float(value)
     if not math.isfinite(number):
         raise ValueError(f"{name} must be a finite number, but got {value}.")

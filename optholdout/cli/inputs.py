@@ -7,12 +7,12 @@ from __future__ import annotations
 
 import argparse
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from .._base.validation import MAX_POPULATION, Floats, warn_of
 from ..curves.learning_curve import MAX_OBSERVATIONS, LearningCurve
+from ..measuring.feature_checks import listed
 from ..tables.column_types import YES_NO, spelling_key
 from ..tables.reading import find_column, read_table
 
@@ -26,12 +26,6 @@ __all__ = []
 def _read(arguments: argparse.Namespace, **options: Any) -> pd.DataFrame:
     saved = {name: getattr(arguments, name) for name in ("encoding", "decimal", "sheet")}
     return read_table(arguments.file, **saved, **options)
-
-
-def listed(names: Sequence[Any], most: int = 8) -> str:
-    """Show the first few names or values."""
-    shown = (f"{name:g}" if isinstance(name, float) else f"{name!r:.40}" for name in names[:most])
-    return ", ".join(shown) + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
 def _refuse(path: str, column: pd.Series, bad: Any, problem: str) -> None:

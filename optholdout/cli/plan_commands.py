@@ -30,10 +30,11 @@ from optholdout.cli.flags import (
     non_negative,
     number,
 )
-from .inputs import listed, read_cohort, read_curve
+from .inputs import read_cohort, read_curve
 from .models import MODELS, build_model, describe_model
 from ..measuring.cost_models import TopFractionCost
 from ..measuring.experiment import Cohort
+from ..measuring.feature_checks import listed
 from ..planning.plan import Plan
 from ..planning.planners import plan_from_curve, plan_holdout
 from ..studies import aspre

@@ -18,13 +18,34 @@ __all__ = []
 
 # %% ../../nbs/01_curves/05_direction.ipynb #978a1d75
 Direction: TypeAlias = Literal["falls", "rises", "flat", "unclear"]
+_FALSE_ALARM_RATE = 0.001
+# In a warning, this marks a reason for a flat curve that further measuring would not remove.
+CANNOT_FALL = "so more training data cannot lower the cost"
+CHECK_THE_SIGN = (
+    "A score has the wrong sign for a cost: negate one such as scikit-learn's neg_brier_score, or "
+    "use 1 minus an AUC. Costs must also come from people who were not trained on."
+)
+
+
+def _clearly_rises(means: Pooled) -> bool:
+    from scipy.special import fdtrc
+
+    freedom, mirrored = means.repeats.sum() - 3, means.k2[-1] - means.k2
+    a, b, c = LeastSquares(power_law, means.n, means.weight).solve(mirrored)
+    flat, curved = (
+        means.weight @ (mirrored - fitted) ** 2 + means.scatter.sum()
+        for fitted in (np.average(mirrored, weights=means.weight), power_law(means.n, a, b, c))
+    )
+    if a <= 0 or freedom < 1 or curved <= 0:
+        return False
+    return bool(fdtrc(2, freedom, (flat - curved) / 2 / (curved / freedom)) < _FALSE_ALARM_RATE)
 
 
 def direction_of(means: Pooled, clearly_falls: bool = False) -> Direction:
     """Classify the mean costs; `clearly_falls` is the finding of a posterior, if there is one."""
     if clearly_falls:
         return "falls"
-    if (np.diff(means.k2) > 0).all():
+    if (np.diff(means.k2) > 0).all() or _clearly_rises(means):
         return "rises"
     fall, _, _ = LeastSquares(power_law, means.n, means.weight).solve(means.k2 - means.k2[-1])
     return "unclear" if fall > 0 else "flat"
@@ -34,7 +55,7 @@ def direction_warnings(direction: Direction) -> tuple[str, ...]:
     """Return an estimate's warning, if there is no sign of a fall."""
     if direction in ("falls", "unclear"):
         return ()
-    return (
-        "The measured costs do not clearly fall as the training size grows, so the size means little. "
-        "Check that lower is better, and measure over a wider range of sizes.",
-    )
+    finding = "The measured costs do not clearly fall as the training size grows, so the size means little."
+    if direction == "rises":
+        return (f"{finding} They rise: check that lower is better. {CHECK_THE_SIGN}",)
+    return (f"{finding} Check that lower is better, and measure over a wider range of sizes.",)

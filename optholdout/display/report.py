@@ -16,8 +16,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .plots import plot_learning, plot_total
-from ..planning.plan import Plan
-from ..planning.summary import amount, headline, most_helpful, percent
+from ..measuring.fit_problems import without_model_message
+from ..planning.decision import chance_in_words
+from ..planning.plan import COLUMN_PREFIX, Plan
+from ..planning.summary import amount, headline, most_helpful
 
 # %% auto #0
 __all__ = []
@@ -114,7 +116,7 @@ def _recommendation(plan: Plan) -> Iterator[Element]:
         _tag("p", words),
     )
     if plan.warnings:
-        notes = _tag("ul", *(_tag("li", note) for note in plan.warnings))
+        notes = _tag("ul", *(_tag("li", without_model_message(note)) for note in plan.warnings))
         yield _tag("div", _tag("h2", "Warnings"), notes, kind="cautions")
 
 
@@ -209,9 +211,8 @@ def _other_sizes(plan: Plan) -> Iterator[Element]:
 
 # %% ../../nbs/08_display/02_report.ipynb #dc364363
 def _certainty(plan: Plan) -> Iterator[Element]:
-    # The chances are shares of simulated draws, which cannot show that something is impossible.
     chance = plan.chance_no_gain if plan.worthwhile else 1 - plan.chance_no_gain
-    odds = "Under 1%" if chance < 0.01 else "Over 99%" if chance > 0.99 else percent(chance)
+    odds = chance_in_words(chance).capitalize()
     rows = [("Chance that some size pays", odds)]
     if plan.worthwhile:
         saved = " to ".join(map(amount, plan.saving_interval))
@@ -260,6 +261,17 @@ _METHODS = {
 }
 
 
+def _columns(plan: Plan) -> Iterator[Element]:
+    rows = [
+        (name.removeprefix(COLUMN_PREFIX), str(reading))
+        for name, reading in plan.inputs.items()
+        if str(name).startswith(COLUMN_PREFIX)
+    ]
+    if rows:
+        yield _tag("h2", "How each column was read")
+        yield _table(rows)
+
+
 def _provenance(plan: Plan) -> Iterator[Element]:
     def error(se: float) -> str:
         return f", with a standard error of {se:,.10g}" if se else ""
@@ -269,7 +281,11 @@ def _provenance(plan: Plan) -> Iterator[Element]:
     yield _tag("h2", "To reproduce this plan")
     yield _table(
         [
-            *((str(name), str(value)) for name, value in plan.inputs.items()),
+            *(
+                (str(name), str(value))
+                for name, value in plan.inputs.items()
+                if not str(name).startswith(COLUMN_PREFIX)
+            ),
             ("Measurements", measured),
             ("People between updates (N)", f"{plan.N:,}" + error(plan.N_se)),
             ("Cost each with no score (k1)", f"{plan.k1:,.10g}" + error(plan.k1_se)),
@@ -294,6 +310,7 @@ _SECTIONS = (
     _other_sizes,
     _certainty,
     _assumptions,
+    _columns,
     _provenance,
 )
 

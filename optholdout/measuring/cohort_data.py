@@ -5,8 +5,11 @@
 # %% ../../nbs/03_measuring/02_cohort_data.ipynb #57a767ad
 from __future__ import annotations
 
+import numbers
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from datetime import date, datetime, time, timedelta
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -108,17 +111,55 @@ def take_rows(X: Any, rows: Integers | slice) -> Any:
     """Return rows by position."""
     if hasattr(X, "iloc"):
         return X.iloc[rows]
-    if not isinstance(X, np.ndarray):
-        return X[rows]
-    taken = X[rows] if isinstance(rows, slice) else np.asarray(X).take(rows, axis=0)
-    # Several fits read these rows, so none may change them.
-    taken.flags.writeable = False
-    return taken
+    if isinstance(X, np.ndarray) and not isinstance(rows, slice):
+        return np.asarray(X).take(rows, axis=0)
+    return X[rows]
+
+
+def copy_table(X: Any) -> Any:
+    """Return a copy that a model may write to."""
+    return X.clone() if hasattr(X, "with_columns") else X.copy()
 
 
 def take_column(X: Any, position: int) -> Any:
     """Return one column of a dense table as an array."""
     return np.asarray(X.iloc[:, position] if hasattr(X, "iloc") else X[:, position])
+
+
+def as_quantities(values: Any) -> Floats | None:
+    """Return a column of numbers, dates or durations as floats; for any other column, None."""
+    import pandas as pd
+
+    column = pd.Series(values).infer_objects()
+    if column.dtype.kind in "mM" and not isinstance(column.dtype, pd.ArrowDtype):
+        column = (column - column.min()) / pd.Timedelta(days=1)
+    if column.dtype.kind in "biuf":
+        return column.to_numpy(dtype=float, na_value=np.nan)
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return None
+    known = column.notna().to_numpy()
+    quantities = np.full(len(column), np.nan)
+    try:
+        quantities[known] = [_quantity(value) for value in column[known]]
+    except TypeError:
+        return None
+    return quantities
+
+
+def _quantity(value: Any) -> float:
+    """Return a number as it is, and any kind of time in days."""
+    if isinstance(value, numbers.Real | Decimal | np.bool_):
+        return float(value)
+    if hasattr(value, "start_time"):  # a pandas period
+        value = value.start_time
+    if isinstance(value, timedelta):
+        return value / timedelta(days=1)
+    if not isinstance(value, date | time):
+        raise TypeError("not a quantity")
+    days = value.toordinal() if isinstance(value, date) else 0
+    if isinstance(value, datetime | time):
+        return days + (value.hour + value.minute / 60 + value.second / 3_600) / 24
+    return days
 
 # %% ../../nbs/03_measuring/02_cohort_data.ipynb #ba5deb16
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -132,6 +173,7 @@ class CohortData:
     true_risk: Floats | None = None
     old_risk: Floats | None = None  # from the score that is being replaced
     held_out: Mask | None = None
+    has_groups: bool = False
     event_was_named: bool = False  # by pos_label, and not inferred from the outcome's values
     warnings: tuple[str, ...] = ()
 
@@ -236,6 +278,7 @@ def validate_cohort(
     return CohortData(
         X=table,
         events=events,
+        has_groups=groups is not None,
         event_was_named=pos_label is not None,
         group=np.arange(rows) if groups is None else number_groups(groups, rows),
         warnings=_misalignment_warnings(X, {"y": y, **columns, "groups": groups}),

@@ -5,11 +5,13 @@
 # %% ../../nbs/03_measuring/01_cost_models.ipynb #8112ae01
 from __future__ import annotations
 
+import inspect
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import TypeAlias
+from dataclasses import InitVar, dataclass
+from functools import cache
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -108,12 +110,13 @@ class ThresholdCost(CostModel):
     treatment_cost: float
     risk_reduction: float
     threshold: float | None = None
+    _default: InitVar[float | None] = None
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, _default: float | None) -> None:
         gain = as_number("event_cost", self.event_cost, 0)
         gain *= as_fraction("risk_reduction", self.risk_reduction)
         price = as_number("treatment_cost", self.treatment_cost, 0)
-        _settle_threshold(self, price, gain - price)
+        _settle_threshold(self, price, gain - price, _default)
 
     def _per_person(self, y: Floats, risk: Floats) -> Floats:
         assert self.threshold is not None
@@ -138,11 +141,12 @@ class ConfusionCost(CostModel):
     false_negative: float = 1.0
     true_positive: float = 0.0
     threshold: float | None = None
+    _default: InitVar[float | None] = None
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, _default: float | None) -> None:
         cells = ("true_negative", "false_positive", "false_negative", "true_positive")
         tn, fp, fn, tp = (as_number(name, getattr(self, name)) for name in cells)
-        _settle_threshold(self, fp - tn, fn - tp)
+        _settle_threshold(self, fp - tn, fn - tp, _default)
 
     def _per_person(self, y: Floats, risk: Floats) -> Floats:
         assert self.threshold is not None
@@ -151,8 +155,15 @@ class ConfusionCost(CostModel):
         return np.where(risk >= self.threshold, positive, negative)
 
 
-def _settle_threshold(model: ThresholdCost | ConfusionCost, harm: float, benefit: float) -> None:
-    if model.threshold is not None:
+class _DefaultThreshold(float):
+    """A threshold that came from the costs. Unlike a float, it keeps its identity in a pickle."""
+
+
+def _settle_threshold(
+    model: ThresholdCost | ConfusionCost, harm: float, benefit: float, default: float | None
+) -> None:
+    # dataclasses.replace hands back both the threshold and `_default`, which belong to the old costs.
+    if model.threshold is not None and model.threshold is not default:
         as_fraction("threshold", model.threshold)
     elif harm <= 0 or benefit <= 0:
         who = "everybody" if harm <= 0 < benefit else "nobody"
@@ -161,7 +172,8 @@ def _settle_threshold(model: ThresholdCost | ConfusionCost, harm: float, benefit
             f"for one with it, so a score cannot help: treat {who}. Both must be above 0; check the costs, or give a threshold."
         )
     else:
-        object.__setattr__(model, "threshold", harm / (harm + benefit))
+        best = _DefaultThreshold(harm / (harm + benefit))
+        vars(model).update(threshold=best, _default=best)
 
 # %% ../../nbs/03_measuring/01_cost_models.ipynb #e87bc2f9
 @dataclass(frozen=True)
@@ -206,6 +218,71 @@ class ErrorCost(CostModel):
         error = np.abs(risk - y) if self.kind == "absolute" else (risk - y) ** 2
         return self.intercept + self.slope * (y * error if self.kind == "risk_weighted" else error)
 
+# %% ../../nbs/03_measuring/01_cost_models.ipynb #7ac34dae
+@cache
+def _risk_reader() -> Any:
+    """Return a classifier whose one feature is its risk, to hand risks to a scorer."""
+    from sklearn.base import BaseEstimator, ClassifierMixin
+
+    class RiskReader(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
+        classes_ = np.array([0, 1])
+
+        def predict_proba(self, X: Floats) -> Floats:
+            return np.hstack([1 - X, X])
+
+        def predict(self, X: Floats) -> Integers:
+            return (X[:, 0] > 0.5).astype(int)
+
+    return RiskReader()
+
+
+@dataclass(frozen=True, repr=False)
+class ScorerCost:
+    """Minus the value of a scikit-learn scorer."""
+
+    scorer: Callable[..., float]
+    name: str
+
+    def __call__(self, y: Floats, risk: Floats) -> float:
+        """Return the cost of `risk`, given outcomes `y`."""
+        return -self.scorer(_risk_reader(), risk[:, None], y)
+
+    def __repr__(self) -> str:
+        return f"Minus the scorer {self.name}"
+
+
+def _takes_an_estimator(function: Any) -> bool:
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):
+        return False
+    required = [one for one in parameters if one.default is one.empty]
+    return sum(one.kind is one.POSITIONAL_OR_KEYWORD for one in required) == 3
+
+
+def as_cost(cost: Any) -> Cost:
+    """Return a cost model or function as it is, and a scorer or its name as a cost."""
+    if isinstance(cost, str):
+        from sklearn.metrics import get_scorer, get_scorer_names
+
+        if cost in get_scorer_names():
+            return ScorerCost(get_scorer(cost), repr(cost))
+    if isinstance(cost, type) or not callable(cost):
+        raise TypeError(
+            "cost must be a cost model, such as TopFractionCost(fraction=0.1, risk_reduction=0.5), "
+            "a function (y, risk) -> mean cost, or a scikit-learn scorer such as 'neg_brier_score', "
+            f"but got {cost!r:.60}."
+        )
+    if type(cost).__module__.startswith("sklearn.metrics"):
+        # Its own repr goes on to the keywords, which may hold the data.
+        return ScorerCost(cost, repr(cost).removeprefix("make_scorer(").split(",")[0].rstrip(")"))
+    if _takes_an_estimator(cost):
+        raise TypeError(
+            "cost takes three arguments, as a scorer (estimator, X, y) does, but is called as "
+            "cost(y, risk). Write it as a function of those two, for which lower is better."
+        )
+    return cost
+
 # %% ../../nbs/03_measuring/01_cost_models.ipynb #c77d7df4
 def uninformed_risk(cost: Cost, y: Floats) -> float:
     """Return the single risk that costs least when it is given to everyone."""
@@ -219,7 +296,7 @@ def uninformed_risk(cost: Cost, y: Floats) -> float:
     best, least = rate, checked_cost(cost, y, np.full(len(y), rate))
     for risk in others:
         with np.errstate(all="ignore"):  # a log loss is infinite at 0 and 1
-            value = cost(y, np.full(len(y), risk))
+            value = cost(y.copy(), np.full(len(y), risk))
         if np.isfinite(value) and value < least - 1e-12 * abs(least):
             best, least = risk, value
     return best
@@ -227,7 +304,7 @@ def uninformed_risk(cost: Cost, y: Floats) -> float:
 
 def checked_cost(cost: Cost, y: Floats, risk: Floats) -> float:
     """Call a cost function and insist on one finite number."""
-    value = cost(y, risk)
+    value = cost(y.copy(), risk.copy())  # it may write to them
     number = np.asarray(value)
     if number.ndim or number.dtype.kind not in "iuf" or not np.isfinite(number):
         raise ValueError(

@@ -15,7 +15,7 @@ import numpy as np
 from .._base.integer_search import argmin_integer, in_chunks
 from .._base.validation import Floats
 from .._version import __version__
-from ..curves.direction import direction_of
+from ..curves.direction import CANNOT_FALL, CHECK_THE_SIGN, direction_of
 from ..curves.families import PowerLaw
 from ..curves.learning_curve import LearningCurve
 from ..estimation.emulation import search_grid
@@ -113,6 +113,14 @@ def _next_measurement(
 # %% ../../nbs/05_planning/02_decision.ipynb #8a421263
 _NOTABLE_CHANCE_OF_LOSS = 0.05
 _IMPLAUSIBLE_POWER_LAW_WEIGHT = 0.02
+_NARROW_RANGE = 3
+
+
+def chance_in_words(chance: float) -> str:
+    """Write a share of simulated draws, which cannot show that anything is certain or impossible."""
+    if not 0.01 <= chance <= 0.99:
+        return "under 1%" if chance < 0.01 else "over 99%"
+    return f"{chance:.0%}" if chance >= 0.1 else f"{100 * chance:.2g}%"
 
 
 def _saving_warnings(worthwhile: bool, chance_of_loss: float) -> list[str]:
@@ -122,7 +130,7 @@ def _saving_warnings(worthwhile: bool, chance_of_loss: float) -> list[str]:
         ]
     if chance_of_loss > _NOTABLE_CHANCE_OF_LOSS:
         return [
-            f"The score may never beat current practice: there is a {chance_of_loss:.0%} chance that this holdout saves nothing. Measure more before relying on it."
+            f"The score may never beat current practice: the chance that this holdout saves nothing is {chance_in_words(chance_of_loss)}. Measure more before relying on it."
         ]
     return []
 
@@ -144,22 +152,38 @@ def _extrapolation_warnings(measured: Floats, N: int, size: int) -> list[str]:
     return []
 
 
+def _flat_curve_warnings(estimate: CurveEstimate, k1: float) -> list[str]:
+    """Give the likeliest reason why a curve does not fall, unless measuring has given one."""
+    n, k2 = estimate.means.n, estimate.curve.k2
+    if any(CANNOT_FALL in warning for warning in estimate.curve.warnings):
+        return []
+    if k2.max() < 0 < k1:
+        return [f"Every cost is negative, unlike that of current practice. {CHECK_THE_SIGN}"]
+    if np.ptp(k2) == 0:
+        advice = "Every cost is exactly the same: check that the model was refitted at each size."
+    elif n[-1] < _NARROW_RANGE * n[0]:
+        advice = f"The sizes run only from {n[0]:,.0f} to {n[-1]:,.0f}: measure over a wider range."
+    else:
+        advice = "Measure over a wider range of sizes, or on more people."
+    return [f"The curve is flat, or too noisy to show that more training data helps. {advice}"]
+
+
 def _shape_warnings(
-    estimate: CurveEstimate, worthwhile: bool, assumptions: Assumptions
+    estimate: CurveEstimate, k1: float, worthwhile: bool, assumptions: Assumptions
 ) -> list[str]:
     posterior, warnings = estimate.auto_posterior, []
     direction = direction_of(estimate.means, posterior.clearly_falls)
     never_rises = next(check for check in assumptions.checks if check.name == "B2")
     if never_rises.holds is False:
-        warnings.append(f"The curve rises. {never_rises.detail}")
+        ends_higher = direction != "falls" and estimate.means.k2[-1] > estimate.means.k2[0]
+        advice = f" {CHECK_THE_SIGN}" if ends_higher else ""
+        warnings.append(f"The curve rises. {never_rises.detail}{advice}")
     elif direction == "rises":
         warnings.append(
-            "The curve rises at every step. Lower costs must be better: for a score such as AUC, use 1 minus it."
+            f"The curve rises with the training size, but lower must be better. {CHECK_THE_SIGN}"
         )
     elif worthwhile and direction != "falls":
-        warnings.append(
-            "The curve is flat, or too noisy to show that more training data helps. Measure over a wider range of sizes, or on more people."
-        )
+        warnings += _flat_curve_warnings(estimate, k1)
     if posterior.power_law_weight < _IMPLAUSIBLE_POWER_LAW_WEIGHT:
         remedy = (
             "The automatic method would allow for that."
@@ -266,7 +290,7 @@ def decide(
         warnings=(
             *_saving_warnings(worthwhile, float(np.mean(simulation.saving_at_size <= 0))),
             *_extrapolation_warnings(measured, N, size),
-            *_shape_warnings(estimate, worthwhile, assumptions),
+            *_shape_warnings(estimate, k1, worthwhile, assumptions),
             *_noise_warnings(estimate),
         ),
         **asdict(problem),

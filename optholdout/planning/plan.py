@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.integer_search import in_chunks
-from .._base.storage import PathLike, load_json, save_json, write_text
+from .._base.storage import PathLike, check_field_types, load_json, save_json, write_text
 from .._base.validation import Floats, as_choice, as_count, as_floats, as_number
 from ..curves.learning_curve import LearningCurve, curve_content
 from ..estimation.intervals import SizingProblem
@@ -154,6 +154,9 @@ class Plan(Decision):
         return {name: value for name, value in vars(self).items() if name != "_estimate"}
 
 # %% ../../nbs/05_planning/04_plan.ipynb #3c2d2614
+COLUMN_PREFIX = "Column "  # starts each of a plan's inputs that says how a column was read
+
+
 def make_plan(
     estimate: CurveEstimate,
     problem: SizingProblem,
@@ -184,20 +187,47 @@ def _tuples(stored: dict[str, Any]) -> dict[str, Any]:
     }
 
 
+_ABSURD_FACTOR = 1e6  # times the largest cost that was measured
+
+
+def _check_stored(plan: Plan) -> None:
+    """Refuse values that no plan can have."""
+    for record in (plan, plan.curve, plan.assumptions, *plan.assumptions.checks):
+        check_field_types(record)
+    N = SizingProblem(plan.N, plan.k1, plan.N_se, plan.k1_se, plan.level).N
+    as_choice("method", plan.method, METHODS)
+    as_count("curve.failures", plan.curve.failures, 0, len(plan.curve))
+    for name in ("size", "parametric_size", "emulation_size", "next_size"):
+        as_count(name, getattr(plan, name), high=N)
+    for name in ("chance_no_gain", "power_law_weight"):
+        as_number(name, getattr(plan, name), 0, 1 + 1e-9)
+    for name in ("interval", "near_optimal", "cost_interval", "saving_interval"):
+        low, high = getattr(plan, name)
+        if low > high or (name in ("interval", "near_optimal") and not 1 <= low <= high <= N):
+            raise ValueError(f"{name} cannot run from {low:.6g} to {high:.6g}")
+    largest = _ABSURD_FACTOR * (abs(plan.k1) + np.abs(plan.curve.k2).max())
+    as_number("cost_per_person_held_out", plan.cost_per_person_held_out, -largest, largest)
+    for name in ("cost", "saving"):
+        as_number(name, getattr(plan, name), -largest * N, largest * N)
+    as_number("expected_events", plan.expected_events or 0, 0, N * max(plan.k1, 1))
+    if plan.seed < 0:
+        raise ValueError(f"seed cannot be {plan.seed}")
+    if plan.worthwhile != (plan.size < N):
+        raise ValueError("worthwhile contradicts size")
+    if [check.name for check in plan.assumptions.checks] != ["B1", "B2", "B3", "B4", "B5"]:
+        raise ValueError("the checks are not B1 to B5")
+    as_text(plan)
+
+
 def _restore(stored: dict[str, Any]) -> Plan:
     values, judged = _tuples(stored), stored["assumptions"]
     checks = tuple(Check(**_tuples(check)) for check in judged["checks"])
     restored: dict[str, Any] = {
         "assumptions": Assumptions(**judged | {"checks": checks}),
         "curve": LearningCurve(**stored["curve"]),
-        "_paired": bool(values.pop("paired")),
-        "_doubts": tuple(values.pop("doubts")),
+        "_paired": values.pop("paired"),
+        "_doubts": values.pop("doubts"),
     }
     plan = Plan(**values | restored)
-    # Find damage now, while the file can still be named.
-    SizingProblem(plan.N, plan.k1, plan.N_se, plan.k1_se, plan.level)
-    as_choice("method", plan.method, METHODS)
-    as_count("size", plan.size, high=plan.N)
-    as_number("cost", plan.cost)
-    as_text(plan)
+    _check_stored(plan)  # now, while the file can still be named
     return plan

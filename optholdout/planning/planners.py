@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,8 @@ from ..curves.learning_curve import LearningCurve, as_curve
 from ..curves.noise import shares_k1
 from ..estimation.intervals import SizingProblem
 from ..measuring.cohort_data import validate_cohort
-from ..measuring.cost_models import Cost, CostModel, TopFractionCost
+from ..measuring.cost_models import Cost, CostModel, ScorerCost, TopFractionCost
+from ..measuring.estimator_parts import may_hold_data, without_data
 from ..measuring.experiment import Experiment
 from ..measuring.measure_k2 import run_experiment
 from .curve_estimate import METHODS, CurveEstimate
@@ -60,10 +62,17 @@ def _current_practice(
 
 
 def _describe(thing: object) -> str:
-    """Name a model or cost in one line, without a memory address."""
-    named = not isinstance(thing, CostModel) and hasattr(thing, "__name__")
-    text = getattr(thing, "__name__", "") if named else re.sub(r" at 0x\w+", "", repr(thing))
-    return " ".join(text.split())[:700]
+    """Name a model or cost in one line, without a memory address or any of the data."""
+    if hasattr(thing, "get_params"):
+        text = repr(without_data(thing))
+    elif isinstance(thing, CostModel | ScorerCost):
+        text = repr(thing)
+    elif isinstance(thing, partial):
+        shown = (item for item in thing.keywords.items() if not may_hold_data(*item))
+        text = f"{_describe(thing.func)}({', '.join(f'{name}={value!r}' for name, value in shown)})"
+    else:
+        text = getattr(thing, "__name__", type(thing).__name__)
+    return " ".join(re.sub(r" at 0x\w+", "", text).split())[:700]
 
 # %% ../../nbs/05_planning/05_planners.ipynb #227c01f3
 def plan_from_curve(
@@ -109,7 +118,7 @@ def plan_holdout(
     y: Any,
     *,
     N: int,
-    cost: Cost,
+    cost: Cost | str,
     baseline: Any = None,
     k1: float | None = None,
     groups: Any = None,
@@ -135,8 +144,9 @@ def plan_holdout(
         Features, and the outcomes that those people had without a score.
     N : int
         People seen between one update and the next.
-    cost : cost model or callable
-        ``cost(y, risk)`` gives the mean cost per person.
+    cost : cost model, callable or scorer
+        ``cost(y, risk)`` gives the mean cost per person. A scikit-learn scorer, or its name,
+        stands for minus its score.
     baseline : array, optional
         Current practice for each row, as scores or as 0/1 decisions.
     k1 : float, optional
@@ -185,7 +195,7 @@ def plan_holdout(
     inputs = {
         "Cohort": people if groups is None else f"{people}, in {data.group_count:,} groups",
         "Model": _describe(estimator),
-        "Cost": _describe(cost),
+        "Cost": _describe(experiment.cost),
         "Current practice": practice,
     }
     estimate = CurveEstimate(curve, method, paired=k1 is None, seed=seed)

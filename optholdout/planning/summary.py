@@ -9,7 +9,7 @@ import math
 import textwrap
 from html import escape
 
-from .decision import Decision
+from .decision import Decision, chance_in_words
 
 # %% auto #0
 __all__ = []
@@ -51,7 +51,7 @@ def headline(plan: Decision) -> str:
 
 def _benefits(plan: Decision) -> list[tuple[str, str]]:
     if not plan.worthwhile:
-        return [("Chance that one pays", percent(1 - plan.chance_no_gain))]
+        return [("Chance that one pays", chance_in_words(1 - plan.chance_no_gain))]
     (low, high), level, unit = plan.interval, f"{100 * plan.level:g}% interval", plan.unit
     reach = f"{high:,}" if high < plan.N else "everyone (no holdout pays)"
     forgone = plan.cost_per_person_held_out

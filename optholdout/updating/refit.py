@@ -22,7 +22,10 @@ from optholdout._base.validation import (
     warn_of,
 )
 from ..measuring.cohort_data import CohortData, as_column, validate_cohort
-from ..measuring.estimators import EstimatorTemplate
+from ..measuring.diagnostics import LEARNS_NOTHING, UNFREEZE
+from ..measuring.estimator_parts import input_count
+from ..measuring.estimators import EstimatorTemplate, global_seeds_kept, ignores_outcomes
+from ..measuring.feature_checks import feature_warnings
 from .assignment import as_identifiers, codes
 from optholdout.updating.trial_statistics import (
     balance,
@@ -149,6 +152,14 @@ def _held_out_rows(data: CohortData) -> Mask:
     return held
 
 
+def _fit(template: EstimatorTemplate, holdout: CohortData, seed: int) -> Any:
+    template.check_groups(holdout)
+    with global_seeds_kept():
+        if ignores_outcomes(template, holdout):
+            raise ValueError(f"{LEARNS_NOTHING}, so the old score would come back. {UNFREEZE}")
+        return template.fitted(holdout.X, holdout.events.astype(int), holdout.group, seed)
+
+
 def _calibration(holdout: CohortData, level: float) -> Calibration | None:
     risk = holdout.old_risk
     if risk is None:
@@ -164,10 +175,7 @@ _MIN_GROUPS_PER_ARM = 10
 
 
 def _event_warnings(model: Any, y: Floats, columns: int) -> list[str]:
-    last = getattr(model, "best_estimator_", model)
-    while hasattr(last, "steps"):  # encoding may have multiplied the columns
-        last = last.steps[-1][1]
-    inputs, events = getattr(last, "n_features_in_", columns), int(y.sum())
+    inputs, events = input_count(model) or columns, int(y.sum())
     rarer, what = min((events, "events"), (len(y) - events, "people without the event"))
     if rarer >= EVENTS_PER_PARAMETER * inputs:
         return []
@@ -216,6 +224,7 @@ def refit_on_holdout(
     ----------
     estimator : scikit-learn classifier or pipeline
         It is cloned, so a fitted one is left as it is and nothing that it learnt is kept.
+        One that fitting cannot change, such as a FrozenEstimator, is refused.
     X : array, sparse matrix or DataFrame
         The features of everyone who arrived in the window, as recorded before any score was shown.
     y : array
@@ -226,7 +235,7 @@ def refit_on_holdout(
         The old score's risk for each row, to check its calibration.
     groups : array, optional
         The groups that were assigned whole, or each row's person if people have several rows.
-        The intervals then allow for them.
+        The intervals then allow for them, and so does a splitter such as GroupKFold in the model.
     pos_label : optional
         The value of `y` that is the event, where that is not obvious.
     level : float
@@ -234,7 +243,8 @@ def refit_on_holdout(
     rng : int or numpy Generator, optional
         Seeds any `random_state` that the model leaves unset.
     """
-    model = EstimatorTemplate(estimator).fresh(int(as_generator(rng).integers(2**31)))
+    template = EstimatorTemplate(estimator, one_thread=False)
+    seed = int(as_generator(rng).integers(2**31))
     level = as_fraction("level", level, ends=False)
     data = validate_cohort(
         X,
@@ -247,7 +257,7 @@ def refit_on_holdout(
     )
     held = _held_out_rows(data)
     holdout = data.take(np.flatnonzero(held))
-    model.fit(holdout.X, holdout.events.astype(int))
+    model = _fit(template, holdout, seed)
 
     held_out_rate = event_rate(holdout.events, holdout.group, level)
     scored_rate, difference = None, None
@@ -262,6 +272,7 @@ def refit_on_holdout(
     messages = (
         *data.warnings,
         *_event_warnings(model, holdout.events, data.X.shape[1]),
+        *feature_warnings(holdout, model),
         *_design_warnings(held, data.group, unbalanced),
     )
     warn_of(messages)

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.validation import Floats, Integers, Mask
+from ..measuring.cohort_data import as_quantities
 
 # %% auto #0
 __all__ = []
@@ -81,14 +82,12 @@ def _encodings(values: Any) -> Iterator[Floats]:
     """Yield the numbers by which a column is compared, with NaN where one does not apply."""
     import pandas as pd
 
-    column = pd.Series(values).infer_objects()
+    column = pd.Series(values)
     missing = column.isna().to_numpy()
     if missing.any():
         yield missing.astype(float)
-    if column.dtype.kind in "mM":
-        column = (column - column.min()) / pd.Timedelta(days=1)
-    if column.dtype.kind in "biuf":
-        yield column.to_numpy(dtype=float, na_value=np.nan)
+    if (quantities := as_quantities(column)) is not None:
+        yield quantities
         return
     codes = pd.factorize(column.astype(str))[0]
     for level in np.argsort(-np.bincount(codes[~missing]), kind="stable")[:_MAX_LEVELS]:

@@ -190,7 +190,8 @@ def test_splits_keep_groups_whole_and_test_them_equally_often(members, repeats):
 
 def test_a_model_equal_to_current_practice_differs_from_it_by_nothing():
     fixed = MeanGap().fit(X, Y)
-    curve = measure(FrozenEstimator(fixed), baseline=fixed.predict_proba(X)[:, 1])
+    with pytest.warns(HoldoutWarning, match="frozen"):
+        curve = measure(FrozenEstimator(fixed), baseline=fixed.predict_proba(X)[:, 1])
     assert (curve.k2 == curve.k1).all()
     assert curve.covariance[0, 0] > 0
     assert curve.covariance == pytest.approx(np.full((4, 4), curve.covariance[0, 0]))
@@ -291,7 +292,7 @@ def test_threads_count_the_same_warnings_and_leave_the_process_as_it_was():
             curve = measure(Noisy(), repeats=20, n_jobs=4)
         assert (threadpool_info(), warnings.filters, warnings.showwarning) == before
     assert curve == measure(Noisy(), repeats=20)
-    assert "60 warnings in 60 fits; 20 were" in curve.warnings[0]
+    assert "60 warnings in 60 fits; 60 were UserWarning" in curve.warnings[0]
 
 
 def test_dask_gives_the_serial_curve_and_sends_the_cohort_to_each_worker_once(tmp_path):
