@@ -29,11 +29,12 @@ website:
           - 05_planning/04_plan.ipynb
           - 04_estimation/09_search.ipynb
           - 08_display/02_report.ipynb
-          - 06_updating/01_assignment.ipynb
-          - 06_updating/02_schedule.ipynb
-          - 06_updating/04_refit.ipynb
+          - 06_updating/03_assignment.ipynb
+          - 06_updating/01_keys.ipynb
+          - 06_updating/04_schedule.ipynb
+          - 06_updating/06_refit.ipynb
           - 10_cli/07_command_line.ipynb
-          - 09_tables/04_reading.ipynb
+          - 09_tables/09_reading.ipynb
           - 10_cli/06_assign_command.ipynb
           - guides/05_from_r.ipynb
       - section: Studies
@@ -75,7 +76,7 @@ website:
           - 04_estimation/04_next_size.ipynb
           - 05_planning/01_curve_estimate.ipynb
           - 05_planning/02_decision.ipynb
-          - 06_updating/03_trial_statistics.ipynb
+          - 06_updating/05_trial_statistics.ipynb
           - 07_studies/02_drift.ipynb
       - section: Inside the interfaces
         contents:
@@ -87,11 +88,18 @@ website:
           - 08_display/03_controls.ipynb
           - 08_display/04_explorers.ipynb
           - 09_tables/01_file_formats.ipynb
-          - 09_tables/02_table_layout.ipynb
-          - 09_tables/03_column_types.ipynb
+          - 09_tables/02_delimited.ipynb
+          - 09_tables/03_workbooks.ipynb
+          - 09_tables/04_parquet.ipynb
+          - 09_tables/05_statistical_files.ipynb
+          - 09_tables/06_table_layout.ipynb
+          - 09_tables/07_column_types.ipynb
+          - 09_tables/08_column_codes.ipynb
+          - 06_updating/02_identifier_checks.ipynb
           - 10_cli/01_flags.ipynb
           - 10_cli/04_inputs.ipynb
           - 10_cli/03_models.ipynb
           - 10_cli/02_cost_flags.ipynb
           - 10_cli/05_plan_commands.ipynb
-          - 09_tables/05_writing.ipynb
+          - 09_tables/11_writing.ipynb
+          - 09_tables/10_extending_workbooks.ipynb

@@ -26,6 +26,7 @@ from .theory.assumptions import Assumptions, Check, check_assumptions
 from .theory.cost import Optimum, optimal_size, total_cost
 from .theory.growth import GrowthOrders, growth_orders, holdout_cost_bound
 from .updating.assignment import assign_holdout
+from .updating.keys import create_key_file, read_key_file
 from .updating.refit import Calibration, Refit, refit_on_holdout
 from .updating.schedule import Schedule, schedule_holdout
 
@@ -64,6 +65,7 @@ __all__ = [
     "TopFractionCost",
     "assign_holdout",
     "check_assumptions",
+    "create_key_file",
     "estimate_emulation",
     "estimate_from_parameters",
     "estimate_parametric",
@@ -76,6 +78,7 @@ __all__ = [
     "optimum_gradient",
     "plan_from_curve",
     "plan_holdout",
+    "read_key_file",
     "refit_on_holdout",
     "schedule_holdout",
     "total_cost",

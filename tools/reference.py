@@ -27,7 +27,7 @@ TOPICS = {
     "The best size for a known curve": ("cost", "gradients", "assumptions"),
     "Estimates": ("parametric", "emulation"),
     "Searches": ("search", "next_size"),
-    "Running a holdout": ("assignment", "schedule", "refit"),
+    "Running a holdout": ("keys", "assignment", "schedule", "refit"),
     "Explorers": ("explorers",),
     "ASPRE": ("aspre",),
     "Simulations and theory": ("strategies", "emergence", "growth"),

@@ -6,7 +6,6 @@
 from __future__ import annotations
 
 import argparse
-import codecs
 import json
 import re
 from collections.abc import Callable, Sequence
@@ -14,14 +13,22 @@ from itertools import compress, filterfalse
 from pathlib import Path
 from typing import Any
 
-from .._base.storage import check_destination, replacing
+from .._base.storage import check_destination
 from .._base.validation import warn_of
 from .flags import add_file_flags, collected_warnings, count, flag_wording, share
-from ..tables import writing
 from ..tables.column_types import Column, as_labels, spelling_key
-from ..tables.file_formats import file_kind, open_parquet
-from ..tables.reading import Cells, find_column, read_cells
+from ..tables.file_formats import Reformatted
+from optholdout.tables.reading import (
+    ArrowTable,
+    Cells,
+    find_column,
+    read_cells,
+    refuse_uncalculated,
+)
+from ..tables.writing import copy_with_column
 from ..updating.assignment import SCHEME, as_epoch, as_identifiers, choose
+from ..updating.identifier_checks import identifier_warnings
+from ..updating.keys import MAKE_KEY, key_warnings, read_key_file
 
 # %% auto #0
 __all__ = []
@@ -30,7 +37,11 @@ __all__ = []
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the arguments of ``optholdout assign`` to `parser`."""
     add, amount = parser.add_argument, parser.add_mutually_exclusive_group(required=True)
-    add("file", metavar="FILE", help="the people, as a CSV, TSV, xlsx or Parquet file")
+    add(
+        "file",
+        metavar="FILE",
+        help="the people, as a CSV, TSV, xlsx, Parquet, Stata, SPSS or SAS file",
+    )
     add("--id", required=True, metavar="COLUMN", help="the column that identifies each person")
     amount.add_argument(
         "--fraction",
@@ -66,31 +77,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="print the summary as JSON")
     add_file_flags(parser, decimal=False)
 
-# %% ../../nbs/10_cli/06_assign_command.ipynb #5da81af0
-MAX_KEY_BYTES = 65_536
-_MAKE_KEY = 'Make one with: python -c "import secrets; print(secrets.token_hex(32))" > holdout.key'
-
-
-def _read_key(path: str) -> bytes:
-    try:
-        with Path(path).open("rb") as stream:
-            key = stream.read(MAX_KEY_BYTES + 1)
-    except OSError as error:
-        # The path is left out, because it may be the key itself, given by mistake.
-        raise ValueError(f"Cannot read --key-file ({error.strerror}). {_MAKE_KEY}") from None
-    if len(key) > MAX_KEY_BYTES:
-        raise ValueError(f"--key-file is over {MAX_KEY_BYTES:,} bytes, so is no key. {_MAKE_KEY}")
-    wide = key.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        key = key.decode("utf-16" if wide else "utf-8-sig").strip().encode()
-    except UnicodeError:
-        warn_of(["The key file is not UTF-8 text, so all of its bytes are the key."])
-    if not key:
-        raise ValueError(f"--key-file is empty. {_MAKE_KEY}")
-    if len(key) < 16:
-        warn_of(["The key is short enough to be guessed. Use at least 32 random characters."])
-    return key
-
 # %% ../../nbs/10_cli/06_assign_command.ipynb #3ebf9089
 def _identifiers(values: Any, name: str, place: Callable[[int], str]) -> list[str]:
     texts = as_identifiers(f"Column {name!r}", values, place)
@@ -101,58 +87,53 @@ def _identifiers(values: Any, name: str, place: Callable[[int], str]) -> list[st
                 f"Column {name!r} holds {word!r} {place(texts.index(word))}, which stands for a missing "
                 "value. Fill it in, or leave that row out."
             )
+    warn_of(identifier_warnings(f"column {name!r}", texts, place))
     return texts
 
 
-def _warn_if_rounded(texts: list[str], name: str) -> None:
-    long = [float(text) for text in texts if len(text) > 15 and text.isdecimal() and text[0] != "0"]
-    if long and all(float(f"{number:.15g}") == number for number in long):
-        warn_of(
-            [
-                f"The long numbers in column {name!r} seem rounded to the 15 digits that a spreadsheet "
-                "keeps. If so, they are not the real identifiers: export them again as text."
-            ]
-        )
-
-
-def _warn_if_formatted(texts: list[str], name: str) -> None:
-    formatted = re.compile(r"[1-9]\d{0,2}([,.'\u2019\s]\d{3})+|\d+,0+")
-    # A number format covers a whole column, so a sample finds it.
-    if found := next(filter(formatted.fullmatch, texts[:: len(texts) // 2_000 + 1]), None):
-        warn_of(
-            [
-                f"Column {name!r} holds {found!r}, which was taken as typed and is not the plain number. "
-                "If a spreadsheet added the separator, export the column again without it."
-            ]
-        )
-
-
-def _warn_if_misspelt(groups: list[str]) -> None:
-    first: dict[str, str] = {}
-    for group in dict.fromkeys(groups):
-        if (other := first.setdefault(spelling_key(group), group)) != group:
-            warn_of(
-                [
-                    f"{other!r:.40} and {group!r:.40} were assigned as two groups. "
-                    "If they are one, spell it one way and assign again."
-                ]
-            )
-            return
-
-
-def _read_column(table: Any, names: Sequence[str], wanted: str, option: str) -> list[str]:
-    name = find_column(names, wanted, option)
-    if not isinstance(table, Cells):  # Parquet keeps its types, which say more than text would
-        return _identifiers(table.column(names.index(name)), name, lambda i: f"in row {i + 1:,}")
-    where = "on line" if table.dialect.kind == "text" else "in row"
-    values = table.columns[names.index(name)]
-    texts = _identifiers(values, name, lambda i: f"{where} {table.lines[i]:,}")
-    _warn_if_formatted(texts, name)
+def _read_column(path: str, table: Cells | ArrowTable, wanted: str, option: str) -> list[str]:
+    name = find_column(table.names, wanted, option)
+    position = table.names.index(name)
+    if isinstance(table, ArrowTable):
+        return _identifiers(table.table.column(position), name, lambda i: f"in row {i + 1:,}")
+    values, lines = table.columns[position], table.lines
+    if table.dialect.kind == "text":
+        return _identifiers(values, name, lambda i: f"on line {lines[i]:,}")
+    refuse_uncalculated(path, name, values, lines)
     if table.dialect.kind == "xlsx":
-        _warn_if_rounded(texts, name)
-    return texts
+        # People have been assigned without this ending, even where it is part of a text.
+        midnight = " 00:00:00"
+        values = [
+            Reformatted(one.removesuffix(midnight)) if one.endswith(midnight) else one
+            for one in values
+        ]
+    shown_otherwise = (
+        line for line, one in zip(lines, values, strict=True) if isinstance(one, Reformatted)
+    )
+    if table.dialect.kind == "xlsx" and any(
+        isinstance(one, Reformatted) and len(one) > 15 and one.isdecimal() for one in values
+    ):
+        warn_of(
+            [
+                f"Column {name!r} holds numbers of over 15 digits, which a spreadsheet has rounded. Export them again as text."
+            ]
+        )
+    elif line := next(shown_otherwise, None):
+        warn_of(
+            [
+                f"Column {name!r} is shown in a format, or with labels, that differ from what it stores, as in "
+                f"row {line:,}. The stored values were used, so a list of those shown would give other arms. "
+                "If those are the real identifiers, export the column as text."
+            ]
+        )
+    return _identifiers(values, name, lambda i: f"in row {lines[i]:,}")
 
 # %% ../../nbs/10_cli/06_assign_command.ipynb #7f6e382f
+_MAKE_KEY = (
+    """Make one with: python -c "import optholdout; optholdout.create_key_file('holdout.key')\""""
+)
+
+
 def _check_name(name: str, names: Sequence[str]) -> None:
     if not re.fullmatch(r"\w([\w .-]*\w)?", name):
         raise ValueError(
@@ -162,58 +143,39 @@ def _check_name(name: str, names: Sequence[str]) -> None:
         raise ValueError(f"There is already a column {name!r}. Name the new one with --column.")
 
 
-def _write(arguments: argparse.Namespace, table: Any, flags: list[int]) -> None:
-    source, name = arguments.file, arguments.column
-    suffix = Path(arguments.output).suffix.lower()
-    kind = table.dialect.kind if isinstance(table, Cells) else "parquet"
-    formats = {".csv": "text", ".tsv": "text", ".xlsx": "xlsx", ".parquet": "parquet"}
-    wanted = formats.get(suffix, kind)
-    retabbed = (
-        kind == wanted == "text"
-        and suffix != Path(source).suffix.lower()
-        and suffix == (".csv" if table.dialect.delimiter == "\t" else ".tsv")
-    )
-    with replacing(arguments.output) as target:
-        if wanted == "parquet":
-            writing.write_parquet(target, table, name, flags)
-        elif wanted != kind or retabbed:
-            write = writing.write_workbook if wanted == "xlsx" else writing.write_delimited
-            write(target, read_cells(source) if kind == "parquet" else table, name, flags)
-        elif kind == "xlsx":
-            writing.extend_workbook(source, target, table, name, flags)
-        else:
-            writing.extend_text(source, target, table, name, flags)
-            if formula := writing.first_formula(table):
-                warn_of([f"A spreadsheet would take {formula} for a formula, as in the input."])
+def _in_command_words(message: str) -> str:
+    message = re.sub("[Tt]he key file", "--key-file", message, count=1)
+    return message.replace(MAKE_KEY, _MAKE_KEY)
+
+
+def _read_key(path: str) -> bytes:
+    try:
+        key = read_key_file(path)
+    except ValueError as error:
+        raise ValueError(_in_command_words(str(error))) from None
+    warn_of(key_warnings(key))
+    return key
 
 # %% ../../nbs/10_cli/06_assign_command.ipynb #c0c2a69c
 def _assign(arguments: argparse.Namespace) -> dict[str, Any]:
     fraction, size, key = arguments.fraction, arguments.size, _read_key(arguments.key_file)
     with flag_wording():
         epoch = as_epoch(arguments.epoch) or None
-    kind = file_kind(arguments.file, arguments.sheet)
-    if Path(arguments.file).samefile(arguments.key_file):
+    if Path(arguments.file).exists() and Path(arguments.file).samefile(arguments.key_file):
         raise ValueError(f"--key-file is the same file as FILE. {_MAKE_KEY}")
     if check_destination(arguments.output, arguments.file, arguments.key_file).exists():
         warn_of([f"{arguments.output} existed already and was replaced."])
-    if kind == "parquet":
-        with open_parquet(arguments.file) as file:
-            table = file.read()
-        names = table.column_names
-    else:
-        table = read_cells(arguments.file, encoding=arguments.encoding, sheet=arguments.sheet)
-        names = table.names
-    _check_name(arguments.column, names)
-    people, groups = _read_column(table, names, arguments.id, "--id"), None
+    table = read_cells(arguments.file, encoding=arguments.encoding, sheet=arguments.sheet)
+    _check_name(arguments.column, table.names)
+    people, groups = _read_column(arguments.file, table, arguments.id, "--id"), None
     if arguments.group is not None:
-        groups = _read_column(table, names, arguments.group, "--group")
-        _warn_if_misspelt(groups)
+        groups = _read_column(arguments.file, table, arguments.group, "--group")
     with flag_wording():
         held, warnings = choose(people, groups, key=key, epoch=epoch, fraction=fraction, size=size)
     warn_of(warnings)
     flags = held.astype(int).tolist()
     try:
-        _write(arguments, table, flags)
+        copy_with_column(arguments.file, arguments.output, table, arguments.column, flags)
     except (OSError, UnicodeError) as error:
         reason = getattr(error, "strerror", None) or "--column does not fit the file's encoding"
         raise ValueError(f"Cannot write {arguments.output} ({reason}).") from error

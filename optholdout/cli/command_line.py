@@ -10,8 +10,11 @@ import difflib
 import io
 import os
 import re
+import signal
 import sys
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NoReturn
 
 from .._version import __version__
@@ -93,6 +96,32 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 # %% ../../nbs/10_cli/07_command_line.ipynb #ba2b4eed
+class _Terminated(KeyboardInterrupt):
+    """The process was told to end. Like Ctrl-C, this removes its temporary files on the way out."""
+
+
+@contextmanager
+def _termination_as_exception() -> Iterator[None]:
+    def stop(number: int, _: object) -> NoReturn:
+        for one in handled:  # a second signal must not cut the tidying short
+            signal.signal(one, signal.SIG_IGN)
+        raise _Terminated(number)
+
+    endings = [
+        one for one in signal.Signals if one.name in ("SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
+    ]
+    in_main = threading.current_thread() is threading.main_thread()
+    # One that is ignored, as under nohup, stays so.
+    handled = [one for one in endings if in_main and signal.getsignal(one) == signal.SIG_DFL]
+    for one in handled:
+        signal.signal(one, stop)
+    try:
+        yield
+    finally:
+        for one in handled:
+            signal.signal(one, signal.SIG_DFL)
+
+
 def _run(words: Sequence[str] | None) -> int:
     parser = build_parser()
     try:
@@ -125,9 +154,12 @@ def main(words: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a column's name may not fit the console
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        status = _run(words)
+        with _termination_as_exception():
+            status = _run(words)
         sys.stdout.flush()
         return status
+    except _Terminated as stop:
+        return 128 + stop.args[0]
     except KeyboardInterrupt:
         print("\nInterrupted.", file=sys.stderr)
         return 130

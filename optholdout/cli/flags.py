@@ -16,6 +16,8 @@ from decimal import Decimal
 from typing import TypeVar
 
 from .._base.validation import MAX_POPULATION, HoldoutWarning
+from ..measuring.feature_checks import LEAVE_OUT, MAKE_MISSING
+from ..measuring.fit_problems import SEE_THE_LOG
 
 # %% auto #0
 __all__ = []
@@ -121,6 +123,11 @@ _WORDING = {
     r"(?<=with )pos_label": "--event",
     r"^curve needs": "A plan needs",
     r"^No baseline was": "No --baseline was",
+    rf"(?<=away\. ){LEAVE_OUT}(?=,)": "Leave it out with --exclude, or from --features",
+    MAKE_MISSING: "declare each with --missing COLUMN=CODE:",
+    rf" {re.escape(SEE_THE_LOG)}": "",
+    r"(?<=Check )risk_reduction": "--risk-reduction",
+    r"Remove any class weights.*": "Try another --model.",
     r"The automatic method": "--method auto",
     r"Check that it can be fitted to X and y": "Try another --model, or other --features",
 }

@@ -7,12 +7,15 @@ from __future__ import annotations
 
 import argparse
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from .._base.validation import MAX_POPULATION, Floats, warn_of
 from ..curves.learning_curve import MAX_OBSERVATIONS, LearningCurve
-from ..measuring.feature_checks import listed
+from ..measuring.feature_checks import listed, looks_like_categories, numeric_features
+from ..planning.summary import percent
+from ..tables.column_codes import Declared, MissingCodes
 from ..tables.column_types import YES_NO, spelling_key
 from ..tables.reading import find_column, read_table
 
@@ -67,33 +70,48 @@ def _valued_like_identifier(column: pd.Series) -> bool:
     return high - low < 2 * len(known) or (low >= 1e5 and len(f"{low:.0f}") == len(f"{high:.0f}"))
 
 # %% ../../nbs/10_cli/04_inputs.ipynb #1e17b92b
-def _events(path: str, column: pd.Series, event: str | None) -> tuple[Any, str]:
+def _values(labels: list[Any], meaning: Mapping[Any, str]) -> str:
+    return listed([meaning.get(label, label) for label in labels], 5)
+
+
+def _events(
+    path: str, column: pd.Series, event: str | None, value_labels: Mapping[Any, str] | None = None
+) -> tuple[Any, str]:
     """Return which rows had the event, and its label."""
+    # Labels of yes and no have already become 1 and 0.
+    meaning = {
+        code: text
+        for code, text in (value_labels or {}).items()
+        if spelling_key(text) not in YES_NO
+    }
     labels = column.value_counts().index.tolist()
     if len(labels) != 2:
-        found = f"takes {len(labels):,} ({listed(labels, 5)})" if labels else "is empty"
+        found = f"takes {len(labels):,} ({_values(labels, meaning)})" if labels else "is empty"
         problem = f"--outcome must take exactly two values, but {column.name!r} {found}."
         if len(labels) < 2:
             raise ValueError(f"{problem} Both events and non-events are needed.")
         line = column.index[column == labels[-1]][0]
         raise ValueError(
             f"{problem} The rarest is on {column.index.name} {line:,} of {path}. "
-            "Correct it, or recode the column as event or no event."
+            "Correct it, declare it with --missing, or recode the column as event or no event."
         )
     labels.sort()
     if event is None and labels not in ([0, 1], [-1, 1]):
         raise ValueError(
-            f"The outcome {column.name!r} takes the values {listed(labels)}. Say which is the event with --event."
+            f"The outcome {column.name!r} takes the values {_values(labels, meaning)}. Say which is the event with --event."
         )
     key = spelling_key("1" if event is None else event)
     for label in labels:
         if isinstance(label, str):
             if spelling_key(label) == key:
                 return column == label, label
-        elif key in (f"{label:.15g}", str(label)) or YES_NO.get(key) == label:
-            return column == label, event or "1"
+        elif (
+            key in (f"{label:.15g}", str(label), spelling_key(meaning.get(label, "nan")))
+            or YES_NO.get(key) == label
+        ):
+            return column == label, meaning.get(label, event or "1")
     raise ValueError(
-        f"--event must be one of the values of {column.name!r} ({listed(labels)}), but got {event!r:.60}."
+        f"--event must be one of the values of {column.name!r} ({_values(labels, meaning)}), but got {event!r:.60}."
     )
 
 # %% ../../nbs/10_cli/04_inputs.ipynb #eaaf5e9d
@@ -105,6 +123,24 @@ def _find_columns(names: list[str], words: list[str] | None, flag: str) -> list[
     return list(dict.fromkeys(found))
 
 
+def _missing_codes(names: list[str], words: list[str]) -> tuple[list[str], dict[str, list[str]]]:
+    """Sort words such as ``999``, ``98,99`` and ``age=999`` into the codes for all columns and for one."""
+    everywhere: list[str] = []
+    own: dict[str, list[str]] = {}
+    for word in words:
+        name, _, codes = word.rpartition("=")
+        if not re.search(r"\w", name):  # a value such as <=5
+            name, codes = "", word
+        into = own.setdefault(find_column(names, name, "--missing"), []) if name else everywhere
+        for code in codes.split(","):
+            if "=" not in word and spelling_key(code) in map(spelling_key, names):
+                raise ValueError(
+                    f"--missing takes values, but {code!r} is a column. Write {code}=999."
+                )
+            into += [code] if code.strip() else []
+    return everywhere, own
+
+
 class _Roles:
     """What each column is for, which is settled once the header has been read."""
 
@@ -113,6 +149,9 @@ class _Roles:
         self.special: dict[str, str] = {}
         self.features: list[str] = []
         self.identifiers: list[str] = []
+        self.names: list[str] = []
+        self.kinds: dict[str, Any] = {}  # as the user declared them
+        self.missing: dict[str, MissingCodes] = {}
 
     def choose(self, names: list[str]) -> list[str]:
         """Return the columns to read."""
@@ -124,6 +163,13 @@ class _Roles:
                         f"--{role}: {name!r} already has another role. Name another column."
                     )
                 self.special[role] = name
+        self.names = names
+        for kind in ("categorical", "numeric"):
+            for name in _find_columns(names, getattr(self.arguments, kind), f"--{kind}"):
+                if self.kinds.setdefault(name, kind) != kind:
+                    raise ValueError(
+                        f"{name!r} is in both --categorical and --numeric. Choose one."
+                    )
         if self.arguments.features:
             self.features = _find_columns(names, self.arguments.features, "--features")
             if (outcome := self.special["outcome"]) in self.features:
@@ -131,17 +177,34 @@ class _Roles:
         else:
             unwanted = _find_columns(names, self.arguments.exclude, "--exclude")
             rest = [name for name in names if name not in {*unwanted, *self.special.values()}]
-            self.identifiers = list(filter(_named_like_identifier, rest))
+            undeclared = (name for name in rest if name not in self.kinds)
+            self.identifiers = list(filter(_named_like_identifier, undeclared))
             self.features = [name for name in rest if name not in self.identifiers]
+        everywhere, own = _missing_codes(names, self.arguments.missing or [])
+        measured = [
+            *self.features,
+            *(self.special[role] for role in self.special if role != "groups"),
+        ]
+        self.missing = {name: MissingCodes(codes) for name, codes in own.items()}
+        self.missing |= {name: MissingCodes([*own.get(name, []), *everywhere]) for name in measured}
         return [*self.special.values(), *self.features, *self.identifiers]
 
-    def verbatim(self, name: str) -> bool:
-        """Say whether a column holds names, whatever they look like."""
-        return name in self.identifiers or name == self.special.get("groups")
+    def declared(self, name: str) -> Declared:
+        """Say how a column is to be read."""
+        missing = self.missing.get(name, MissingCodes())
+        if name in self.identifiers or name == self.special.get("groups"):
+            return Declared("verbatim", missing)
+        if name in self.special.values():
+            return Declared("numeric", missing)
+        return Declared(self.kinds.get(name, "auto"), missing)
 
 # %% ../../nbs/10_cli/04_inputs.ipynb #ef16415e
 def _without_identifiers(table: pd.DataFrame, roles: _Roles) -> list[str]:
-    judged = [] if roles.arguments.features else roles.features
+    judged = (
+        []
+        if roles.arguments.features
+        else [name for name in roles.features if name not in roles.kinds]
+    )
     found = roles.identifiers + [name for name in judged if _valued_like_identifier(table[name])]
     if found:
         message = f"Left out as identifiers: {listed(found)}. To use one as a feature, list it in --features."
@@ -155,6 +218,66 @@ def _without_identifiers(table: pd.DataFrame, roles: _Roles) -> list[str]:
             "No feature is left that differs between people. Name the columns to use with --features."
         )
     return features
+
+
+def _check_declarations(path: str, table: pd.DataFrame, roles: _Roles) -> None:
+    for name, kind in roles.kinds.items():
+        if kind == "numeric" and name in roles.features:
+            _numbers(path, table[name].dropna())
+    used = [codes for name, codes in roles.missing.items() if name in table]
+    met = {code for codes in used for code in codes.met}
+    if unmet := list(
+        dict.fromkeys(code for codes in used for code in codes.codes if code not in met)
+    ):
+        warn_of(
+            [
+                f"No value in the columns used is {listed(unmet)}, as given in --missing. Check the spelling."
+            ]
+        )
+
+
+def _warn_of_categories(X: pd.DataFrame, y: Any, roles: _Roles) -> None:
+    features = numeric_features(X, y.to_numpy(float))
+    coded = [
+        one[0] for one in features if one[0] not in roles.kinds and looks_like_categories(*one)
+    ]
+    if coded:
+        warn_of(
+            [
+                f"Column {listed(coded)} looks like codes for categories, but was read as quantities. "
+                "If they are codes, name it in --categorical; if not, in --numeric."
+            ]
+        )
+
+
+def _reading(column: pd.Series) -> str:
+    """Describe a column's type and its gaps, with none of its values."""
+    known = column.dropna()
+    if known.empty:
+        return "empty"
+    distinct = known.nunique()
+    if column.dtype.kind != "f":
+        kind = f"{distinct:,} categor{'y' if distinct == 1 else 'ies'}"
+    else:
+        kind = "0 or 1" if known.isin([0, 1]).all() else "numbers"
+    gaps = 1 - len(known) / len(column)
+    return f"{kind}, {percent(gaps) if gaps else 'none'} missing"
+
+
+def _readings(
+    whole: pd.DataFrame, used: pd.DataFrame, roles: _Roles, features: list[str]
+) -> dict[str, str]:
+    """Say how each column of the file was read."""
+    readings = {}
+    for name in roles.names:
+        parts = [role for role, column in roles.special.items() if column == name]
+        parts += ["feature"] if name in features else []
+        if parts:
+            column = (whole if "outcome" in parts else used)[name]
+            readings[name] = f"{' and '.join(parts)}: {_reading(column)}"
+        else:
+            readings[name] = "left out as an identifier" if name in whole else "left out"
+    return readings
 
 
 def _with_outcome(table: pd.DataFrame, outcome: str) -> pd.DataFrame:
@@ -179,19 +302,22 @@ class CohortTable:
     baseline: Floats | None
     groups: Any
     described: dict[str, str]  # for the plan's record of its inputs
+    readings: dict[str, str]  # how each column was read
 
 
 def read_cohort(arguments: argparse.Namespace) -> CohortTable:
     """Read the file and the columns that the flags of ``optholdout cohort`` name."""
     path, roles = arguments.file, _Roles(arguments)
     try:
-        table = _read(arguments, columns=roles.choose, verbatim=roles.verbatim)
+        whole = _read(arguments, columns=roles.choose, declared=roles.declared)
     except ValueError as error:
         flag = "of --features" if arguments.features else "with --exclude"
         raise ValueError(re.sub(r"(?<=eave the column out)", f" {flag}", str(error))) from error
     outcome, baseline, groups = map(roles.special.get, ("outcome", "baseline", "groups"))
-    table = _with_outcome(table, roles.special["outcome"])
-    y, event = _events(path, table[outcome], arguments.event)
+    value_labels = whole.attrs.pop("labels", {}).get(outcome)
+    _check_declarations(path, whole, roles)
+    table = _with_outcome(whole, roles.special["outcome"])
+    y, event = _events(path, table[outcome], arguments.event, value_labels)
     features = _without_identifiers(table, roles)
     if groups:
         _refuse(path, table[groups], table[groups].isna(), "is missing. Give each row a group.")
@@ -201,12 +327,17 @@ def read_cohort(arguments: argparse.Namespace) -> CohortTable:
         described["Current practice"] = f"The column {baseline}, costed on the same people"
     if groups:
         described["Groups"] = groups
+    if arguments.missing:
+        described["Taken as missing"] = " ".join(arguments.missing)
+    X = table[features].astype(dict.fromkeys(texts, "category"))
+    _warn_of_categories(X, y, roles)
     return CohortTable(
-        table[features].astype(dict.fromkeys(texts, "category")),
+        X,
         y.to_numpy(),
         _numbers(path, table[baseline]) if baseline else None,
         table[groups].map(spelling_key).to_numpy() if groups else None,
         described,
+        _readings(whole, table, roles, features),
     )
 
 # %% ../../nbs/10_cli/04_inputs.ipynb #5b43b9d5
@@ -227,7 +358,7 @@ def read_curve(arguments: argparse.Namespace) -> LearningCurve:
         return used
 
     try:
-        table = _read(arguments, columns=choose)
+        table = _read(arguments, columns=choose, declared=lambda _: Declared("numeric"))
     except ValueError as error:  # no column of a curve can be left out or be categories
         raise ValueError(re.sub(r", empty the cell or leave .*", ".", str(error))) from error
     if len(table) > MAX_OBSERVATIONS:

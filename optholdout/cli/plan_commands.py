@@ -34,8 +34,7 @@ from .inputs import read_cohort, read_curve
 from .models import MODELS, build_model, describe_model
 from ..measuring.cost_models import TopFractionCost
 from ..measuring.experiment import Cohort
-from ..measuring.feature_checks import listed
-from ..planning.plan import Plan
+from ..planning.plan import COLUMN_PREFIX, Plan
 from ..planning.planners import plan_from_curve, plan_holdout
 from ..studies import aspre
 
@@ -214,6 +213,7 @@ def _measure_and_plan(
     y: Any,
     cohort: dict[str, Any],
     repeats: int | None,
+    readings: dict[str, str],
     **known: Any,
 ) -> Plan:
     """Refit the chosen model; `cohort` holds the cost and the columns that go with the rows."""
@@ -221,8 +221,11 @@ def _measure_and_plan(
     with flag_wording():
         Cohort(model, X, y, **cohort)  # any complaint comes before the word that work has begun
         _start_workers(arguments.jobs)
-        using = f", using {listed(X.columns, 12)}" if "file" in arguments else ""
-        doing = f"Refitting {MODELS[arguments.model]} on samples of {len(y):,} rows{using}..."
+        shown = {name: name if name.isprintable() else repr(name) for name in readings}
+        width = min(max(map(len, shown.values()), default=0), 30)
+        for name, reading in readings.items():
+            print(f"{shown[name]:{width}}  {reading}", file=sys.stderr)
+        doing = f"Refitting {MODELS[arguments.model]} on samples of {len(y):,} rows..."
         print(doing, file=sys.stderr)
         plan = plan_holdout(
             model,
@@ -255,7 +258,7 @@ def run_demo(arguments: argparse.Namespace) -> str:
     cohort = {"cost": cost, "baseline": aspre.guideline_score(X)}
     text = _deliver(
         arguments,
-        _measure_and_plan(arguments, X, y, cohort, _FEW_REPEATS),
+        _measure_and_plan(arguments, X, y, cohort, _FEW_REPEATS, {}),
         [],
         {
             "Source": "Synthetic pregnancies like those of the ASPRE studies",
@@ -272,7 +275,7 @@ def run_demo(arguments: argparse.Namespace) -> str:
 # %% ../../nbs/10_cli/05_plan_commands.ipynb #7fe247a0
 def add_cohort_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the arguments of ``optholdout cohort`` to `parser`."""
-    about = "people who had no score, one to a row, as a CSV, TSV, xlsx or Parquet file"
+    about = "people who had no score, one to a row, as a CSV, TSV, xlsx, Parquet, Stata, SPSS or SAS file"
     parser.add_argument("file", metavar="FILE", help=about)
     columns = parser.add_argument_group("columns")
     add, either = columns.add_argument, columns.add_mutually_exclusive_group().add_argument
@@ -291,6 +294,15 @@ def add_cohort_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="COLUMN",
         help="keeps rows of one patient or clinic on one side of each test",
     )
+    add(
+        "--missing",
+        nargs="+",
+        action="extend",
+        metavar="CODE",
+        help="values that mean missing: 999 in every column, or age=999 in one",
+    )
+    add("--categorical", **many, help="columns of codes, to be read as categories")
+    add("--numeric", **many, help="columns to be read as numbers, despite leading zeros or labels")
     practice = parser.add_argument_group(
         "current practice (default: knowing nothing about the person)"
     )
@@ -313,9 +325,17 @@ def run_cohort(arguments: argparse.Namespace) -> str:
     cohort = {"cost": cost, "baseline": table.baseline, "groups": table.groups}
     repeats = None if arguments.model == "logistic" else _FEW_REPEATS
     plan = _measure_and_plan(
-        arguments, table.X, table.y, cohort, repeats, k1=arguments.k1, k1_se=arguments.k1_se
+        arguments,
+        table.X,
+        table.y,
+        cohort,
+        repeats,
+        table.readings,
+        k1=arguments.k1,
+        k1_se=arguments.k1_se,
     )
-    return _deliver(arguments, plan, input_warnings, _source(arguments) | table.described)
+    columns = {COLUMN_PREFIX + name: reading for name, reading in table.readings.items()}
+    return _deliver(arguments, plan, input_warnings, _source(arguments) | table.described | columns)
 
 
 def _source(arguments: argparse.Namespace) -> dict[str, str]:
@@ -326,7 +346,7 @@ def _source(arguments: argparse.Namespace) -> dict[str, str]:
 # %% ../../nbs/10_cli/05_plan_commands.ipynb #aa5c7ae4
 def add_curve_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the arguments of ``optholdout curve`` to `parser`."""
-    about = "a CSV, TSV, xlsx or Parquet file with the columns n, k2 and, optionally, variance"
+    about = "a table, such as a CSV file, with the columns n, k2 and, optionally, variance"
     parser.add_argument("file", metavar="FILE", help=about)
     add = parser.add_argument_group("current practice").add_argument
     _add_k1_flags(add, add, required=True)

@@ -36,7 +36,9 @@ def _is_code(value: float, count: int, others: Floats, counts: Floats) -> bool:
         return abs(value) > 3  # beside 0 and 1, or 1 and 2, a -1 is one step of a scale
     if value < 0 <= others[0]:
         return count >= 2 and len(others) >= 5
-    nearest = np.argsort(np.abs(others - value))[:_NEIGHBOURS]
+    # People round, so a whole number is compared with other whole numbers.
+    distance = np.abs(others - value) + spread * ((others % 1 > 0) & (value % 1 == 0))
+    nearest = np.argsort(distance)[:_NEIGHBOURS]
     return len(others) >= _MANY_VALUES and count >= _SPIKE * counts[nearest].max()
 
 

@@ -187,7 +187,7 @@ def test_identifiers_rounded_by_a_spreadsheet_are_pointed_out():
         ("12.345;North", "not the plain number"),
         ("12 345;North", "not the plain number"),
         ("17,0;North", "not the plain number"),
-        ("2;north", "'North' and 'north' were assigned as two groups"),
+        ("2;north", "on line 2 and on line 3 differ only in letter case"),
         ("943 476 5919;South", None),
     ],
 )
@@ -297,13 +297,13 @@ def test_bad_input_changes_nothing_and_hides_the_key(options, words):
 
 
 def test_a_failed_write_leaves_the_earlier_output(monkeypatch):
-    def fill_the_disk(source, target, *rest):
+    def fill_the_disk(target, *rest):
         target.write_text("id,cli")
         raise OSError(28, "No space left on device")
 
     command()
     before = {path: path.read_bytes() for path in Path().iterdir()}
-    monkeypatch.setattr(writing, "extend_text", fill_the_disk)
+    monkeypatch.setattr(writing, "write_packed", fill_the_disk)
     with pytest.raises(ValueError, match=r"Cannot write out.csv \(No space"):
         command(epoch=2)
     assert {path: path.read_bytes() for path in Path().iterdir()} == before

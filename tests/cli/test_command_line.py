@@ -365,7 +365,7 @@ def test_ctrl_c_gives_no_traceback_and_writes_nothing(jobs):
     with subprocess.Popen(
         line, stderr=subprocess.PIPE, text=True, preexec_fn=as_in_a_terminal
     ) as job:
-        assert job.stderr.readline().startswith("Refitting")
+        assert any(said.startswith("Refitting") for said in job.stderr)
         with pytest.raises(subprocess.TimeoutExpired):
             job.wait(0.3)
         os.killpg(job.pid, signal.SIGINT)

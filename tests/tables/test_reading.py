@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 from optholdout._base.validation import HoldoutWarning
 from optholdout.tables import file_formats
+from optholdout.tables.column_codes import Declared
 from optholdout.tables.reading import find_column, read_cells, read_table
 
 CLEAN = """age,weight,town,smoker,income
@@ -213,7 +214,9 @@ def test_unused_columns_are_not_judged(saved):
 
 def test_identifiers_stay_text(saved):
     ids = ["007", "7", "a7", "A7", "90071992547409931", "90071992547409932"]
-    assert list(read_table(saved(column_of(*ids)), verbatim=lambda name: True).x) == ids
+    assert (
+        list(read_table(saved(column_of(*ids)), declared=lambda _: Declared("verbatim")).x) == ids
+    )
 
 
 def test_a_stray_value_deep_in_a_long_file_is_found(saved):
@@ -258,7 +261,7 @@ def test_parquet(tmp_path, monkeypatch):
     stored = EXPECTED.astype({"age": "Int32", "town": "category", "smoker": "boolean"})
     stored.set_axis([9, 4, 7, 1]).to_parquet(path)
     assert_clean(read_table(path))
-    assert read_cells(path).columns[0] == ["34", "51", "47", "29"]
+    assert read_cells(path).as_cells().columns[0] == ["34", "51", "47", "29"]
     stored.assign(seen=pd.Timestamp("2024-01-31"), crp=["1", "2", "<5", "4"]).to_parquet(path)
     with pytest.raises(ValueError, match="'seen', holds dates"):
         read_table(path)
