@@ -106,8 +106,8 @@ def _recommendation(plan: Plan) -> Iterator[Element]:
         )
     else:
         words = (
-            "However many people it learns from, the score is not expected to do better than "
-            "current practice. Holding people out to train it would bring no benefit."
+            "However many of these people it learns from, the score is not expected to do better "
+            "than current practice. Holding people out to train it would bring no benefit."
         )
     yield _tag(
         "header",

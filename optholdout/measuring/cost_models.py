@@ -50,6 +50,11 @@ class CostModel(ABC):
             raise ValueError(f"y must be 1 for an event and 0 otherwise, but holds {y.max():g}.")
         return float(self._per_person(y, risk).mean())
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "_default" in state:  # it is known by its identity, which a float loses in a pickle
+            vars(self)["_default"] = state["threshold"]
+
 # %% ../../nbs/03_measuring/01_cost_models.ipynb #ee236f3b
 @dataclass(frozen=True, kw_only=True)
 class TopFractionCost(CostModel):
@@ -155,10 +160,6 @@ class ConfusionCost(CostModel):
         return np.where(risk >= self.threshold, positive, negative)
 
 
-class _DefaultThreshold(float):
-    """A threshold that came from the costs. Unlike a float, it keeps its identity in a pickle."""
-
-
 def _settle_threshold(
     model: ThresholdCost | ConfusionCost, harm: float, benefit: float, default: float | None
 ) -> None:
@@ -172,7 +173,7 @@ def _settle_threshold(
             f"for one with it, so a score cannot help: treat {who}. Both must be above 0; check the costs, or give a threshold."
         )
     else:
-        best = _DefaultThreshold(harm / (harm + benefit))
+        best = harm / (harm + benefit)
         vars(model).update(threshold=best, _default=best)
 
 # %% ../../nbs/03_measuring/01_cost_models.ipynb #e87bc2f9

@@ -25,7 +25,7 @@ _POSITIVE_CODES = [9, 99.9, 99.99, 999.9, 999.99, 9999.9, 9999.99]
 _POSITIVE_CODES += [int(d * n) for d in "789" for n in range(2, 10)]
 _POSITIVE_CODES += [10**n - less for n in range(2, 10) for less in (2, 3)]
 _USUAL_CODES = np.array([*_POSITIVE_CODES, *np.negative(_POSITIVE_CODES), -1, -2, -3, -7, -8])
-_NEIGHBOURS, _SPIKE = 10, 10
+_NEIGHBOURS, _SPIKE = 6, 10
 _MANY_VALUES = 20  # so many different values make a measurement, and not a scale or a count
 
 
@@ -66,7 +66,7 @@ _FOLLOW_UP = re.compile(
 )
 _DURATION = re.compile(r"time\b|\b(days?|weeks|months|years|yrs|duration|survival|t)\b")
 _NOT_FOLLOW_UP = re.compile(r"\b(age|educ\w*|school\w*|since|before|prior|previous)\b")
-_SHORTER_AUC, _EARLIEST_ROWS = 0.65, 30
+_SHORTER_AUC, _EARLIEST_ROWS = 0.65, 20
 
 
 def words_of(name: object) -> str:
@@ -89,11 +89,7 @@ def looks_like_follow_up(name: object, column: Floats, events: Floats) -> bool:
         return True
     cut = np.sort(times)[min(_EARLIEST_ROWS, len(times)) - 1]
     earliest = events[times <= cut]
-    # Events come ever more thickly towards time zero, which is seldom true of a measurement.
-    early = np.median(times[events == 1]) < np.median(times[events == 0]) / 2
-    return bool(
-        early and cut < np.median(times) / 10 and earliest.mean() > 0.95 > 2 * events.mean()
-    )
+    return bool(cut < np.median(times) / 5 and earliest.mean() > 0.95 > 2 * events.mean())
 
 # %% ../../nbs/03_measuring/04_feature_checks.ipynb #2132445d
 _CODE_NAME = re.compile(

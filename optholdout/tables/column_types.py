@@ -129,6 +129,13 @@ def is_measurement(numbers: Iterable[float]) -> bool:
     return len(distinct) > MANY_CATEGORIES and any(number % 1 for number in distinct)
 
 
+def _may_be_codes(numbers: dict[str, float], strays: list[str]) -> bool:
+    if len(numbers) <= MANY_CATEGORIES:
+        return not any(stray.startswith(tuple("<>≤≥")) for stray in strays)
+    lettered = all(re.fullmatch(r"[a-z]*\d[\da-z.]*", stray) for stray in strays)
+    return lettered and not is_measurement(numbers.values())
+
+
 def _as_numbers(
     column: Column, keys: dict[str, str], mark: str | None, forced: bool, mixed: bool
 ) -> dict[str, float] | None:
@@ -157,8 +164,9 @@ def _as_numbers(
         return numbers
     share = [value in point or value in comma for value in column.values if value in keys]
     near = [v for v, key in keys.items() if v in numbers or _DECORATED.fullmatch(key)]
-    if (mixed and not is_measurement(numbers.values())) or (
-        2 * sum(share) < len(share) and len(near) <= 10
+    strays = [key for value, key in keys.items() if value not in numbers]
+    if (2 * sum(share) < len(share) and len(near) <= 10) or (
+        mixed and _may_be_codes(numbers, strays)
     ):
         return None
     stray = next(value for value in keys if value not in numbers)

@@ -145,7 +145,7 @@ STATISTICAL_KINDS = {
 }
 READABLE = "Give a CSV, TSV, xlsx, Parquet, Stata, SPSS or SAS file."
 _READ = {
-    "parquet": rb"PAR1",
+    "parquet": rb"PAR1(?![_,;\t])",
     "stata": rb"<stata_dta>|[\x66-\x73][\x00-\x02]\x01\x00",
     "sav": rb"\$FL[23]",
     "por": rb".{0,60}SPSS PORT FILE",

@@ -145,6 +145,10 @@ def _sas_catalogue(path: PathLike) -> Path | None:
     return next(filter(Path.is_file, beside), None)
 
 
+def _format_name(display: str) -> str:
+    return display.upper().rstrip("0123456789.")  # the digits are only a width
+
+
 def _readstat_columns(
     path: PathLike, kind: str, choose: _Chooser, encoding: str | None
 ) -> dict[str, StoredColumn]:
@@ -178,12 +182,11 @@ def _readstat_columns(
     _check_rows(path, len(table), len(names))
     check_unpacked_size(path, len(table) * row_bytes, MAX_BYTES)
 
+    known = {_format_name(display): labels for display, labels in known.items()}
     columns, unlabelled = {}, []
     for name in chosen:
         display = (header.original_variable_types.get(name) or "").replace("NULL", "")
-        labels = header.variable_value_labels.get(name) or known.get(
-            display.rstrip("0123456789."), {}
-        )
+        labels = header.variable_value_labels.get(name) or known.get(_format_name(display), {})
         columns[name] = _stored_column(
             table[name], labels, bool(_ZERO_PADDED_FORMAT.fullmatch(display))
         )

@@ -9,6 +9,7 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from itertools import chain, zip_longest
 from pathlib import Path
 from typing import Any
@@ -123,9 +124,13 @@ def _write_workbook(target: Path, cells: Cells, name: str, flags: list[int]) -> 
         cell.data_type, cell.number_format = "s", "@"
         return cell
 
-    for *texts, flag in _rows(cells, name, flags):
-        sheet.append([*(as_text(text) if text else None for text in texts), flag])
-    book.save(target)
+    try:
+        for *texts, flag in _rows(cells, name, flags):
+            sheet.append([*(as_text(text) if text else None for text in texts), flag])
+        book.save(target)
+    finally:
+        with suppress(Exception):  # a sheet that an interrupt leaves open complains at exit
+            sheet.close()
 
 
 def _as_arrow(table: Cells | ArrowTable, name: str, flags: list[int]) -> Any:
