@@ -319,6 +319,8 @@ def test_dask_gives_the_serial_curve_and_sends_the_cohort_to_each_worker_once(tm
         local_directory=str(tmp_path),
     )
     with cluster, Client(cluster) as client, parallel_config(backend="dask"):
+        # Every two seconds Dask drops the copies that no task needs just then, and resends them.
+        client.amm.stop()
         workers = set(client.run(os.getpid).values())
         curve = measure(forest(), n_jobs=-1, **options)
     arrivals = [int(pid) for pid in log.read_text().split()]
@@ -339,9 +341,13 @@ def test_a_step_that_works_in_place_spoils_neither_the_cohort_nor_later_fits(tab
     assert (sparse.csr_array(data).toarray() == 100 * X).all()
 
 
-def test_a_step_may_assign_to_a_column():
+@pytest.mark.parametrize("in_place", [False, True])
+def test_a_step_may_assign_to_a_column(in_place):
     def shift(table):
-        table[0] = table[0] + 5
+        if in_place:  # before pandas 3, this writes through a slice with no warning
+            table.loc[:, 0] = table[0] + 5
+        else:
+            table[0] = table[0] + 5
         return table
 
     def curve(step):
