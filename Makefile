@@ -2,12 +2,13 @@ PYTHON ?= python3
 VENV := .venv
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 BIN := $(VENV)/bin
+OLDEST := .venv-oldest
 
 # Notebooks and tests run in parallel processes, which threads would only slow down.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 BENCHMARKS := $(filter-out __init__ results,$(basename $(notdir $(wildcard benchmarks/*.py))))
 
-.PHONY: demo lab test lint export refresh docs bench
+.PHONY: demo lab test test-oldest lint export refresh docs bench
 
 demo: $(VENV)/.core
 	$(BIN)/optholdout demo
@@ -18,6 +19,10 @@ lab: $(VENV)/.lab
 test: lint
 	$(ONE_THREAD) $(BIN)/nbdev-test
 	$(ONE_THREAD) $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+
+test-oldest: $(OLDEST)/.floors
+	$(ONE_THREAD) $(OLDEST)/bin/pytest -n auto --maxprocesses 4 --dist worksteal \
+		$(foreach name,architecture browser site,--ignore tests/project/test_$(name).py)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check
@@ -53,4 +58,10 @@ $(VENV)/.core: settings.ini setup.py | $(BIN)/python
 
 $(VENV)/.lab $(VENV)/.dev: $(VENV)/.%: settings.ini setup.py | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@
+
+$(OLDEST)/.floors: settings.ini setup.py tools/oldest.py
+	$(PYTHON) -m venv $(OLDEST)
+	$(OLDEST)/bin/python -m tools.oldest > $(OLDEST)/floors.txt
+	$(OLDEST)/bin/python -m pip install --quiet --constraint $(OLDEST)/floors.txt --editable ".[dev]"
 	touch $@
