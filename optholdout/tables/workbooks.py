@@ -5,6 +5,7 @@
 # %% ../../nbs/09_tables/03_workbooks.ipynb #7e64409e
 from __future__ import annotations
 
+import operator
 import re
 import warnings
 import zipfile
@@ -12,7 +13,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache, lru_cache, partial
-from itertools import islice
+from itertools import compress, islice, repeat
 from pathlib import Path
 from typing import Any
 
@@ -65,7 +66,7 @@ def _cell_text(cell: Any, exponents: bool) -> str:
 
 # %% ../../nbs/09_tables/03_workbooks.ipynb #eba31055
 MAX_SHEET_ROWS = 2**20
-_SPARE_CELLS, _CELLS_PER_VALUE = 10_000_000, 200
+_SPARE_CELLS, _CELLS_PER_STORED = 5_000_000, 200
 
 
 class _BeyondLimitError(ValueError):
@@ -75,6 +76,15 @@ class _BeyondLimitError(ValueError):
 def _cell_rows(sheet: Any) -> Iterator[tuple[int, Any]]:
     sheet.reset_dimensions()  # some programs declare them wrongly
     return enumerate(sheet.iter_rows(), 1)
+
+
+def _without_padding(cells: Any) -> tuple[Any, int]:
+    """Cut a row after its last value, and count the cells that the file really stores."""
+    from openpyxl.cell.read_only import EMPTY_CELL
+
+    stored = list(compress(range(len(cells)), map(operator.is_not, cells, repeat(EMPTY_CELL))))
+    last = next((i for i in reversed(stored) if cells[i].value is not None), -1)
+    return cells[: last + 1], len(stored)
 
 
 def _result_text(cell: Any, exponents: bool, zero_is_unsaved: bool) -> str:
@@ -88,18 +98,19 @@ def _sheet_rows(
     sheet: Any, results_book: Callable[[], Any], zero_is_unsaved: bool, exponents: bool
 ) -> Iterator[Row]:
     results, spare, characters = None, _SPARE_CELLS, 0
-    for line, cells in _cell_rows(sheet):
+    for line, row in _cell_rows(sheet):
         if line > MAX_SHEET_ROWS:
             raise _BeyondLimitError(
                 f"has a row numbered beyond Excel's limit of {MAX_SHEET_ROWS:,}"
             )
+        cells, stored = _without_padding(row) if len(row) > _CELLS_PER_STORED else (row, len(row))
         texts = [_cell_text(cell, exponents) for cell in cells]
         if formulas := [i for i, cell in enumerate(cells) if cell.data_type == "f"]:
             results = results or _cell_rows(results_book()[sheet.title])
-            saved = next(row for number, row in results if number == line)
+            saved = next(one for number, one in results if number == line)
             for i in formulas:
                 texts[i] = _result_text(saved[i], exponents, zero_is_unsaved)
-        spare += _CELLS_PER_VALUE * (len(texts) - texts.count("")) - len(texts)
+        spare += _CELLS_PER_STORED * stored - max(len(cells), len(row) // 10)  # cut cells cost less
         characters += sum(map(len, texts))
         if spare < 0:
             raise _BeyondLimitError(

@@ -87,7 +87,7 @@ def first_formula(cells: Cells) -> str | None:
 
 
 def _rows(cells: Cells, name: str, flags: list[int]) -> Iterator[Any]:
-    return chain([[*cells.header, name]], zip(*cells.columns, flags, strict=True))
+    return chain([[*cells.header, name]], zip(*cells.columns, map(str, flags), strict=True))
 
 
 def _as_delimited(cells: Cells, delimiter: str, name: str, flags: list[int]) -> bytes:
@@ -125,7 +125,7 @@ def _write_workbook(target: Path, cells: Cells, name: str, flags: list[int]) -> 
         return cell
 
     try:
-        for *texts, flag in _rows(cells, name, flags):
+        for (*texts, _), flag in zip(_rows(cells, name, flags), [name, *flags], strict=True):
             sheet.append([*(as_text(text) if text else None for text in texts), flag])
         book.save(target)
     finally:
@@ -155,10 +155,11 @@ _TRY_ANOTHER = "Nothing was written. Give an --output in another format, or expo
 def _compare(
     found: Iterable[Row], expected: Iterable[Sequence[Any]], new_sheet: bool = False
 ) -> None:
-    for number, (row, wanted) in enumerate(zip_longest(found, expected), 1):
-        if row is not None and wanted is not None:
-            cells, texts = row[1], [*wanted[:-1], str(wanted[-1])]
-            if new_sheet and cells != texts:
+    for number, (row, texts) in enumerate(zip_longest(found, map(list, expected)), 1):
+        if row is not None and texts is not None:
+            if (cells := row[1]) == texts:
+                continue
+            if new_sheet:
                 cells, texts = (
                     [re.sub("\r\n?", "\n", cell) for cell in one] for one in (cells, texts)
                 )

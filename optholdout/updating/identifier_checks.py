@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 import re
+import string
 import unicodedata
 from collections.abc import Callable, Iterator
 
@@ -48,6 +49,7 @@ def _rounding(sample: list[str]) -> str | None:
     return None
 
 # %% ../../nbs/06_updating/02_identifier_checks.ipynb #0fd82fe6
+_LETTERS_AND_DIGITS = dict.fromkeys(map(ord, string.ascii_letters + string.digits))
 _SEPARATORS = re.compile(r"[^\w\0]+|_")
 
 
@@ -60,12 +62,24 @@ def _loosely_spelt(texts: list[str]) -> tuple[list[str], list[str]]:
     return _SEPARATORS.sub("", joined).split("\0"), grouped.split("\0")
 
 
-def _two_spellings(distinct: list[str]) -> tuple[str, str] | None:
-    joined = "".join(distinct)
-    if joined.isascii() and joined.isalnum() and joined in (joined.upper(), joined.lower()):
-        one_length = len(set(map(len, distinct))) == 1
-        if one_length or (joined.isdecimal() and "\0" + "0" not in "\0" + "\0".join(distinct)):
-            return None
+def _spelt_alike(texts: list[str]) -> bool:
+    """Recognise quickly the usual column, in which all have the same case, separators and padding."""
+    joined = "\0".join([*texts, ""])
+    if not joined.isascii():
+        return False
+    separators = joined.translate(_LETTERS_AND_DIGITS)
+    if separators != separators[: separators.find("\0") + 1] * len(texts):
+        return False
+    if len(set(map(len, texts))) > 1 and re.search(r"0(?<!\d0)\d", joined):
+        return False
+    one_case = joined in (joined.upper(), joined.lower())
+    return one_case or len(set(joined.lower().split("\0")[:-1])) == len(set(texts))
+
+
+def _two_spellings(texts: list[str]) -> tuple[str, str] | None:
+    if _spelt_alike(texts):
+        return None
+    distinct = list(dict.fromkeys(texts))
     bare, grouped = _loosely_spelt(["", *distinct])
     first: dict[str, str] = {}
     for text, key in zip(distinct, grouped[1:], strict=True):
@@ -88,9 +102,8 @@ _SPREADSHEET_MARKS = {
 
 def identifier_warnings(name: str, texts: list[str], place: Callable[[int], str]) -> Iterator[str]:
     """Warn of spelt identifiers that may not be the real ones; `place` describes a position."""
-    distinct = list(dict.fromkeys(texts))
     # Rounding and number formats cover a whole column, so a sample finds them.
-    sample = distinct[:: len(distinct) // _SAMPLE + 1]
+    sample = list(dict.fromkeys(texts[:: len(texts) // _SAMPLE + 1]))
     if rounding := _rounding(sample):
         yield (
             f"The long numbers in {name} seem rounded to {rounding}. If so, they are not the real "
@@ -102,14 +115,14 @@ def identifier_warnings(name: str, texts: list[str], place: Callable[[int], str]
                 f"The value of {name} {place(texts.index(found))} has {mark}, and was taken as typed, which is not the plain number. "
                 "If a spreadsheet did that, export the column again as plain text."
             )
-    joined = "".join(distinct)
+    joined = "".join(texts)
     if not (joined.isascii() and joined.isprintable()) and _INVISIBLE.search(joined):
-        found = next(filter(_INVISIBLE.search, distinct))
+        found = next(filter(_INVISIBLE.search, texts))
         yield (
             f"The value of {name} {place(texts.index(found))} has an invisible character, which "
             "counts towards its arm. If it is not part of the identifier, remove it."
         )
-    if pair := _two_spellings(distinct):
+    if pair := _two_spellings(texts):
         first, second = sorted(map(texts.index, pair))
         yield (
             f"The values of {name} {place(first)} and {place(second)} differ only in letter case, zeros, "

@@ -296,8 +296,10 @@ def test_a_sheet_that_would_run_on_is_refused(monkeypatch):
         read_table(
             workbook(rows, lambda xml: re.sub(rb'r="([AB]?)21"', rb'r="\g<1>2000000000"', xml))
         )
+    formatted = workbook(rows, **{f"XFD{i}": "0.0" for i in range(1, 20)})
+    assert values(formatted) == {"id": list(range(20)), "age": [50] * 20}
     with pytest.raises(ValueError, match="far to the right"):
-        read_table(workbook(rows, **{f"XFD{i}": "0.0" for i in range(1, 20)}))
+        read_table(workbook([[*row, *[None] * 9_000, "x"] for row in rows]))
     monkeypatch.setattr(workbooks, "MAX_BYTES", 4_000)
     with pytest.raises(ValueError, match="more text than the limit"):
         read_table(workbook([["id", "note"], *([i, "x" * 100] for i in range(20))]))

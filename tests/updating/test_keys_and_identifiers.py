@@ -89,6 +89,8 @@ UUID = uuid.UUID(int=2**100 + 12_345_678)
     [
         ("017", 17),
         ("ab1", "AB1"),
+        ("Ab1", "aB1"),
+        ("1-02", "1-2"),
         ("Q007", "Q7"),
         ("Q-007", "Q007"),
         ("943 476 5919", "9434765919"),
@@ -98,6 +100,7 @@ UUID = uuid.UUID(int=2**100 + 12_345_678)
     ],
 )
 def test_one_identifier_in_two_spellings_is_located_and_not_quoted(pair):
+    assert "differ only" in doubts(pair)
     said = doubts([pair[0], "999", pair[1]])
     assert "at position 0 and at position 2 differ only" in said and str(pair[0]) not in said
 
