@@ -78,12 +78,7 @@ def _events(
     path: str, column: pd.Series, event: str | None, value_labels: Mapping[Any, str] | None = None
 ) -> tuple[Any, str]:
     """Return which rows had the event, and its label."""
-    # Labels of yes and no have already become 1 and 0.
-    meaning = {
-        code: text
-        for code, text in (value_labels or {}).items()
-        if spelling_key(text) not in YES_NO
-    }
+    meaning = value_labels or {}
     labels = column.value_counts().index.tolist()
     if len(labels) != 2:
         found = f"takes {len(labels):,} ({_values(labels, meaning)})" if labels else "is empty"
@@ -96,6 +91,9 @@ def _events(
             "Correct it, declare it with --missing, or recode the column as event or no event."
         )
     labels.sort()
+    answers = [YES_NO.get(spelling_key(meaning.get(label, ""))) for label in labels]
+    if answers in ([0, 1], [1, 0]) and event is None:
+        event = meaning[labels[answers.index(1)]]
     if event is None and labels not in ([0, 1], [-1, 1]):
         raise ValueError(
             f"The outcome {column.name!r} takes the values {_values(labels, meaning)}. Say which is the event with --event."
@@ -105,11 +103,10 @@ def _events(
         if isinstance(label, str):
             if spelling_key(label) == key:
                 return column == label, label
-        elif (
-            key in (f"{label:.15g}", str(label), spelling_key(meaning.get(label, "nan")))
-            or YES_NO.get(key) == label
-        ):
+        elif key in (f"{label:.15g}", str(label), spelling_key(meaning.get(label, "nan"))):
             return column == label, meaning.get(label, event or "1")
+    if key in YES_NO and YES_NO[key] in labels and answers == [None, None]:
+        return column == YES_NO[key], event or "1"
     raise ValueError(
         f"--event must be one of the values of {column.name!r} ({_values(labels, meaning)}), but got {event!r:.60}."
     )
@@ -195,7 +192,7 @@ class _Roles:
         if name in self.identifiers or name == self.special.get("groups"):
             return Declared("verbatim", missing)
         if name in self.special.values():
-            return Declared("numeric", missing)
+            return Declared("codes" if name == self.special["outcome"] else "numeric", missing)
         return Declared(self.kinds.get(name, "auto"), missing)
 
 # %% ../../nbs/10_cli/04_inputs.ipynb #ef16415e

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import inspect
 import math
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import InitVar, dataclass
@@ -275,6 +276,10 @@ def as_cost(cost: Any) -> Cost:
             f"but got {cost!r:.60}."
         )
     if type(cost).__module__.startswith("sklearn.metrics"):
+        if re.search(r"pos_label=(?!1\b|True|None)", repr(cost)):
+            raise ValueError(
+                "cost is a scorer with its own pos_label, but it is given the event as 1. Leave that out, and name the event with this function's pos_label."
+            )
         # Its own repr goes on to the keywords, which may hold the data.
         return ScorerCost(cost, repr(cost).removeprefix("make_scorer(").split(",")[0].rstrip(")"))
     if _takes_an_estimator(cost):

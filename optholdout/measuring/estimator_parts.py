@@ -63,6 +63,28 @@ def use_one_thread(model: Any) -> None:
                 part.set_params(**{name: 1})
 
 
+def trained_part_of(model: Any) -> Any:
+    """Return a part of a cloned model that is trained already, or None."""
+    signs = ("classes_", "n_features_in_")
+    for part in parts_of(model):
+        # A pipeline or a search only passes on the attributes of its parts.
+        if type(part).__name__ == "FrozenEstimator" or any(sign in vars(part) for sign in signs):
+            return part
+    return None
+
+
+def dropped_columns(model: Any, X: Any) -> set[Any]:
+    """Return the named columns that a ColumnTransformer at the start of `model` plainly drops."""
+    while hasattr(model, "steps") or hasattr(model, "estimator"):
+        model = model.steps[0][1] if hasattr(model, "steps") else model.estimator
+    if getattr(model, "remainder", None) != "drop":
+        return set()
+    used = [columns for _, step, columns in model.transformers if step != "drop"]
+    names = [name for columns in used for name in np.ravel(columns).tolist()]
+    plain = all(isinstance(name, str) for name in names)
+    return set(getattr(X, "columns", ())) - set(names) if plain else set()
+
+
 def group_splitter_in(model: Any) -> Any:
     """Return a splitter in `model` that needs groups, such as GroupKFold, or None."""
     for part in parts_of(model):
@@ -88,7 +110,7 @@ def input_count(model: Any) -> int:
 
 # %% ../../nbs/03_measuring/05_estimator_parts.ipynb #b2d5983d
 _FEW_NUMBERS = 10
-_STRUCTURE = ("param_grid", "param_distributions", "transformers")
+_GRIDS = ("param_grid", "param_distributions")
 
 
 class _Omitted:
@@ -98,13 +120,24 @@ class _Omitted:
 
 def may_hold_data(name: str, value: Any) -> bool:
     """Say whether a setting is more than a single value, a few numbers, or parts of a model."""
-    if value is None or isinstance(value, str | numbers.Number | np.bool_ | type):
+    if isinstance(value, str):
+        return name.endswith("_value")  # such as an imputer's fill_value
+    if value is None or isinstance(value, numbers.Number | np.bool_ | type):
         return False
-    if name in _STRUCTURE or hasattr(value, "__qualname__") or any(True for _ in parts_of(value)):
+    if (
+        name == "transformers"
+        or hasattr(value, "__qualname__")
+        or any(True for _ in parts_of(value))
+    ):
         return False
     items = [*value, *value.values()] if isinstance(value, Mapping) else value
     few = isinstance(items, list | tuple) and len(items) <= _FEW_NUMBERS
     return not (few and all(isinstance(item, numbers.Number) for item in items))
+
+
+def _grid_holds_data(name: str, candidates: Any) -> bool:
+    listed = isinstance(candidates, list | tuple | range | np.ndarray)
+    return not listed or any(may_hold_data(name, candidate) for candidate in candidates)
 
 
 def without_data(model: Any) -> Any:
@@ -112,6 +145,11 @@ def without_data(model: Any) -> Any:
     copy = deepcopy(model)
     for part in parts_of(copy):
         for name, value in settings_of(part).items():
-            if may_hold_data(name, value) and hasattr(part, "__dict__"):
+            if name in _GRIDS:
+                for grid in value if isinstance(value, list | tuple) else [value]:
+                    grid.update(
+                        {key: _Omitted() for key in grid if _grid_holds_data(key, grid[key])}
+                    )
+            elif may_hold_data(name, value):
                 vars(part)[name] = _Omitted()
     return copy

@@ -21,7 +21,7 @@ from .._base.validation import Floats, Integers
 from .cohort_data import CohortData, copy_table
 from optholdout.measuring.estimator_parts import (
     group_splitter_in,
-    parts_of,
+    trained_part_of,
     unseeded_settings,
     use_one_thread,
 )
@@ -53,6 +53,7 @@ class EstimatorTemplate:
             use_one_thread(model)
         self._parts = model, unseeded_settings(model)
         self.name, self.group_splitter = type(estimator).__name__, group_splitter_in(model)
+        self.trained_part = trained_part_of(model)
         self.settings = get_config()  # workers do not inherit them
 
     def fresh(self, seed: int) -> Any:
@@ -161,7 +162,7 @@ def gives_risks(template: EstimatorTemplate, data: CohortData) -> bool:
 
 def ignores_outcomes(template: EstimatorTemplate, data: CohortData) -> bool:
     """Say whether the model is trained already, and fitting teaches it nothing."""
-    if not any(hasattr(part, "classes_") for part in parts_of(template.fresh(0))):
+    if template.trained_part is None:
         return False
     sample = _trial_sample(data)
     y = sample.events.astype(int)

@@ -31,6 +31,7 @@ from optholdout.measuring.diagnostics import (
     reversed_outcome_warnings,
     summarise_risks,
 )
+from .estimator_parts import parts_of
 from optholdout.measuring.estimators import (
     EstimatorTemplate,
     fit_and_predict,
@@ -45,6 +46,7 @@ __all__ = ['Cohort']
 
 # %% ../../nbs/03_measuring/09_experiment.ipynb #f7b17197
 _MIN_ROWS, _MIN_GROUPS = 50, 4
+_THRESHOLDED = ("FixedThresholdClassifier", "TunedThresholdClassifierCV")
 _INVERSE_GOLDEN_RATIO = 0.6180339887498949
 _ESTIMATED_TRUE_RISK = (
     "This kind of error needs each person's true risk, so the model fitted to the whole cohort "
@@ -75,6 +77,21 @@ def _check_experiment(template: EstimatorTemplate, data: CohortData, cost: Cost)
                 f"baseline runs from {low:g} to {high:g}, but this cost needs risks from 0 to 1. "
                 "Convert a points score to risks, or to decisions (1 for treated, 0 for not)."
             )
+
+
+def _model_warnings(template: EstimatorTemplate, ignores_outcomes: bool) -> list[str]:
+    warnings = []
+    if template.trained_part is not None and not ignores_outcomes:
+        warnings.append(
+            "Part of the model is trained already. If it was trained on this cohort, it has seen the "
+            "people that it is tested on, and the saving is overstated."
+        )
+    if any(type(part).__name__ in _THRESHOLDED for part in parts_of(template.fresh(0))):
+        warnings.append(
+            "The model's own threshold is not used: the cost decides who is treated, from the risks. "
+            "To fix a threshold, give it to ConfusionCost or ThresholdCost."
+        )
+    return warnings
 
 
 def _whole_cohort_risks(template: EstimatorTemplate, data: CohortData) -> Floats:
@@ -120,6 +137,7 @@ class Experiment:
             self._uninformed_risk = uninformed_risk(cost, target)
             self.k1 = checked_cost(cost, target, self._current_practice(data)[order])
             self.warnings += check_own_cost(cost, target)
+        self.warnings += _model_warnings(self.template, self.ignores_outcomes)
         self.warnings += duplicate_warnings(data)
         self.warnings += reversed_outcome_warnings(cost, data)
         self.warnings += baseline_warnings(cost, data)

@@ -5,6 +5,7 @@
 # %% ../../nbs/03_measuring/04_feature_checks.ipynb #5b4691e3
 from __future__ import annotations
 
+import itertools
 import numbers
 import re
 from collections.abc import Iterator, Sequence
@@ -12,19 +13,20 @@ from typing import Any
 
 import numpy as np
 
-from .._base.validation import Floats
+from .._base.validation import Floats, Integers, Mask
 from .cohort_data import CohortData, as_quantities, take_column, take_rows
 from .diagnostics import auc
-from .estimator_parts import parts_of
+from .estimator_parts import dropped_columns, parts_of
 
 # %% auto #0
 __all__ = []
 
 # %% ../../nbs/03_measuring/04_feature_checks.ipynb #655e56c4
 _POSITIVE_CODES = [9, 99.9, 99.99, 999.9, 999.99, 9999.9, 9999.99]
-_POSITIVE_CODES += [int(d * n) for d in "789" for n in range(2, 10)]
-_POSITIVE_CODES += [10**n - less for n in range(2, 10) for less in (2, 3)]
-_USUAL_CODES = np.array([*_POSITIVE_CODES, *np.negative(_POSITIVE_CODES), -1, -2, -3, -7, -8])
+_POSITIVE_CODES += [int(digit * n) for digit in "789" for n in range(2, 10)] + [555, 666, 6666]
+_POSITIVE_CODES += [97, 98, *(10**n - less for n in range(3, 10) for less in range(2, 7))]
+_USUAL_CODES = np.array([*_POSITIVE_CODES, *np.negative(_POSITIVE_CODES), *range(-10, 0)])
+_RECURRING = 5
 _NEIGHBOURS, _SPIKE = 6, 10
 _MANY_VALUES = 20  # so many different values make a measurement, and not a scale or a count
 
@@ -32,40 +34,72 @@ _MANY_VALUES = 20  # so many different values make a measurement, and not a scal
 def _is_code(value: float, count: int, others: Floats, counts: Floats) -> bool:
     """Judge one of the usual codes against the sorted `others`, which occur `counts` times."""
     gap, spread = max(value - others[-1], others[0] - value), others[-1] - others[0]
-    if gap >= spread and count >= (1 if abs(value) > 100 else 2 if abs(value) > 10 else 5):
+    if gap >= spread and count >= (1 if abs(value) > 100 else 2 if abs(value) > 10 else _RECURRING):
         return abs(value) > 3  # beside 0 and 1, or 1 and 2, a -1 is one step of a scale
     if value < 0 <= others[0]:
-        return count >= 2 and len(others) >= 5
+        return count >= _RECURRING and len(others) >= 5
     # People round, so a whole number is compared with other whole numbers.
     distance = np.abs(others - value) + spread * ((others % 1 > 0) & (value % 1 == 0))
     nearest = np.argsort(distance)[:_NEIGHBOURS]
     return len(others) >= _MANY_VALUES and count >= _SPIKE * counts[nearest].max()
 
 
+def _far_values(values: Floats) -> Mask:
+    """Mark the few sorted values at either end that lie the range of the rest away from them."""
+    ends = range(min(_NEIGHBOURS, (len(values) - _MANY_VALUES // 2) // 2) + 1)
+    for low, high in sorted(itertools.product(ends, ends), key=sum, reverse=True):
+        core = values[low : len(values) - high]
+        far = np.maximum(core[0] - values, values - core[-1]) >= core[-1] - core[0]
+        if far.sum() == low + high:
+            return far & (values != 0)
+    return np.zeros(len(values), dtype=bool)
+
+
+def _beyond_a_scale(values: Floats, counts: Integers) -> list[float]:
+    scale, beyond = values[values < 7], values >= 7
+    is_scale = len(scale) > 1 and scale[0] in (0, 1) and (np.diff(scale) == 1).all()
+    if not (is_scale and beyond.any() and set(values[beyond]) <= {7, 8, 9}):
+        return []
+    apart = values[beyond][0] - scale[-1] >= 3 and counts.min() >= _RECURRING
+    return values[beyond].tolist() if apart else []
+
+
 def missing_codes(column: Floats) -> list[float]:
     """Return the values in a column that seem to stand for a missing one."""
     values, counts = np.unique(column[np.isfinite(column)], return_counts=True)
+    if codes := _beyond_a_scale(values, counts):
+        return codes
     usual = np.isin(values, _USUAL_CODES) | np.isin(values, _USUAL_CODES.astype(np.float32))
-    others, frequency = values[~usual], counts[~usual].astype(float)
+    if np.isin([-2, -1, 1], values).all():  # the values run on through zero
+        usual &= (values < -10) | (values > 0)
+    far = _far_values(values) & ~usual & (counts >= _RECURRING)
+    others, frequency = values[~usual & ~far], counts[~usual & ~far].astype(float)
     if len(others) < 2:
         return []
     codes = [
-        round(float(value), 2)
+        float(value)
         for value, count in zip(values[usual], counts[usual], strict=True)
         if _is_code(value, count, others, frequency)
     ]
-    if len(others) > _MANY_VALUES and others[0] == 0 and 5 <= frequency[0] < frequency.sum() / 10:
+    if (
+        len(others) > _MANY_VALUES
+        and others[0] == 0
+        and _RECURRING <= frequency[0] < frequency.sum() / 10
+    ):
         far_from_zero = others[1] > max(np.nanmedian(column) / 4, 5 * np.median(np.diff(others)))
         codes += [0.0] if far_from_zero else []
-    return codes
+    return codes + values[far].tolist()
 
 # %% ../../nbs/03_measuring/04_feature_checks.ipynb #dc4001b4
 _FOLLOW_UP = re.compile(
-    r"follow ?up|\b(fu|tte)\b|\b(fu|surv|survival|event|obs|os|pfs|dfs|rfs|cens|death|r|d|s|e)"
-    r" ?(time|days|months|years)\b|\b(time|days|months|years) (to|until) (death|event|last|cens)|^time$"
+    r"follow ?up|^(time|lenfol|survt|pyears|pyrs|person (years|time))$|\b(fu|fup|tte)\b"
+    r"|\b(fu|fol+|surv|survival|event|obs|os|pfs|dfs|rfs|cens|death) ?(time|days|months|years)\b"
+    r"|^[rdse]time$|\b(time|days|months|years) (to|until) (death|event|last|cens|exit|end)"
 )
-_DURATION = re.compile(r"time\b|\b(days?|weeks|months|years|yrs|duration|survival|t)\b")
-_NOT_FOLLOW_UP = re.compile(r"\b(age|educ\w*|school\w*|since|before|prior|previous)\b")
+_TIME_WORDS = re.compile(
+    r"((time|days?|weeks|months|years|yrs|duration|surv|survival|t|total|length|of|in|at|on|study|risk"
+    r"|alive|observed|observation|followed|exit|stop|end)( |$))+"
+)
 _SHORTER_AUC, _EARLIEST_ROWS = 0.65, 20
 
 
@@ -85,7 +119,7 @@ def looks_like_follow_up(name: object, column: Floats, events: Floats) -> bool:
         return True
     if auc(events, -times) < _SHORTER_AUC:
         return False
-    if _DURATION.search(words) and not _NOT_FOLLOW_UP.search(words):
+    if _TIME_WORDS.fullmatch(words):
         return True
     cut = np.sort(times)[min(_EARLIEST_ROWS, len(times)) - 1]
     earliest = events[times <= cut]
@@ -166,17 +200,38 @@ def unvarying_warnings(X: Any) -> list[str]:
     ]
 
 
+def _named(codes: list[float]) -> str:
+    known = (
+        code == 0 or code in (7, 8) or np.isclose(code, _USUAL_CODES, 1e-7, 0).any()
+        for code in codes
+    )
+    names = (
+        f"{round(code, 2):.15g}" if usual else "an extreme value"
+        for code, usual in zip(codes, known, strict=True)
+    )
+    return ", ".join(dict.fromkeys(names))
+
+
 def feature_warnings(data: CohortData, model: Any) -> list[str]:
     """Warn of missing-value codes and of follow-up times."""
-    declared = (getattr(part, "missing_values", None) for part in parts_of(model))
+    declared = (
+        getattr(part, name, None)
+        for part in parts_of(model)
+        for name in ("missing", "missing_values")
+    )
     handled = [value for value in declared if isinstance(value, numbers.Real)]
     codes, times = [], []
+    unused = dropped_columns(model, data.X)
     for name, values, events in numeric_features(data.X, data.events):
+        if name in unused:
+            continue
         found = [code for code in missing_codes(values) if code not in handled]
         if found:
-            codes.append(f"{listed(found)} in column {name!r}")
+            codes.append(f"{_named(found)} in column {name!r}")
         if looks_like_follow_up(name, np.where(np.isin(values, found), np.nan, values), events):
             times.append(name)
+    if data.baseline is not None and (found := missing_codes(data.baseline)):
+        codes.append(f"{_named(found)} in the baseline")
     warnings = []
     if codes:
         warnings.append(

@@ -47,7 +47,11 @@ _KNOWN_CAUSES = [
         "For text columns, put a OneHotEncoder in a pipeline before the model.",
     ),
     ("converge", "no convergence", "Scale the features, or raise max_iter."),
-    ("n_splits|least populated|-fold cross-val", "too few events for the inner folds", ""),
+    (
+        "n_splits|least populated|-fold cross-val",
+        "too few events or groups for the inner folds",
+        "",
+    ),
     ("singular", "a singular matrix", "Remove features that repeat others, or add a penalty."),
     ("without any observed values", "a feature that was empty in the sample", ""),
 ]

@@ -182,6 +182,10 @@ def _shape_warnings(
         warnings.append(
             f"The curve rises with the training size, but lower must be better. {CHECK_THE_SIGN}"
         )
+    elif direction == "flat" and estimate.curve.covariance is None and np.ptp(estimate.curve.k2):
+        warnings.append(
+            f"The curve is flat or tends to rise, but lower must be better. {CHECK_THE_SIGN}"
+        )
     elif worthwhile and direction != "falls":
         warnings += _flat_curve_warnings(estimate, k1)
     if posterior.power_law_weight < _IMPLAUSIBLE_POWER_LAW_WEIGHT:

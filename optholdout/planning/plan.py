@@ -187,6 +187,7 @@ def _tuples(stored: dict[str, Any]) -> dict[str, Any]:
     }
 
 
+_ABSURD_TOTAL = 1e150
 _ABSURD_FACTOR = 1e6  # times the largest cost that was measured
 
 
@@ -203,7 +204,9 @@ def _check_stored(plan: Plan) -> None:
         as_number(name, getattr(plan, name), 0, 1 + 1e-9)
     for name in ("interval", "near_optimal", "cost_interval", "saving_interval"):
         low, high = getattr(plan, name)
-        if low > high or (name in ("interval", "near_optimal") and not 1 <= low <= high <= N):
+        if not -_ABSURD_TOTAL < low <= high < _ABSURD_TOTAL or (
+            name in ("interval", "near_optimal") and not 1 <= low <= high <= N
+        ):
             raise ValueError(f"{name} cannot run from {low:.6g} to {high:.6g}")
     largest = _ABSURD_FACTOR * (abs(plan.k1) + np.abs(plan.curve.k2).max())
     as_number("cost_per_person_held_out", plan.cost_per_person_held_out, -largest, largest)

@@ -75,9 +75,13 @@ class MissingCodes:
 
 
 class Declared(NamedTuple):
-    """How a column is to be read. "verbatim" is for names: trimmed, but otherwise as typed."""
+    """How a column is to be read.
 
-    kind: Literal["auto", "numeric", "categorical", "verbatim"] = "auto"
+    "codes" is "numeric", except that numbers labelled yes and no stay as they are stored.
+    "verbatim" is for names: trimmed, but otherwise as typed.
+    """
+
+    kind: Literal["auto", "numeric", "codes", "categorical", "verbatim"] = "auto"
     missing: MissingCodes = MissingCodes()
 
 # %% ../../nbs/09_tables/08_column_codes.ipynb #4fb3e99b
@@ -131,7 +135,7 @@ def _from_labelled(stored: StoredColumn, numbers: Floats, declared: Declared) ->
     # A label that only repeats its number says nothing.
     named = [code for code in answers if _as_number(stored.labels.get(code, str(code))) != code]
     meanings = {code: YES_NO.get(spelling_key(stored.labels.get(code, ""))) for code in answers}
-    if declared.kind != "categorical" and answers and None not in meanings.values():
+    if declared.kind in ("auto", "numeric") and answers and None not in meanings.values():
         return np.array([meanings.get(code, np.nan) for code in numbers.tolist()])
     if declared.kind == "categorical" or (
         declared.kind == "auto" and 2 * len(named) > len(answers) > 1

@@ -30,7 +30,7 @@ YES_NO |= dict.fromkeys(["0", "no", "n", "false", "f", "nein", "falsch", "non", 
 
 
 _UNANSWERED = re.compile(
-    r"(system |user )?missing.*|(un|not )(known|answered|asked|stated|applicable|specified|measured|done)"
+    r"(system |user )?missing.*|(un|not )(known|answered|asked|stated|applicable|specified|measured|done|collected|assessed)"
     r"|refus(ed|al).*|declined.*|do(n.?t| not) know|dk|no (answer|response|data)|inapplicable"
 )
 
@@ -124,9 +124,12 @@ MANY_CATEGORIES = 30
 
 
 def is_measurement(numbers: Iterable[float]) -> bool:
-    """Say whether numbers are too many and too fine to be codes."""
+    """Say whether numbers are too many and too close together to be codes."""
     distinct = {number for number in numbers if not math.isnan(number)}
-    return len(distinct) > MANY_CATEGORIES and any(number % 1 for number in distinct)
+    if len(distinct) <= MANY_CATEGORIES:
+        return False
+    dense = 2 * len(distinct) > max(distinct) - min(distinct)
+    return dense or any(number % 1 for number in distinct)
 
 
 def _may_be_codes(numbers: dict[str, float], strays: list[str]) -> bool:

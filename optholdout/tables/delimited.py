@@ -8,6 +8,7 @@ from __future__ import annotations
 import codecs
 import csv
 import io
+import operator
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -116,31 +117,30 @@ def _is_padded(start: str, delimiter: str) -> bool:
     return f'{delimiter} "' in outside
 
 
-def _swallowed_rows(cells: list[str], delimiter: str) -> int:
-    """Return how many whole rows one cell seems to span, or 0."""
+def _swallowed_rows(cells: list[str], delimiter: str) -> tuple[int, bool]:
+    """Return how many rows one cell seems to span, or 0, and whether each of them is complete."""
     for position, cell in enumerate(cells):
-        pieces = re.split(r"[\r\n]+", cell)
-        between = [len(cells) - 1] * (len(pieces) - 2)
-        as_rows = [len(cells) - 1 - position, *between, position]
-        if delimiter in cell and [piece.count(delimiter) for piece in pieces] == as_rows:
-            return len(pieces)
-    return 0
+        found = [piece.count(delimiter) for piece in re.split(r"[\r\n]+", cell)]
+        if len(found) > 1 and found[-1] == position and any(found):
+            whole = [len(cells) - 1 - position, *[len(cells) - 1] * (len(found) - 2), position]
+            # Some programs leave out the empty cells that end a row.
+            if all(map(operator.le, found, whole)) and 3 * sum(found) >= 2 * sum(whole):
+                return len(found), found == whole
+    return 0, False
 
 
 def _text_rows(path: PathLike, reader: Any, check_quotes: bool) -> Iterator[Row]:
     line, delimiter, warned = 1, reader.dialect.delimiter, False
     try:
         for cells in reader:
-            if (
-                reader.line_num > line
-                and check_quotes
-                and (rows := _swallowed_rows(cells, delimiter))
-            ):
+            several_lines = reader.line_num > line and check_quotes
+            rows, complete = _swallowed_rows(cells, delimiter) if several_lines else (0, False)
+            if rows:
                 problem = (
                     f"{path}, lines {line:,} to {reader.line_num:,}, look like {rows:,} rows, but quotation "
                     "marks make them one. If they are separate, delete the stray marks."
                 )
-                if rows > 2 or delimiter == "\t":
+                if complete and (delimiter == "\t" or min(rows, len(cells)) > 2):
                     raise ValueError(f"{problem} If they are one, export the table as xlsx.")
                 warn_of([] if warned else [problem.replace(str(path), Path(path).name, 1)])
                 warned = True

@@ -117,7 +117,7 @@ def _widen_ranges(xml: bytes, cells: Cells) -> tuple[bytes, bool]:
     def widen(found: re.Match[bytes]) -> bytes:
         nonlocal too_narrow
         right = column_index_from_string(found[3].decode())
-        if int(found[2]) > cells.lines[-1] or int(found[4]) < cells.lines[0] or right > width:
+        if int(found[2]) > cells.lines[-1] or int(found[4]) <= len(cells.above) or right > width:
             return found[0]
         if right < width:
             too_narrow |= b"sortState" not in found[1]
@@ -135,6 +135,10 @@ def _with_table_column(xml: bytes, cells: Cells, name: str) -> bytes:
         raise ValueError(
             "The sheet's table is filled by a query or has another header, so a new column would "
             f"not stay with its rows. {_CANNOT_EXTEND}"
+        )
+    if top and int(top[4]) in cells.lines and re.search(rb'totalsRowCount="[1-9]', xml):
+        raise ValueError(
+            f"Row {int(top[4]):,} is the table's row of totals. Turn it off, and save the workbook."
         )
     ids = [int(one) for one in re.findall(rb'tableColumn\b[^>]*?\sid="(\d+)"', xml)]
     text = name.encode("ascii", "xmlcharrefreplace")

@@ -83,49 +83,31 @@ def _reader_errors(path: PathLike, kind: str, *errors: type[Exception]) -> Itera
         ) from error
 
 # %% ../../nbs/09_tables/05_statistical_files.ipynb #ac621c9f
-def _stata_labels(path: PathLike, codes: pd.DataFrame) -> dict[str, _Labels]:
-    """Match each column's codes with its labels, which pandas gives only in their place."""
-    import pandas as pd
-
-    try:
-        labelled = pd.read_stata(path, columns=list(codes))
-    except ValueError:  # pandas refuses a column in which two codes share a label
-        if codes.shape[1] == 1:
-            return {
-                name: {code: f"code {code:g}" for code in codes[name].dropna().unique()}
-                for name in codes
-            }
-        halves = (codes.iloc[:, start::2] for start in (0, 1))
-        return {
-            name: labels for half in halves for name, labels in _stata_labels(path, half).items()
-        }
-    pairs = {
-        name: dict(zip(codes[name], column, strict=True))
-        for name, column in labelled.select_dtypes("category").items()
-    }
-    return {
-        name: {code: label for code, label in found.items() if isinstance(label, str)}
-        for name, found in pairs.items()
-    }
-
-
 def _stata_columns(path: PathLike, choose: _Chooser) -> dict[str, StoredColumn]:
     import pandas as pd
 
     with _reader_errors(path, "stata"), pd.read_stata(path, iterator=True) as reader:
         names = list(reader.variable_labels())
+        # pandas has no public way to a column's format or set of labels, and its own conversion
+        # to categories drops the codes and refuses two with one label.
+        label_set, display = (
+            dict(zip(names, vars(reader)[key], strict=True)) for key in ("_lbllist", "_fmtlist")
+        )
     check_shape(path, 1, len(names))
     chosen = choose(names)
     with _reader_errors(path, "stata"), pd.read_stata(path, iterator=True) as reader:
-        table, has_labels = pd.DataFrame(), False
+        table, labels = pd.DataFrame(), {}
         with suppress(StopIteration):  # there are no rows
-            table = reader.read(
-                MAX_CELLS // len(names) + 1, columns=chosen, convert_categoricals=False
-            )
-            has_labels = bool(reader.value_labels())
-        labels = _stata_labels(path, table) if has_labels else {}
+            most = MAX_CELLS // len(names) + 1
+            table = reader.read(most, columns=chosen, convert_categoricals=False)
+            labels = reader.value_labels()
     _check_rows(path, len(table), len(names))
-    return {name: _stored_column(table[name], labels.get(name, {})) for name in chosen}
+    return {
+        name: _stored_column(
+            table[name], labels.get(label_set[name], {}), display[name].startswith("%0")
+        )
+        for name in chosen
+    }
 
 
 def _check_rows(path: PathLike, rows: int, columns: int) -> None:

@@ -15,7 +15,7 @@ from statistics import median_high
 from .._base.storage import PathLike
 from .delimited import detect_dialect, open_text
 from .file_formats import Dialect, Row, check_shape
-from .workbooks import open_workbook
+from .workbooks import Aggregate, open_workbook
 
 # %% auto #0
 __all__ = []
@@ -88,6 +88,11 @@ def _refuse_totals(path: PathLike, line: int, recent: list[list[str]]) -> None:
     # "Total" can also be a category, as of a hip replacement, but then it recurs.
     if _TOTAL.fullmatch(label) and sum(cells[at] == label for cells in recent) == 1:
         raise ValueError(f"{path}, line {line:,}, is a summary row ({label!r}). Delete it.")
+    sums = [any(isinstance(cell, Aggregate) for cell in cells) for cells in recent]
+    if sums[-1] and 2 * sum(sums) < len(sums):
+        raise ValueError(
+            f"{path}, line {line:,}, is a summary row: its formulas add up the others. Delete it."
+        )
 
 
 def _batches(

@@ -35,6 +35,13 @@ class Uncalculated(str):
     """The empty text of a formula whose result was never saved."""
 
 
+class Aggregate(str):
+    """The result of a formula that sums up its own column."""
+
+
+_AGGREGATE = re.compile(
+    r"=(SUBTOTAL\(\d+,|(SUM|AVERAGE|COUNTA?)\()(\w*\[[^@#\]]*\]|\$?(?P<column>[A-Z]+)\$?\d+:\$?(?P=column)\$?\d+)\)"
+)
 UNCALCULATED_REMEDY = "Open the workbook in a spreadsheet and save it, which calculates them."
 
 
@@ -110,6 +117,9 @@ def _sheet_rows(
             saved = next(one for number, one in results if number == line)
             for i in formulas:
                 texts[i] = _result_text(saved[i], exponents, zero_is_unsaved)
+                total = _AGGREGATE.fullmatch(str(cells[i].value))
+                if texts[i] and total and total["column"] in (None, cells[i].column_letter):
+                    texts[i] = Aggregate(texts[i])
         spare += _CELLS_PER_STORED * stored - max(len(cells), len(row) // 10)  # cut cells cost less
         characters += sum(map(len, texts))
         if spare < 0:
@@ -165,9 +175,18 @@ def _workbook_errors(path: PathLike) -> Iterator[None]:
 
 
 def _awaits_calculation(archive: zipfile.ZipFile) -> bool:
-    """Say whether the workbook asks to be calculated, as XlsxWriter's do, which save every result as 0."""
-    name = "xl/workbook.xml"
-    return name in archive.namelist() and b'fullCalcOnLoad="1"' in archive.read(name)
+    """Recognise a workbook like XlsxWriter's, which asks to be calculated and has 0 for every result."""
+    names = archive.namelist()
+    if "xl/workbook.xml" not in names or b'fullCalcOnLoad="1"' not in archive.read(
+        "xl/workbook.xml"
+    ):
+        return False
+    for name in filter(re.compile(r"xl/worksheets/.*\.xml").fullmatch, names):
+        with archive.open(name) as sheet:
+            blocks = iter(partial(sheet.read, 2**22), b"")
+            if any(re.search(rb"</f><v>(?:[^0<]|0[^<])", block) for block in blocks):
+                return False
+    return True
 
 
 @contextmanager

@@ -92,6 +92,7 @@ def _two_spellings(texts: list[str]) -> tuple[str, str] | None:
     return None
 
 # %% ../../nbs/06_updating/02_identifier_checks.ipynb #a3f87414
+_GAPS = {"NA", "N/A", "n/a", "#N/A", "NULL", "null", "NaN", "#REF!", "#VALUE!", ".", "-", "?"}
 _INVISIBLE = re.compile(r"[\x00-\x1f\x7f-\x9f\xad\u200b-\u200f\u202a-\u202e\u2060\ufeff\ufffd]|ï»¿")
 _SPREADSHEET_MARKS = {
     "a thousands separator or a decimal comma": r"[1-9]\d{0,2}([,.'\u2019\s]\d{3})+|\d+,0+",
@@ -115,6 +116,11 @@ def identifier_warnings(name: str, texts: list[str], place: Callable[[int], str]
                 f"The value of {name} {place(texts.index(found))} has {mark}, and was taken as typed, which is not the plain number. "
                 "If a spreadsheet did that, export the column again as plain text."
             )
+    if gaps := _GAPS.intersection(texts):
+        yield (
+            f"The value of {name} {place(min(map(texts.index, gaps)))} seems to mean that it is missing, "
+            "and all such rows share one arm. Fill it in, or leave that row out."
+        )
     joined = "".join(texts)
     if not (joined.isascii() and joined.isprintable()) and _INVISIBLE.search(joined):
         found = next(filter(_INVISIBLE.search, texts))

@@ -127,6 +127,14 @@ def test_a_filter_is_widened_with_its_sort_order_and_its_name(assign):
     assert b"$A$1:$C$21" in zipfile.ZipFile("out.xlsx").read("xl/workbook.xml")
 
 
+def test_a_filter_on_the_header_alone_is_widened(assign):
+    book, sheet = people()
+    sheet.auto_filter.ref = "A1:B1"
+    book.save("in.xlsx")
+    assert assign("in.xlsx", "out.xlsx") == []
+    assert openpyxl.load_workbook("out.xlsx").active.auto_filter.ref == "A1:C1"
+
+
 def test_a_table_that_cannot_take_the_column_is_pointed_out(assign):
     book, sheet = people("note")
     sheet.add_table(Table(displayName="People", ref="A1:B21"))
@@ -136,6 +144,9 @@ def test_a_table_that_cannot_take_the_column_is_pointed_out(assign):
     sheet.add_table(Table(displayName="People", ref="A1:B21", tableType="queryTable"))
     book.save("in.xlsx")
     assert "filled by a query" in assign("in.xlsx", "other.xlsx")
+    sheet.tables["People"].tableType, sheet.tables["People"].totalsRowCount = None, 1
+    book.save("in.xlsx")
+    assert "Row 21 is the table's row of totals" in assign("in.xlsx", "other.xlsx")
 
 
 def test_formulas_without_results_are_kept_or_refused(assign):

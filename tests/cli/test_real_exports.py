@@ -109,6 +109,8 @@ def test_a_declaration_that_cannot_hold_is_refused(run, flags, complaint):
         ((1, 0), ("Alive", "Dead"), "--event dead"),
         ((1, 2), ("Alive", "Dead"), "--event 2"),
         ((2, 1), ("No", "Yes"), ""),
+        ((1, 2), ("No", "Yes"), "--event 2"),
+        ((1, 2), ("Yes", "No"), "--event 2"),
         ((1, 0), ("No", "Yes"), "--event yes"),
     ],
 )

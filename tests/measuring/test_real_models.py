@@ -20,9 +20,15 @@ from sklearn.compose import make_column_transformer
 from sklearn.dummy import DummyClassifier
 from sklearn.ensemble import RandomForestClassifier, StackingClassifier, VotingClassifier
 from sklearn.frozen import FrozenEstimator
-from sklearn.linear_model import LogisticRegression
+from sklearn.linear_model import LinearRegression, LogisticRegression
 from sklearn.metrics import brier_score_loss, fbeta_score, make_scorer, roc_auc_score
-from sklearn.model_selection import GridSearchCV, GroupKFold, ShuffleSplit, StratifiedKFold
+from sklearn.model_selection import (
+    FixedThresholdClassifier,
+    GridSearchCV,
+    GroupKFold,
+    ShuffleSplit,
+    StratifiedKFold,
+)
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import FunctionTransformer, OneHotEncoder, StandardScaler
 from sklearn.svm import LinearSVC
@@ -63,6 +69,7 @@ def said(result):
 
 FROZEN = [
     FrozenEstimator(OLD),
+    FrozenEstimator(LinearRegression().fit(X, Y)),
     make_pipeline(StandardScaler(), FrozenEstimator(OLD)),
     VotingClassifier([("old", FrozenEstimator(OLD))], voting="soft"),
 ]
@@ -72,14 +79,14 @@ FROZEN = [
 def test_a_frozen_model_is_not_refitted_and_its_flat_curve_is_explained(model):
     with pytest.raises(ValueError, match="frozen"):
         refit(model)
-    warned = said(plan(model, k1=0.5))
+    warned = said(plan(model, k1=0.5, cost=TOP))
     assert "frozen" in warned and "wider range" not in warned
 
 
 def test_a_frozen_model_may_be_recalibrated_and_is_never_changed():
     forest = RandomForestClassifier(5, n_jobs=2).fit(X[~HELD], Y[~HELD])
     model = CalibratedClassifierCV(FrozenEstimator(forest))
-    assert "frozen" not in said(curve(model))
+    assert [one[:36] for one in curve(model).warnings] == ["Part of the model is trained already"]
     risk = refit(model).model.predict_proba(X[HELD])[:, 1]
     assert risk.mean() == pytest.approx(Y[HELD].mean(), abs=0.005)
     assert (forest.n_jobs, forest.random_state) == (2, None)
@@ -296,6 +303,14 @@ def test_a_scorer_costs_minus_its_score(scorer, cost):
     assert curve(cost=scorer, **options).k2 == pytest.approx(curve(cost=cost, **options).k2)
 
 
+def test_a_scorer_or_a_model_that_would_be_misread_says_so():
+    with pytest.raises(ValueError, match="its own pos_label"):
+        curve(cost=make_scorer(fbeta_score, beta=2, pos_label=0))
+    assert "own threshold" in said(
+        curve(FixedThresholdClassifier(LogisticRegression(), threshold=0.2))
+    )
+
+
 SECRET = "PRIVATE 4711"
 NOTES = pd.DataFrame({"x": X[:, 0], "note": ["none"] * 1_199 + [SECRET]})
 
@@ -319,6 +334,18 @@ def weighted(y, risk, scale, names):
     [
         (encoded(), TOP, "ValueError in OneHotEncoder (an unknown category)"),
         (encoded(categories=[["none", SECRET]]), TOP, "categories=..."),
+        (
+            GridSearchCV(
+                encoded(),
+                {
+                    "columntransformer__onehotencoder__categories": [[["none", SECRET]]],
+                    "logisticregression__C": [0.5],
+                },
+                cv=2,
+            ),
+            TOP,
+            "[0.5]",
+        ),
         (
             make_pipeline(
                 FunctionTransformer(gossip, kw_args={"lookup": NOTES}), LogisticRegression(C=0.5)

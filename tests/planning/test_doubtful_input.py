@@ -33,6 +33,7 @@ COSTS = np.random.default_rng(0).normal(0.1 + 0.8 / SIZES**0.8, 0.004)
         ("cost_interval", [1, float("inf")]),
         ("saving", float("nan")),
         ("saving", 1e300),
+        ("saving_interval", [1e300, 1e301]),
         ("cost", 10**400),
         ("cost_per_person_held_out", -1e200),
         ("chance_no_gain", 7),

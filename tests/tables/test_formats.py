@@ -165,11 +165,11 @@ def test_value_labels_are_honoured_and_can_be_overruled(write):
         read_table(saved(Path("file").read_bytes()[:400]))
 
 
-def test_stata_codes_that_share_a_label_are_still_categories():
-    labels = LABELS | {"smoker": {1: "Never", 2: "Ever", 3: "Ever"}}
+def test_stata_codes_may_share_a_label():
+    labels = LABELS | {"smoker": {1: "No", 2: "Ever", 3: "Ever"}, "age": {995: "NA", 996: "NA"}}
     CODED.to_stata("file", write_index=False, value_labels=labels)
     found = values("file")
-    assert found == MEANT | {"smoker": ["code 1", "code 3", "code 2", "code 9", "code 1"]}
+    assert found == MEANT | {"smoker": ["No", "Ever", "Ever", "9", "No"]}
 
 
 def test_declared_missing_values_are_missing():
@@ -224,13 +224,14 @@ def test_a_parquet_column_keeps_its_own_type():
 
 
 @pytest.mark.parametrize(
-    ("step", "reading"), [(0.5, "was read as numbers"), (1, "read as categories")]
+    ("step", "reading"),
+    [(0.5, "was read as numbers"), (1, "was read as numbers"), (7, "read as categories")],
 )
 def test_many_numbers_stored_as_text_are_pointed_out(step, reading):
     numbers = 40 + step * np.arange(40)
     pd.DataFrame({"age": numbers.astype(str)}).to_parquet("file")
     with pytest.warns(HoldoutWarning, match=f"'age' is stored as text.*{reading}"):
-        assert values("file")["age"] == (numbers if step < 1 else numbers.astype(str)).tolist()
+        assert values("file")["age"] == (numbers if step <= 1 else numbers.astype(str)).tolist()
 
 
 def test_a_missing_code_is_matched_as_a_number_and_not_by_its_digits():
@@ -286,6 +287,35 @@ def test_a_formula_needs_a_saved_result(result, recalculate, read):
     else:
         with pytest.raises(ValueError, match="row 2, column 'bmi': the formulas have no saved"):
             read_table(file)
+
+
+def test_a_saved_zero_among_other_results_is_a_result():
+    def edit(xml):
+        return re.sub(
+            rb"(A(\d)&gt;65</f>)<v ?/?>(</v>)?", lambda f: f[1] + b"<v>%d</v>" % (f[2] == b"3"), xml
+        )
+
+    assert values(workbook([["age", "old"], [60, "=A2>65"], [70, "=A3>65"]], edit))["old"] == [0, 1]
+
+
+@pytest.mark.parametrize("formula", ["=SUBTOTAL(109,People[kg])", "=SUM(B2:B4)"])
+def test_a_row_of_totals_is_known_by_its_formulas(formula):
+    def edit(xml):
+        return re.sub(rb"</f><v ?/?>(</v>)?", b"</f><v>7</v>", xml)
+
+    rows = [["id", "kg", "all"], *([i, 60, "=SUM(B2:B4)"] for i in range(3))]
+    assert len(read_table(workbook(rows, edit))) == 3
+    with pytest.raises(ValueError, match="line 5, is a summary row"):
+        read_table(workbook([*rows, [3, formula]], edit))
+
+
+def test_rows_that_may_be_an_address_or_are_ragged_draw_a_warning():
+    for text in (
+        b'id,at\n1,"Flat 1\nA St, B\nC, D"\n2,x\n',
+        b'a\tb\tc\n1\t"x\t5\n2\tok\n3\ty"\t5\n4\tz\t5\n',
+    ):
+        with pytest.warns(HoldoutWarning, match="look like 3 rows"):
+            assert len(read_table(saved(text))) == 2
 
 
 def test_a_sheet_that_would_run_on_is_refused(monkeypatch):

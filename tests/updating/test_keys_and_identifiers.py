@@ -74,6 +74,7 @@ def test_other_slips_with_a_key():
         (["'0017"], "marks for text"),
         (["1,234"], "thousands separator"),
         (["02-Jan"], "date"),
+        (["P1", "NULL"], "position 1 seems to mean that it is missing"),
     ],
 )
 def test_identifiers_that_were_altered_on_their_way(ids, cause):
