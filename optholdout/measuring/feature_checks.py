@@ -35,9 +35,9 @@ def _is_code(value: float, count: int, others: Floats, counts: Floats) -> bool:
     """Judge one of the usual codes against the sorted `others`, which occur `counts` times."""
     gap, spread = max(value - others[-1], others[0] - value), others[-1] - others[0]
     if gap >= spread and count >= (1 if abs(value) > 100 else 2 if abs(value) > 10 else _RECURRING):
-        return abs(value) > 3  # beside 0 and 1, or 1 and 2, a -1 is one step of a scale
+        return abs(value) > 3 or gap > 1  # beside 0 and 1, a -1 is one step of a scale
     if value < 0 <= others[0]:
-        return count >= _RECURRING and len(others) >= 5
+        return count >= _RECURRING and (len(others) >= 5 or others[0] > 0)
     # People round, so a whole number is compared with other whole numbers.
     distance = np.abs(others - value) + spread * ((others % 1 > 0) & (value % 1 == 0))
     nearest = np.argsort(distance)[:_NEIGHBOURS]
@@ -60,7 +60,7 @@ def _beyond_a_scale(values: Floats, counts: Integers) -> list[float]:
     is_scale = len(scale) > 1 and scale[0] in (0, 1) and (np.diff(scale) == 1).all()
     if not (is_scale and beyond.any() and set(values[beyond]) <= {7, 8, 9}):
         return []
-    apart = values[beyond][0] - scale[-1] >= 3 and counts.min() >= _RECURRING
+    apart = values[beyond][0] - scale[-1] > 1 and counts.min() >= _RECURRING
     return values[beyond].tolist() if apart else []
 
 
@@ -115,12 +115,14 @@ def looks_like_follow_up(name: object, column: Floats, events: Floats) -> bool:
     times, events, words = column[known], events[known], words_of(name)
     if len(np.unique(times)) < 5 or np.quantile(times, 0.01) < 0:
         return False
-    if _FOLLOW_UP.search(words):
+    if _FOLLOW_UP.search(words) and not re.search(r"visit|prior|previous|number|count", words):
         return True
     if auc(events, -times) < _SHORTER_AUC:
         return False
     if _TIME_WORDS.fullmatch(words):
         return True
+    if len(np.unique(times)) == len(times) and not (times % 1).any():  # row numbers
+        return False
     cut = np.sort(times)[min(_EARLIEST_ROWS, len(times)) - 1]
     earliest = events[times <= cut]
     return bool(cut < np.median(times) / 5 and earliest.mean() > 0.95 > 2 * events.mean())
