@@ -72,7 +72,7 @@ def missing_codes(column: Floats) -> list[float]:
     usual = np.isin(values, _USUAL_CODES) | np.isin(values, _USUAL_CODES.astype(np.float32))
     if np.isin([-2, -1, 1], values).all():  # the values run on through zero
         usual &= (values < -10) | (values > 0)
-    far = _far_values(values) & ~usual & (counts >= _RECURRING)
+    far = _far_values(values) & ~usual & (counts >= _RECURRING) & (values % 1 == 0)
     others, frequency = values[~usual & ~far], counts[~usual & ~far].astype(float)
     if len(others) < 2:
         return []

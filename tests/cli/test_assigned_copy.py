@@ -275,6 +275,17 @@ def test_the_copy_is_no_easier_to_read_than_the_input(assign, source, earlier, c
     assert Path("out.csv").stat().st_mode & 0o777 == copy
 
 
+@posix_only
+def test_the_copy_is_not_opened_to_another_group(assign):
+    others = [1] if os.geteuid() == 0 else set(os.getgroups()) - {Path("in.csv").stat().st_gid}
+    if not others:
+        pytest.skip("this user has only one group")
+    os.chown("in.csv", -1, min(others))
+    Path("in.csv").chmod(0o640)
+    assign("in.csv", "out.csv")
+    assert Path("out.csv").stat().st_mode & 0o777 == 0o600
+
+
 STOP_MIDWAY = """
 import os, sys
 from openpyxl import Workbook

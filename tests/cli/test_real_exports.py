@@ -75,6 +75,11 @@ def test_a_code_for_one_column_leaves_the_others_and_may_mark_the_outcome(run):
     assert_plain(run, run(table, "--missing died=66"), "Left out 10 of 1,010 rows")
 
 
+def test_a_bare_code_leaves_the_groups_alone(run):
+    plan = run(PLAIN.fillna(999).assign(ward=range(1_000)), "--missing 999 --groups ward")
+    assert plan["inputs"]["Column ward"] == "groups: 1,000 categories, none missing"
+
+
 def test_codes_for_categories(run):
     assert_plain(
         run, run(PLAIN.assign(dx=[f"{level:04}" for level in LEVEL])), "'dx' has leading zeros"

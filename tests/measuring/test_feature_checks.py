@@ -68,6 +68,7 @@ def test_ordinary_measurements_hold_no_code(seed, rows):
         np.minimum(rng.normal(97, 3, rows).round(), 100),  # oxygen saturation
         rng.normal(98.2, 0.7, rows).round(1),
         rng.poisson(2, rows),
+        np.where(rng.random(rows) < 0.6, -0.67, rng.uniform(0.7, 1.7, rows)),  # scaled zeros
         rng.integers(-1, 2, rows),
         rng.integers(-5, 6, rows),
         rng.normal(0, 4, rows).round(),
@@ -176,6 +177,10 @@ START = datetime.datetime(2020, 1, 1, 6)
 def test_decimals_and_times_are_quantities(convert):
     found = as_quantities([None if days is None else convert(days) for days in DAYS])
     assert found - found[0] == pytest.approx(np.array(DAYS, dtype=float), nan_ok=True)
+
+
+def test_a_time_of_day_is_a_share_of_the_day():
+    assert as_quantities([datetime.time(4, 30, 36)]) == pytest.approx([4.51 / 24])
 
 
 def test_text_and_categories_are_not_quantities():

@@ -3,6 +3,7 @@
 import logging
 import pickle
 import random
+import re
 import warnings
 from copy import deepcopy
 from dataclasses import asdict, replace
@@ -131,7 +132,11 @@ def test_features_in_another_order_rank_no_better_than_chance():
 )
 def test_risks_far_from_the_event_rate_matter_only_to_a_cost_that_reads_them(weight, cost, warns):
     warned = said(curve(LogisticRegression(class_weight=weight), cost=cost))
-    assert ("not calibrated" in warned and f"event rate is {Y.mean():.2g}" in warned) == warns
+    figures = re.findall(
+        r"not calibrated: its mean risk is (\S+) where the event rate is (\S+),", warned
+    )
+    mean_risk = LogisticRegression(class_weight=weight).fit(X, Y).predict_proba(X)[:, 1].mean()
+    assert np.ravel(figures).astype(float) == pytest.approx([mean_risk, Y.mean()] * warns, abs=0.03)
 
 
 def jitter(table):

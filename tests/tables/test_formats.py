@@ -23,7 +23,7 @@ import pyreadstat
 import pytest
 
 from optholdout import HoldoutWarning
-from optholdout.tables import file_formats, statistical_files, workbooks
+from optholdout.tables import file_formats, parquet, statistical_files, workbooks
 from optholdout.tables.column_codes import Declared, MissingCodes
 from optholdout.tables.reading import read_cells, read_table
 
@@ -355,6 +355,39 @@ def test_parquet_is_measured_before_it_is_unpacked(column):
         with pytest.raises(ValueError, match=r"unpacks to 20,0\d\d,\d+,\d+ bytes"):
             read("file")
     assert len(read_table("file", columns=lambda _: ["n"])) == len(column)
+
+
+@pytest.mark.parametrize(
+    ("column", "options"),
+    [
+        (
+            ["x" * 1_000] * 2_000,
+            {"column_encoding": {"a": "DELTA_BYTE_ARRAY"}, "use_dictionary": False},
+        ),
+        (["x" * 1_000] * 2_000, {"use_dictionary": False}),
+        (np.zeros(200_000), {}),
+    ],
+    ids=["prefixes", "compression", "runs"],
+)
+def test_every_way_that_parquet_packs_is_measured(column, options, monkeypatch):
+    monkeypatch.setattr(parquet, "MAX_BYTES", 1_000_000)
+    pq.write_table(pa.table({"a": column}), "file", compression="zstd", **options)
+    with pytest.raises(ValueError, match=r"unpacks to [12],"):
+        read_table("file")
+
+
+def test_a_missing_code_matches_in_single_precision():
+    pd.DataFrame({"bmi": np.float32([99.9, 25])}).to_stata("file", write_index=False)
+    assert values("file", declared=lambda _: Declared("auto", MissingCodes(["99.9"]))) == {
+        "bmi": [None, 25]
+    }
+
+
+def test_a_formula_may_give_empty_text():
+    file = workbook(
+        [["a", "b"], [1, '=""'], [2, 5]], lambda xml: xml.replace(b'r="B2"', b'r="B2" t="str"')
+    )
+    assert values(file)["b"] == [None, 5]
 
 
 def test_the_limits_apply_after_unpacking(monkeypatch):

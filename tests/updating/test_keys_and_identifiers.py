@@ -34,6 +34,16 @@ def test_a_new_key_is_private_random_and_never_replaces_one(tmp_path):
     assert oh.read_key_file(first) == key
 
 
+def test_a_key_that_does_not_reach_the_disk_leaves_no_file(tmp_path, monkeypatch):
+    def fail(descriptor):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", fail)
+    with pytest.raises(OSError, match="No space"):
+        oh.create_key_file(tmp_path / "key")
+    assert not list(tmp_path.iterdir())
+
+
 @pytest.mark.parametrize("saved", ["utf-8", "utf-8-sig", "utf-16"])
 @pytest.mark.parametrize("read", [None, "utf-8", "cp1252", "latin-1", "cp1251", "cp850"])
 def test_a_key_read_in_any_way_is_the_same_or_draws_a_warning(tmp_path, saved, read):
