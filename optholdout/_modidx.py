@@ -1251,6 +1251,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                           'optholdout/tables/column_types.py')},
             'optholdout.tables.delimited': { 'optholdout.tables.delimited._blocks': ( '09_tables/delimited.html#_blocks',
                                                                                       'optholdout/tables/delimited.py'),
+                                             'optholdout.tables.delimited._check_quotes': ( '09_tables/delimited.html#_check_quotes',
+                                                                                            'optholdout/tables/delimited.py'),
                                              'optholdout.tables.delimited._declared_encoding': ( '09_tables/delimited.html#_declared_encoding',
                                                                                                  'optholdout/tables/delimited.py'),
                                              'optholdout.tables.delimited._delimiter': ( '09_tables/delimited.html#_delimiter',

@@ -9,7 +9,7 @@ import argparse
 import json
 import re
 from collections.abc import Callable, Sequence
-from itertools import compress, filterfalse
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -80,9 +80,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 # %% ../../nbs/10_cli/06_assign_command.ipynb #3ebf9089
 def _identifiers(values: Any, name: str, place: Callable[[int], str]) -> list[str]:
     texts = as_identifiers(f"Column {name!r}", values, place)
-    words = list(dict.fromkeys(filterfalse(re.compile(r"\d|.{9}").search, texts)))
+    # Only a short word with no digit can stand for a missing value.
+    words = list(dict.fromkeys(re.findall(r"\0([^\d\0]{1,8})(?=\0)", "\0".join(["", *texts, ""]))))
     for word, label in zip(words, as_labels(Column(words, place), merge=False), strict=True):
-        if not isinstance(label, str) or re.fullmatch(r"#[A-Z]+[!?]", word):
+        missing = not isinstance(label, str) or re.fullmatch(r"#[A-Z]+[!?]", word)
+        if missing and word in texts:
             raise ValueError(
                 f"Column {name!r} holds {word!r} {place(texts.index(word))}, which stands for a missing "
                 "value. Fill it in, or leave that row out."

@@ -22,7 +22,7 @@ _FALSE_ALARM_RATE = 0.001
 # In a warning, this marks a reason for a flat curve that further measuring would not remove.
 CANNOT_FALL = "so more training data cannot lower the cost"
 CHECK_THE_SIGN = (
-    "A score has the wrong sign for a cost: negate one such as scikit-learn's neg_brier_score, or "
+    "If these are scores, they have the wrong sign: negate scikit-learn's neg_brier_score, or "
     "use 1 minus an AUC. Costs must also come from people who were not trained on."
 )
 

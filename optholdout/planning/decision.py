@@ -174,15 +174,15 @@ def _shape_warnings(
     posterior, warnings = estimate.auto_posterior, []
     direction = direction_of(estimate.means, posterior.clearly_falls)
     never_rises = next(check for check in assumptions.checks if check.name == "B2")
+    # A cost that was measured on a cohort has had its sign checked already.
+    from_table = estimate.curve.covariance is None
+    sign = f" {CHECK_THE_SIGN}" if from_table else ""
     if never_rises.holds is False:
         ends_higher = direction != "falls" and estimate.means.k2[-1] > estimate.means.k2[0]
-        advice = f" {CHECK_THE_SIGN}" if ends_higher else ""
-        warnings.append(f"The curve rises. {never_rises.detail}{advice}")
+        warnings.append(f"The curve rises. {never_rises.detail}{sign if ends_higher else ''}")
     elif direction == "rises":
-        warnings.append(
-            f"The curve rises with the training size, but lower must be better. {CHECK_THE_SIGN}"
-        )
-    elif direction == "flat" and estimate.curve.covariance is None and np.ptp(estimate.curve.k2):
+        warnings.append(f"The curve rises with the training size, but lower must be better.{sign}")
+    elif direction == "flat" and from_table and np.ptp(estimate.curve.k2):
         warnings.append(
             f"The curve is flat or tends to rise, but lower must be better. {CHECK_THE_SIGN}"
         )

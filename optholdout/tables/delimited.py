@@ -129,21 +129,28 @@ def _swallowed_rows(cells: list[str], delimiter: str) -> tuple[int, bool]:
     return 0, False
 
 
+def _check_quotes(
+    path: PathLike, cells: list[str], delimiter: str, lines: tuple[int, int], warned: bool
+) -> bool:
+    """Refuse a record that seems to be several rows, or warn of the first; say if one has been."""
+    rows, complete = _swallowed_rows(cells, delimiter)
+    problem = (
+        f"lines {lines[0]:,} to {lines[1]:,}, look like {rows:,} rows, but quotation marks make them "
+        "one. If they are separate, delete the stray marks."
+    )
+    if complete and (delimiter == "\t" or min(rows, len(cells)) > 2):
+        raise ValueError(f"{path}, {problem} If they are one, export the table as xlsx.")
+    if rows and not warned:
+        warn_of([f"{Path(path).name}, {problem}"])
+    return warned or rows > 0
+
+
 def _text_rows(path: PathLike, reader: Any, check_quotes: bool) -> Iterator[Row]:
     line, delimiter, warned = 1, reader.dialect.delimiter, False
     try:
         for cells in reader:
-            several_lines = reader.line_num > line and check_quotes
-            rows, complete = _swallowed_rows(cells, delimiter) if several_lines else (0, False)
-            if rows:
-                problem = (
-                    f"{path}, lines {line:,} to {reader.line_num:,}, look like {rows:,} rows, but quotation "
-                    "marks make them one. If they are separate, delete the stray marks."
-                )
-                if complete and (delimiter == "\t" or min(rows, len(cells)) > 2):
-                    raise ValueError(f"{problem} If they are one, export the table as xlsx.")
-                warn_of([] if warned else [problem.replace(str(path), Path(path).name, 1)])
-                warned = True
+            if reader.line_num > line and check_quotes:
+                warned = _check_quotes(path, cells, delimiter, (line, reader.line_num), warned)
             yield line, cells
             line = reader.line_num + 1
     except csv.Error as error:

@@ -64,6 +64,9 @@ def _unpacked_sizes(open_file: Callable[..., Any], names: Sequence[str]) -> Iter
             yield sum(map(_text_bytes, batch.columns))
 
 # %% ../../nbs/09_tables/04_parquet.ipynb #481f4a32
+_DAY = 86_400 * 10**6  # in microseconds
+
+
 class ParquetSource:
     """An open Parquet file."""
 
@@ -91,7 +94,9 @@ class ParquetSource:
             micro, nano = (one.cast("int64").fill_null(0).to_numpy() for one in (table[name], fine))
             if (micro * 1_000 == nano).all():  # where one side wraps round, so does the other
                 continue
-            if (np.abs(micro) > np.iinfo(np.int64).max // 1_000).any():
+            # Old versions of Arrow wrote times before 1970 so that they are right only in nanoseconds.
+            miswritten = (micro * 1_000 != nano) & (micro > 0) & (micro <= 2**64 // 1_000 + _DAY)
+            if ((np.abs(micro) > 2**63 // 1_000) & ~miswritten).any():
                 raise ValueError(
                     f"{self._path}, column {name!r}, has both nanoseconds and dates beyond their "
                     "range. Export its times in microseconds."

@@ -6,7 +6,6 @@
 from __future__ import annotations
 
 import re
-import struct
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -71,13 +70,13 @@ def _stored_column(column: pd.Series, labels: _Labels, zero_padded: bool = False
 
 
 @contextmanager
-def _reader_errors(path: PathLike, kind: str, *errors: type[Exception]) -> Iterator[None]:
-    damage = (ArithmeticError, LookupError, OSError, TypeError, ValueError, struct.error)
-    caught: tuple[type[Exception], ...] = (*damage, StopIteration, *errors)
+def _reader_errors(path: PathLike, kind: str) -> Iterator[None]:
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
-    except caught as error:
+    except MemoryError:
+        raise
+    except Exception as error:  # the readers' errors for a damaged file have no common class
         raise ValueError(
             f"{path} is not readable as {STATISTICAL_KINDS[kind]} ({error}). Save it again, or export it as CSV."
         ) from error
@@ -141,19 +140,16 @@ def _readstat_columns(
             f"{path} is {STATISTICAL_KINDS[kind]}, which needs pyreadstat. Install the extra "
             "optholdout[readstat], or export the table as CSV."
         ) from error
-    errors = partial(
-        _reader_errors, path, kind, pyreadstat.ReadstatError, pyreadstat.PyreadstatError
-    )
     options: dict[str, Any] = {} if encoding is None or kind == "por" else {"encoding": encoding}
     read = partial(getattr(pyreadstat, f"read_{kind}"), str(path), **options)
-    with errors():
+    with _reader_errors(path, kind):
         _, header = read(metadataonly=True)
     names, chosen = header.column_names, choose(list(header.column_names))
     row_bytes = sum(max(8, header.variable_storage_width.get(name) or 0) for name in chosen)
     rows = header.number_rows or 0  # some files do not say
     check_shape(path, rows, len(names))
     check_unpacked_size(path, rows * row_bytes, MAX_BYTES)
-    with errors():
+    with _reader_errors(path, kind):
         table, header = read(
             usecols=chosen, row_limit=0 if rows > 0 else MAX_BYTES // row_bytes + 1
         )

@@ -10,7 +10,7 @@ import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from itertools import chain, zip_longest
+from itertools import chain, dropwhile, islice, zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -170,7 +170,10 @@ def _compare(
 
 def _table_rows(rows: Iterable[Row], cells: Cells) -> Iterator[Row]:
     """Pick from an extended copy the rows that held the header and the people."""
-    lines = {len(cells.above) + 1, *cells.lines}
+    first, last = len(cells.above) + 1, cells.lines[-1]
+    if last - first == len(cells.lines):  # no line of the table is empty or runs on
+        return islice(dropwhile(lambda row: row[0] < first, rows), len(cells.lines) + 1)
+    lines = {first, *cells.lines}
     return (row for row in rows if row[0] in lines)
 
 

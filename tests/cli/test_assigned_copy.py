@@ -177,6 +177,19 @@ def test_old_parquet_times_keep_their_far_dates_and_their_nanoseconds(assign):
     assert pd.read_csv("out.csv").far[0] == "9999-12-31 00:00:00"
 
 
+def test_far_dates_beside_nanoseconds_in_one_column_are_refused(assign):
+    pq.write_table(
+        pa.table({"id": [1], "end": FAR[:1]}),
+        "in.parquet",
+        use_deprecated_int96_timestamps=True,
+        compression="none",
+    )
+    midnight = bytes(8) + (5_373_484).to_bytes(4, "little")  # no nanoseconds, then the Julian day
+    content = Path("in.parquet").read_bytes()
+    Path("in.parquet").write_bytes(content.replace(midnight, b"\x01" + midnight[1:]))
+    assert "both nanoseconds and dates beyond" in assign("in.parquet", "out.parquet")
+
+
 @pytest.mark.parametrize("output", ["out.tsv", "out.xlsx", "out.parquet"])
 def test_spaces_and_awkward_text_survive_a_change_of_format(assign, output):
     rows = [["P1", 'said, "no"', "  7"], ["P2", " ", "2024-01-31 00:00:00"], ["P3", "a\nb", "8 "]]
