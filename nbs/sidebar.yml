@@ -19,6 +19,10 @@ website:
           - 01_curves/04_fit.ipynb
           - 04_estimation/03_parametric.ipynb
           - 04_estimation/08_emulation.ipynb
+          - 03_measuring/12_population_model.ipynb
+          - 03_measuring/13_simulate_k2.ipynb
+          - 04_estimation/11_correction.ipynb
+          - 02_theory/05_minimum_size.ipynb
           - guides/04_limits.ipynb
       - section: How to
         contents:
@@ -26,7 +30,9 @@ website:
           - 03_measuring/01_cost_models.ipynb
           - 03_measuring/10_measure_k2.ipynb
           - 05_planning/05_planners.ipynb
+          - 05_planning/07_published_figures.ipynb
           - 05_planning/04_plan.ipynb
+          - 05_planning/06_score_quality.ipynb
           - 04_estimation/09_search.ipynb
           - 08_display/02_report.ipynb
           - 06_updating/03_assignment.ipynb
@@ -68,6 +74,10 @@ website:
           - 03_measuring/06_fit_problems.ipynb
           - 03_measuring/03_diagnostics.ipynb
           - 03_measuring/04_feature_checks.ipynb
+          - 03_measuring/11_population_design.ipynb
+          - 03_measuring/14_normal_population.ipynb
+          - 01_curves/06_simulated_curve.ipynb
+          - 04_estimation/10_excess.ipynb
           - 04_estimation/01_intervals.ipynb
           - 04_estimation/02_gradients.ipynb
           - 04_estimation/05_priors.ipynb

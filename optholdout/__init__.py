@@ -22,9 +22,11 @@ from .measuring.experiment import Cohort
 from .measuring.measure_k2 import measure_curve
 from .planning.plan import Plan
 from .planning.planners import plan_from_curve, plan_holdout
+from .planning.published_figures import plan_from_summary
 from .theory.assumptions import Assumptions, Check, check_assumptions
 from .theory.cost import Optimum, optimal_size, total_cost
 from .theory.growth import GrowthOrders, growth_orders, holdout_cost_bound
+from .theory.minimum_size import MinimumSize, minimum_size
 from .updating.assignment import assign_holdout
 from .updating.keys import create_key_file, read_key_file
 from .updating.refit import Calibration, Refit, refit_on_holdout
@@ -51,6 +53,7 @@ __all__ = [
     "GrowthOrders",
     "HoldoutWarning",
     "LearningCurve",
+    "MinimumSize",
     "Optimum",
     "ParametricCurve",
     "ParametricEstimate",
@@ -73,10 +76,12 @@ __all__ = [
     "growth_orders",
     "holdout_cost_bound",
     "measure_curve",
+    "minimum_size",
     "next_parametric_size",
     "optimal_size",
     "optimum_gradient",
     "plan_from_curve",
+    "plan_from_summary",
     "plan_holdout",
     "read_key_file",
     "refit_on_holdout",

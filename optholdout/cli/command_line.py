@@ -72,6 +72,12 @@ _COMMANDS = {
         plan_commands.add_curve_arguments,
         plan_commands.run_curve,
     ),
+    "summary": (
+        "Plan a holdout from a score's published figures, with no data.",
+        "--prevalence P --c-statistic C --parameters N --population N [options]",
+        plan_commands.add_summary_arguments,
+        plan_commands.run_summary,
+    ),
     "assign": (
         "Copy a file of people, with a column that marks who is held out.",
         "FILE --id COLUMN --fraction F --key-file PATH --output PATH [options]",

@@ -116,6 +116,9 @@ def _decimal_mark(text: str) -> str:
 _WORDING = {
     r"\bN_se\b": "--population-se",
     r"\bk1_se\b": "--k1-se",
+    r"\bbaseline_c\b": "--baseline-c",
+    r"\bc_statistic\b": "--c-statistic",
+    r"^(prevalence|parameters)(?= must)": r"--\1",
     r"^N\b|(?<=Check )N\b": "--population",
     r"\bN = ": "the population of ",
     r"^(k1|baseline|groups|sizes?|epoch)(?= must| runs| may| holds)": r"--\1",

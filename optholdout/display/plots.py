@@ -14,23 +14,34 @@ from matplotlib.axes import Axes
 from .._base import style
 from .._base.validation import Floats
 from ..curves.learning_curve import pool
-from ..planning.plan import Plan, k2_band
+from ..planning.curve_estimate import FROM_SUMMARY
+from ..planning.plan import Plan, k2_band, simulated_means
 
 # %% auto #0
 __all__ = []
 
 # %% ../../nbs/08_display/01_plots.ipynb #2e8b362a
 def _estimate(ax: Axes, plan: Plan, n: Floats, values: Floats, limits: Floats) -> None:
-    measured = (n >= plan.curve.n.min()) & (n <= plan.curve.n.max())
     ax.fill_between(n, *limits, color=style.SKY, alpha=0.3, lw=0)
-    ax.plot(
-        n,
-        np.where(measured, values, np.nan),
-        color=style.BLUE,
-        label=f"Estimate, with {100 * plan.level:g}% band",
-    )
-    if not measured.all():
-        ax.plot(n, values, ":", color=style.BLUE, label="Beyond the measurements")
+    band = f"with {100 * plan.level:g}% band"
+    if plan.method == FROM_SUMMARY:
+        ax.plot(n, values, color=style.ORANGE, label=f"From theory, {band}")
+        return
+    first, last = plan.curve.n.min(), plan.curve.n.max()
+    reach = max(last, plan.simulated_up_to or 0)
+    measured, known = (n >= first) & (n <= last), (n >= first) & (n <= reach)
+    ax.plot(n, np.where(measured, values, np.nan), color=style.BLUE, label=f"Estimate, {band}")
+    if (known & ~measured).any():
+        simulated = np.where(known & (n >= last), values, np.nan)
+        ax.plot(n, simulated, color=style.ORANGE, label="Where only simulated")
+    if not known.all():
+        beyond = "Beyond the measurements" if reach == last else "Extrapolated"
+        ax.plot(n, values, ":", color=style.BLUE, label=beyond, zorder=1.5)
+
+
+def _ends(plan: Plan) -> list[int]:
+    """Return the sizes at which the line changes its style."""
+    return [plan.curve.n.min(), plan.curve.n.max(), plan.simulated_up_to or plan.curve.n.max()]
 
 
 def _frame(ax: Axes, low: float, high: float, headroom: float) -> None:
@@ -43,16 +54,30 @@ def plot_learning(plan: Plan, ax: Axes | None = None) -> Axes:
     label = "Events per scored person" if plan.unit == "events" else "Cost per scored person"
     ax = style.axes(ax, log_x=True, xlabel="People trained on", ylabel=label)
     means, chosen = pool(plan.curve), [plan.size] if plan.worthwhile else []
-    n = np.geomspace(min([means.n[0], *chosen]), 1.5 * max([means.n[-1], *chosen]), 120)
-    n = np.union1d(n, means.n[[0, -1]])
-    limits = k2_band(plan, n)
+    if plan.method == FROM_SUMMARY:
+        n, points = np.geomspace(max(plan.size / 30, 1), 5 * plan.size, 120), np.zeros(0)
+    else:
+        sizes, points = _ends(plan) + chosen, means.k2
+        n = np.union1d(np.geomspace(min(sizes), 1.5 * max(sizes), 120), sizes)
+    limits, (simulated_n, simulated) = k2_band(plan, n), simulated_means(plan)
     _estimate(ax, plan, n, plan.k2(n), limits)
-    name = "Measured mean" if len(means.n) < len(plan.curve) else "Measured"
-    ax.plot(means.n, means.k2, "o", color="black", ms=3 if len(means.n) < 50 else 1.5, label=name)
+    if len(points):
+        name = "Measured mean" if len(means.n) < len(plan.curve) else "Measured"
+        ax.plot(means.n, points, "o", color="black", ms=3 if len(points) < 50 else 1.5, label=name)
+    if len(simulated):
+        ax.plot(
+            simulated_n,
+            simulated,
+            "s",
+            color=style.ORANGE,
+            mfc="white",
+            ms=4,
+            label="Simulated mean",
+        )
     ax.axhline(plan.k1, color=style.GREY, ls="--", label="Current practice")
     if plan.worthwhile:
         ax.plot(plan.size, plan.k2(plan.size), "o", color=style.RED)
-    shown = np.r_[limits.ravel(), means.k2, plan.k1]
+    shown = np.r_[limits.ravel(), points, simulated, plan.k1]
     _frame(ax, shown.min(), shown.max(), 0.5)
     ax.legend(frameon=False, fontsize="small", loc="upper right")
     return ax
@@ -69,6 +94,7 @@ def plot_total(plan: Plan, ax: Axes | None = None) -> Axes:
     )
     first = max(min(smallest, plan.size / 4), 1)
     n = np.union1d(np.geomspace(first, last, 70), np.linspace(first, last, 70))
+    n = np.union1d(n, np.clip(_ends(plan), first, last))
     total, limits = (usual + (k2 - plan.k1) * (N - n) for k2 in (plan.k2(n), k2_band(plan, n)))
     _estimate(ax, plan, n, total, limits)
     ax.axhline(usual, color=style.GREY, ls="--", label="Current practice")

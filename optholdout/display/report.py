@@ -17,9 +17,17 @@ from matplotlib.figure import Figure
 
 from .plots import plot_learning, plot_total
 from ..measuring.fit_problems import without_model_message
+from ..planning.curve_estimate import FROM_SUMMARY
 from ..planning.decision import chance_in_words
 from ..planning.plan import COLUMN_PREFIX, Plan
-from ..planning.summary import amount, headline, most_helpful
+from optholdout.planning.summary import (
+    NOT_SIMULATED,
+    amount,
+    estimates,
+    evidence,
+    headline,
+    most_helpful,
+)
 
 # %% auto #0
 __all__ = []
@@ -120,6 +128,17 @@ def _recommendation(plan: Plan) -> Iterator[Element]:
         yield _tag("div", _tag("h2", "Warnings"), notes, kind="cautions")
 
 
+def _source_of_curve(plan: Plan) -> str:
+    if plan.method == FROM_SUMMARY:
+        return "The curve is calculated from published figures; nothing was measured."
+    if plan.simulated_up_to is None:
+        return "A dotted line is beyond what was measured."
+    return (
+        "Dots were measured on the cohort. Squares come from simulated people like them, and the "
+        "line is that simulation as the measurements correct it."
+    )
+
+
 def _purpose(plan: Plan) -> Iterator[Element]:
     units = (
         "An event is one occurrence of the outcome that the score predicts."
@@ -139,7 +158,7 @@ def _purpose(plan: Plan) -> Iterator[Element]:
         plot_learning,
         "The cost per scored person against the number of people that the score is trained on.",
         "How the score does as it learns from more people. Below the dashed line it beats "
-        "current practice. A dotted line is beyond what was measured.",
+        f"current practice. {_source_of_curve(plan)}",
     )
     total = _figure(
         plan,
@@ -183,6 +202,31 @@ def _who_gains(plan: Plan) -> Iterator[Element]:
         yield _tag("p", events)
 
 
+def _refitted_score(plan: Plan) -> Iterator[Element]:
+    if plan.c_statistic is None or plan.chance_worse is None or plan.minimum_size is None:
+        return
+    rows = [
+        ("C-statistic", f"{plan.c_statistic:.2f}. Guessing gives 0.5, and a perfect ranking 1.")
+    ]
+    if plan.calibration_slope is not None:
+        meaning = "The ideal is 1; below that, its risks are too extreme."
+        rows.append(("Calibration slope", f"{plan.calibration_slope:.2f}. {meaning}"))
+    chance = chance_in_words(plan.chance_worse).capitalize()
+    verdict = "meets it" if plan.size >= plan.minimum_size else "is below it"
+    rows += [
+        (
+            "Chance of a bad refit",
+            f"{chance}, that the one refit does worse than current practice.",
+        ),
+        (
+            "Riley's minimum size",
+            f"{plan.minimum_size:,} people, to keep a logistic regression from overfitting. This holdout {verdict}.",
+        ),
+    ]
+    yield _tag("h2", "How good the new score should be")
+    yield _table(rows)
+
+
 def _other_sizes(plan: Plan) -> Iterator[Element]:
     N, size, measured = plan.N, plan.size, plan.curve.n
     if plan.worthwhile:
@@ -199,7 +243,11 @@ def _other_sizes(plan: Plan) -> Iterator[Element]:
     for name, n in choices.items():
         if n >= 1:
             saved = plan.saving if n == size else float((plan.k1 - plan.k2(n)) * (N - n)) + 0.0
-            mark = "" if n == N or measured.min() <= n <= measured.max() else " *"
+            mark = (
+                ""
+                if n == N or plan.method == FROM_SUMMARY or measured.min() <= n <= measured.max()
+                else " *"
+            )
             rows.append((name + mark, f"{n:,}", amount(plan.saving - saved), amount(saved)))
     headings = ("Choice", "People held out", f"Extra {plan.unit}", "Saving on current practice")
     columns = 4 if plan.worthwhile else 3
@@ -207,9 +255,20 @@ def _other_sizes(plan: Plan) -> Iterator[Element]:
     yield _table((row[:columns] for row in rows), headings[:columns])
     if any(row[0].endswith("*") for row in rows):
         known = f"{measured.min():,} to {measured.max():,}"
-        yield _tag("p", f"* Outside the measured sizes, {known}, and so less sure.", kind="note")
+        simulated = (
+            ""
+            if plan.simulated_up_to is None
+            else f" Sizes up to {plan.simulated_up_to:,} were simulated."
+        )
+        yield _tag(
+            "p", f"* Outside the measured sizes, {known}, and so less sure.{simulated}", kind="note"
+        )
 
 # %% ../../nbs/08_display/02_report.ipynb #dc364363
+def _sentence(text: str) -> str:
+    return text[0].upper() + text[1:]
+
+
 def _certainty(plan: Plan) -> Iterator[Element]:
     chance = plan.chance_no_gain if plan.worthwhile else 1 - plan.chance_no_gain
     odds = chance_in_words(chance).capitalize()
@@ -222,11 +281,17 @@ def _certainty(plan: Plan) -> Iterator[Element]:
             ("Chance that no size pays", odds),
         ]
     yield _tag("h2", "How sure this is")
-    yield _table([*rows, ("To be surer, get", most_helpful(plan).capitalize())])
+    rows += [
+        ("Evidence", _sentence(evidence(plan))),
+        ("To be surer, get", _sentence(most_helpful(plan))),
+    ]
+    yield _table(rows)
+    allowed = "chance in the measurements, and for any error stated for the population and for current practice"
+    if plan.method == FROM_SUMMARY:
+        allowed = "how far real cohorts depart from the theory"
     yield _tag(
         "p",
-        "These figures allow for chance in the measurements, and for any error stated for the "
-        "population and for current practice. They do not allow for a wrong assumption.",
+        f"These figures allow for {allowed}. They do not allow for a wrong assumption.",
         kind="note",
     )
 
@@ -236,6 +301,9 @@ _ON_TRUST = (
     "The costs, and any effect of treatment, are as the analyst gave them. Everyone counts equally.",
     "Those held out are chosen at random, and their care is not changed by the score's use on others.",
 )
+_FIGURES_ON_TRUST = (
+    "The published figures hold for the people to come, and the score is a logistic regression."
+)
 
 
 def _assumptions(plan: Plan) -> Iterator[Element]:
@@ -244,9 +312,12 @@ def _assumptions(plan: Plan) -> Iterator[Element]:
     checks = [(f"{verdicts[c.holds]} ({c.name})", c.detail) for c in plan.assumptions.checks[1:]]
     yield _tag("h2", "Assumptions")
     yield _tag("p", "The plan takes these on trust, and the committee should judge them:")
-    yield _tag("ul", *(_tag("li", premise) for premise in _ON_TRUST))
-    yield _tag("p", "These were checked against the measurements:")
-    yield _table(checks)
+    is_measured = plan.method != FROM_SUMMARY
+    premises = _ON_TRUST if is_measured else (_FIGURES_ON_TRUST, *_ON_TRUST[1:])
+    yield _tag("ul", *(_tag("li", premise) for premise in premises))
+    if is_measured:
+        yield _tag("p", "These were checked against the measurements:")
+        yield _table(checks)
     yield _tag(
         "p",
         "The plan finds the size with the least expected cost. Whether it is right to withhold "
@@ -258,7 +329,9 @@ _METHODS = {
     "auto": "auto: a power law and an emulator, weighed by the evidence",
     "parametric": "parametric: a fitted power law",
     "emulation": "emulation: no fixed shape of curve",
+    FROM_SUMMARY: "summary: normal predictors and large-sample theory",
 }
+_SIMULATED = "auto: refits on a model of the population, corrected by the measurements"
 
 
 def _columns(plan: Plan) -> Iterator[Element]:
@@ -278,18 +351,24 @@ def _provenance(plan: Plan) -> Iterator[Element]:
 
     sizes = np.unique(plan.curve.n)
     measured = f"{len(plan.curve):,}, at {len(sizes):,} sizes from {sizes[0]:,} to {sizes[-1]:,}"
+    measurements = [
+        ("Measurements", measured),
+        ("Sizes from those alone", _sentence(estimates(plan))),
+    ]
+    simulated = plan.method == "auto" and plan.simulated_up_to is not None
+    method = _SIMULATED if simulated else _METHODS[plan.method]
     yield _tag("h2", "To reproduce this plan")
     yield _table(
         [
             *(
                 (str(name), str(value))
                 for name, value in plan.inputs.items()
-                if not str(name).startswith(COLUMN_PREFIX)
+                if not str(name).startswith((COLUMN_PREFIX, NOT_SIMULATED))
             ),
-            ("Measurements", measured),
+            *([] if plan.method == FROM_SUMMARY else measurements),
             ("People between updates (N)", f"{plan.N:,}" + error(plan.N_se)),
             ("Cost each with no score (k1)", f"{plan.k1:,.10g}" + error(plan.k1_se)),
-            ("Method", f"{_METHODS[plan.method]}; intervals at the level {plan.level:g}"),
+            ("Method", f"{method}; intervals at the level {plan.level:g}"),
             ("Seed", str(plan.seed)),
             ("Software", ", ".join(f"{name} {version}" for name, version in plan.versions.items())),
         ]
@@ -307,6 +386,7 @@ _SECTIONS = (
     _recommendation,
     _purpose,
     _who_gains,
+    _refitted_score,
     _other_sizes,
     _certainty,
     _assumptions,

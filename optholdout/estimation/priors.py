@@ -20,7 +20,7 @@ from ..curves.noise import NOTABLE_OVERDISPERSION, gap_covariance, smoothed_vari
 __all__ = []
 
 # %% ../../nbs/04_estimation/05_priors.ipynb #49194e12
-_MEDIAN_EXPONENT, _LOG_EXPONENT_SD = 0.85, 0.7
+MEDIAN_EXPONENT, LOG_EXPONENT_SD = 0.85, 0.7
 _UNDELAYED_SHARE = 0.4
 _DELAYS = 5
 _EXPONENTS = np.geomspace(0.02, 5, 41)
@@ -43,7 +43,7 @@ def _trend(smallest: float, largest: float, b: Floats, d: Floats, n: Floats) -> 
 
 def _exponent_prior(b: Floats) -> Floats:
     """Return equation (2) as the probability of each point of a grid."""
-    z = np.log(b / _MEDIAN_EXPONENT) / _LOG_EXPONENT_SD
+    z = np.log(b / MEDIAN_EXPONENT) / LOG_EXPONENT_SD
     mass = np.gradient(np.log(b)) * np.exp(-0.5 * z**2)
     return mass / mass.sum()
 

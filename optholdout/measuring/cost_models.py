@@ -320,6 +320,11 @@ def checked_cost(cost: Cost, y: Floats, risk: Floats) -> float:
     return float(value)
 
 # %% ../../nbs/03_measuring/01_cost_models.ipynb #6ca9a9f2
+def cost_of_each(cost: CostModel, y: Floats, risk: Floats) -> Floats:
+    """Return each person's own cost, in arrays of any shape. `TopFractionCost` has none."""
+    return cost._per_person(y, risk)
+
+
 def block_totals(cost: Cost, y: Floats, risk: Floats, block: Integers, blocks: int) -> Floats:
     """Divide the total cost among `blocks` blocks, given each person's `block`."""
     if isinstance(cost, CostModel):

@@ -101,7 +101,6 @@ def _unreplicated_components(totals: Floats, people: Floats) -> _RepeatComponent
 # %% ../../nbs/03_measuring/08_cross_validation.ipynb #879aed49
 _PRIOR_DOF_PER_POLICY = 2
 _MAX_SHARE_REMOVED = 0.75
-_TRAINING_ROLE_SHARE = 0.4
 
 
 def _shrunk_training(parts: _RepeatComponents, weight: float) -> Floats:
@@ -113,7 +112,7 @@ def _shrunk_training(parts: _RepeatComponents, weight: float) -> Floats:
     return weight * parts.training + (1 - weight) * np.outer(sd, sd) * correlation
 
 
-def _bounded_difference(total: Floats, part: Floats) -> Floats:
+def bounded_difference(total: Floats, part: Floats) -> Floats:
     """Return `total - part`, removing no more than a fixed share in any direction."""
     root = square_root(total)
     inverse = np.linalg.pinv(root, 1e-7)
@@ -122,11 +121,12 @@ def _bounded_difference(total: Floats, part: Floats) -> Floats:
     return total - (basis * np.clip(shares, 0, _MAX_SHARE_REMOVED)) @ basis.T
 
 
-def shared_covariance(totals: Floats, people: Floats) -> Floats:
+def shared_covariance(totals: Floats, people: Floats, largest: int) -> Floats:
     """Return the sampling covariance of mean costs on shared people: equations (5) and (6).
 
     `totals[repeat, block, policy]` is the cost summed over a block, where policy 0 is current
     practice, and `people[repeat, block]` is the number of rows, zero for a block not tested.
+    The last policy was trained on `largest` rows.
     """
     ever_tested = people.any(axis=0)
     totals, people = totals[:, ever_tested], people[:, ever_tested]
@@ -139,9 +139,13 @@ def shared_covariance(totals: Floats, people: Floats) -> Floats:
         parts = _unreplicated_components(totals, people)
 
     weight = parts.dof / (parts.dof + _PRIOR_DOF_PER_POLICY * len(cohort))
-    covariance = _bounded_difference(
+    covariance = bounded_difference(
         cohort + _shrunk_training(parts, weight), weight * parts.interaction
     )
     gain_variance = covariance[0, 0] + covariance[-1, -1] - 2 * covariance[0, -1]
-    covariance[1:, 1:] += _TRAINING_ROLE_SHARE * gain_variance
+    rows, pair_variance = people.max(axis=0).sum(), gain_variance
+    if times_tested.min() > 1 and largest < rows:
+        between_fits = parts.interaction[-1, -1] * people.sum()
+        pair_variance = min(between_fits * largest / (rows * (rows - largest)), gain_variance)
+    covariance[1:, 1:] += pair_variance
     return covariance

@@ -131,7 +131,7 @@ def _curve_from_runs(
         k2.T.ravel(),
         np.repeat(k2.var(axis=0, ddof=1), repeats) if repeats > 1 else None,
         k1=experiment.k1,
-        covariance=shared_covariance(totals, people.astype(float)),
+        covariance=shared_covariance(totals, people.astype(float), int(sizes[-1])),
         event_rate=float(data.events.mean()),
         failures=sum(failure is not None for run in runs for failure in run.failures),
         warnings=(
@@ -147,7 +147,7 @@ def _curve_from_runs(
     )
 
 
-def _results_of(tasks: Iterable[Any], n_jobs: int | None) -> Generator[Any, None, None]:
+def results_of(tasks: Iterable[Any], n_jobs: int | None) -> Generator[Any, None, None]:
     """Yield results as they arrive, or all at the end on a backend that cannot do that."""
     from joblib import Parallel
 
@@ -187,7 +187,7 @@ def run_experiment(
     )
     runs = []
     with progress_bar(progress, total=repeats, desc="Refitting", unit="repeat") as bar:
-        results = _results_of(tasks, n_jobs)
+        results = results_of(tasks, n_jobs)
         try:
             for run in results:
                 runs.append(run)

@@ -6,16 +6,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._base.validation import Floats
 from ..curves.families import power_law
-from ..curves.fit import bootstrap_parameters, fit_quietly
+from ..curves.fit import Fit, bootstrap_parameters, fit_quietly
 from ..curves.learning_curve import LearningCurve, pool
 from ..curves.noise import gap_covariance
-from ..estimation.marginal_likelihood import fit_models
+from ..curves.simulated_curve import SimulatedCurve
+from ..estimation.correction import CorrectedCurve
+from ..estimation.marginal_likelihood import ModelGrid, fit_models
 from optholdout.estimation.posterior import (
     AUTO_POWER_LAW_PRIOR,
     EMULATOR_POWER_LAW_PRIOR,
@@ -38,37 +41,94 @@ def _draw_k1_error(covariance: Floats, gap_errors: Floats, rng: np.random.Genera
 
 # %% ../../nbs/05_planning/01_curve_estimate.ipynb #5fe8b3f6
 METHODS = ("auto", "parametric", "emulation")
+FROM_SUMMARY = "summary"  # the method of a plan whose curve was calculated, and not measured
 DRAWS = 1_000
 
 
 class CurveEstimate:
-    """An estimate of k2 by one of the `METHODS`, with draws that show its uncertainty."""
+    """An estimate of k2, with draws that show its uncertainty."""
 
     k2: Callable[[Floats], Any]
     draws: Callable[[Floats], Floats]  # gives a row for each draw
     k1_error: Floats  # for each draw; zero unless `paired`
+    simulation: SimulatedCurve | None = None  # unless there is none, or it is contradicted
+    corrected: CorrectedCurve | None = None  # likewise
 
-    def __init__(self, curve: LearningCurve, method: str, paired: bool, seed: int) -> None:
+    def __init__(
+        self,
+        curve: LearningCurve,
+        method: str,
+        paired: bool,
+        seed: int,
+        simulation: SimulatedCurve | None = None,
+    ) -> None:
         self.curve, self.method, self.paired, self.seed = curve, method, paired, seed
-        self.means, self.models, self.fit = (
-            pool(curve),
-            fit_models(curve, paired),
-            fit_quietly(curve),
-        )
-        self.auto_posterior = Posterior(self.models, AUTO_POWER_LAW_PRIOR)
-        self.emulator_posterior = Posterior(self.models, EMULATOR_POWER_LAW_PRIOR)
-        self.posterior = self.emulator_posterior if method == "emulation" else self.auto_posterior
-
-        rng, self.k1_error = np.random.default_rng([seed, 1]), np.zeros(DRAWS)
-        if method == "parametric":
-            params, k1_error = bootstrap_parameters(curve, self.fit, rng, DRAWS)
-            if paired:
-                self.k1_error = k1_error
-            a, b, c = params.T[:, :, None]
-            self.k2 = self.fit.k2
-            self.draws = lambda n: power_law(n, a, b, c) - self.k1_error[:, None]
+        self.means, self.k1_error = pool(curve), np.zeros(DRAWS)
+        rng = np.random.default_rng([seed, 1])
+        if simulation is not None:
+            measured = None if method == FROM_SUMMARY else curve
+            corrected = CorrectedCurve(
+                simulation, measured, DRAWS, np.random.default_rng([seed, 3])
+            )
+            if not corrected.contradicted:
+                self.simulation, self.corrected = simulation, corrected
+        if self.corrected is not None:
+            self._use_simulation(self.corrected)
+        elif method == "parametric":
+            self._use_bootstrap(rng)
         else:
-            self.k2, self.draws = self.posterior.mean, self.posterior.draw(DRAWS, rng)
-            if paired and curve.covariance is not None:
-                gap_errors = self.draws(self.means.n) - self.means.k2
-                self.k1_error = _draw_k1_error(curve.covariance, gap_errors, rng)
+            self._use_posterior(rng)
+
+    @cached_property
+    def models(self) -> ModelGrid:
+        """Every model of the measured curve."""
+        return fit_models(self.curve, self.paired)
+
+    @cached_property
+    def fit(self) -> Fit:
+        """The power law that fits the measurements."""
+        return fit_quietly(self.curve)
+
+    @cached_property
+    def auto_posterior(self) -> Posterior:
+        """What the measurements alone show, with power laws weighed against emulators."""
+        return Posterior(self.models, AUTO_POWER_LAW_PRIOR)
+
+    @cached_property
+    def emulator_posterior(self) -> Posterior:
+        """What the measurements show under the default emulator."""
+        return Posterior(self.models, EMULATOR_POWER_LAW_PRIOR)
+
+    @property
+    def posterior(self) -> Posterior:
+        """Whichever of those two the method uses."""
+        return self.emulator_posterior if self.method == "emulation" else self.auto_posterior
+
+    def lowest_size(self, N: int) -> int:
+        """Return the smallest size that may be recommended for `N` people."""
+        if self.simulation is None:
+            return self.posterior.lowest_size(N)
+        return int(self.simulation.n[0]) if self.simulation.n[0] < N else 1
+
+    def _use_simulation(self, corrected: CorrectedCurve) -> None:
+        k1 = self.curve.k1
+        assert k1 is not None
+        own_error = 0 if self.paired else corrected.k1_error[:, None]
+        self.k2 = lambda n: k1 + corrected.mean(n)
+        self.draws = lambda n: k1 + own_error + corrected.draws(n)
+        if self.paired:
+            self.k1_error = corrected.k1_error
+
+    def _use_bootstrap(self, rng: np.random.Generator) -> None:
+        params, k1_error = bootstrap_parameters(self.curve, self.fit, rng, DRAWS)
+        if self.paired:
+            self.k1_error = k1_error
+        a, b, c = params.T[:, :, None]
+        self.k2 = self.fit.k2
+        self.draws = lambda n: power_law(n, a, b, c) - self.k1_error[:, None]
+
+    def _use_posterior(self, rng: np.random.Generator) -> None:
+        self.k2, self.draws = self.posterior.mean, self.posterior.draw(DRAWS, rng)
+        if self.paired and self.curve.covariance is not None:
+            gap_errors = self.draws(self.means.n) - self.means.k2
+            self.k1_error = _draw_k1_error(self.curve.covariance, gap_errors, rng)

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field
 from functools import cache
 from typing import NamedTuple
 
@@ -21,7 +21,9 @@ from ..curves.learning_curve import LearningCurve
 from ..estimation.emulation import search_grid
 from ..estimation.intervals import OptimumDraws, SizingProblem, best_on_grid
 from ..estimation.marginal_likelihood import ROUNDING_VARIANCE
-from .curve_estimate import DRAWS, CurveEstimate
+from ..estimation.posterior import AUTO_POWER_LAW_PRIOR
+from .curve_estimate import DRAWS, FROM_SUMMARY, CurveEstimate
+from .score_quality import ScoreQuality, score_quality
 from ..theory.assumptions import Assumptions, check_assumptions
 from ..theory.cost import excess_cost, near_optimal_range, optimal_size
 
@@ -47,13 +49,20 @@ def _best_size(
         size = argmin_integer(excess, search_grid(lowest, N, measured), _BASINS)
     return int(size) if excess(np.array([float(size)]))[0] < 0 else N
 
+
+def _sizes_by_method(estimate: CurveEstimate, problem: SizingProblem) -> dict[str, int]:
+    """Return what the paper's two methods choose from the measurements alone."""
+    lowest, measured = estimate.posterior.lowest_size(problem.N), estimate.means.n
+    return {
+        "parametric": _best_size(estimate.fit.k2, problem, lowest, measured),
+        "emulation": _best_size(estimate.emulator_posterior.mean, problem, lowest, measured),
+    }
+
 # %% ../../nbs/05_planning/02_decision.ipynb #f07c917a
 _GRID_POINTS = 300
-_QUANTILE_SHRINKAGE = 0.8
-_AMPLE_RANGE = 4  # measured to this multiple of the size, the data decide and not the prior
 
 
-class _Simulation(NamedTuple):
+class _Draws(NamedTuple):
     """A value for each draw."""
 
     N: Floats
@@ -62,27 +71,14 @@ class _Simulation(NamedTuple):
     saving_at_size: Floats
 
 
-def _simulate(
-    estimate: CurveEstimate, problem: SizingProblem, lowest: int, size: int
-) -> _Simulation:
+def _draw_optima(estimate: CurveEstimate, problem: SizingProblem, lowest: int, size: int) -> _Draws:
     """Return each draw's optimum, and equation (2)."""
     N, k1 = problem.draw(DRAWS, np.random.default_rng([estimate.seed, 2]))
     grid = problem.grid(lowest, size, _GRID_POINTS)
     k2, saving = estimate.draws(grid), np.zeros(DRAWS)
     if size < problem.N:
         saving += (k1 - k2[:, np.searchsorted(grid, size)]) * np.maximum(N - size, 0)
-    return _Simulation(N, k1, best_on_grid(grid, k2, N, k1), saving)
-
-
-def _size_interval_level(estimate: CurveEstimate, problem: SizingProblem, size: int) -> float:
-    """Return equation (3) where it applies, and otherwise the level that was asked for."""
-    from scipy.special import ndtr, ndtri
-
-    stated_errors = problem.k1_se > 0 or problem.N_se > 0
-    amply_measured = _AMPLE_RANGE * size <= estimate.means.n[-1]
-    if estimate.method == "parametric" or not estimate.paired or stated_errors or amply_measured:
-        return problem.level
-    return float(2 * ndtr(_QUANTILE_SHRINKAGE * ndtri((1 + problem.level) / 2)) - 1)
+    return _Draws(N, k1, best_on_grid(grid, k2, N, k1), saving)
 
 # %% ../../nbs/05_planning/02_decision.ipynb #1f21c102
 _NEXT_SIZE_CANDIDATES = 40
@@ -90,25 +86,25 @@ _MAX_EXTENSION = 4
 
 
 def _explained_variance(target: Floats, predictors: Floats, noise: Floats | float) -> Floats:
-    """Return equation (4) for each column of `predictors`."""
+    """Return equation (3) for each column of `predictors`."""
     covariance = (target - target.mean()) @ (predictors - predictors.mean(axis=0)) / len(target)
     return covariance**2 / (predictors.var(axis=0) + noise + ROUNDING_VARIANCE)
 
 
 def _next_measurement(
-    estimate: CurveEstimate, simulation: _Simulation, N: int, interval_top: int
+    estimate: CurveEstimate, draws: _Draws, N: int, interval_top: int
 ) -> tuple[int, bool]:
     """Return the most informative size to measure, and whether knowing k1 would tell more."""
     measured, data = estimate.means.n, estimate.models.data
     last = min(np.clip(interval_top, measured[-1], _MAX_EXTENSION * measured[-1]), N)
     sizes = np.unique(np.rint(np.geomspace(min(measured[0], last), last, _NEXT_SIZE_CANDIDATES)))
-    best, ordered = simulation.optima.size, np.sort(simulation.optima.size)
+    best, ordered = draws.optima.size, np.sort(draws.optima.size)
     rank = (np.searchsorted(ordered, best) + np.searchsorted(ordered, best, "right")) / 2
 
     noise = np.interp(sizes, measured, data.noise.variance) / data.unit**2
     by_size = _explained_variance(rank, estimate.draws(sizes) / data.unit, noise)
-    by_k1 = _explained_variance(rank, simulation.k1 / data.unit, 0)
-    return int(sizes[by_size.argmax()]), bool(np.ptp(simulation.k1) > 0 and by_k1 > by_size.max())
+    by_k1 = _explained_variance(rank, draws.k1 / data.unit, 0)
+    return int(sizes[by_size.argmax()]), bool(np.ptp(draws.k1) > 0 and by_k1 > by_size.max())
 
 # %% ../../nbs/05_planning/02_decision.ipynb #8a421263
 _NOTABLE_CHANCE_OF_LOSS = 0.05
@@ -135,13 +131,18 @@ def _saving_warnings(worthwhile: bool, chance_of_loss: float) -> list[str]:
     return []
 
 
-def _extrapolation_warnings(measured: Floats, N: int, size: int) -> list[str]:
-    smallest, largest = int(measured[0]), int(measured[-1])
+def _extrapolation_warnings(estimate: CurveEstimate, N: int, size: int) -> list[str]:
+    smallest, largest = int(estimate.means.n[0]), int(estimate.means.n[-1])
+    simulated = 0 if estimate.simulation is None else int(estimate.simulation.n[-1])
+    if largest < simulated < size < N:
+        return [
+            f"The best size lies beyond the simulated sizes, which end at {simulated:,}, so it is an extrapolation. A larger cohort would reach further."
+        ]
     if smallest >= N:
         return [
             f"Every measured size is at least the population of {N:,}, so all of this is an extrapolation. Check the population, or measure at smaller sizes."
         ]
-    if largest < size < N:
+    if max(largest, simulated) < size < N:
         return [
             f"The best size lies beyond the measured sizes, which end at {largest:,}, so it is an extrapolation. Measure at larger sizes, on a larger cohort if need be."
         ]
@@ -186,9 +187,9 @@ def _shape_warnings(
         warnings.append(
             f"The curve is flat or tends to rise, but lower must be better. {CHECK_THE_SIGN}"
         )
-    elif worthwhile and direction != "falls":
+    elif worthwhile and direction != "falls" and estimate.simulation is None:
         warnings += _flat_curve_warnings(estimate, k1)
-    if posterior.power_law_weight < _IMPLAUSIBLE_POWER_LAW_WEIGHT:
+    if posterior.power_law_weight < _IMPLAUSIBLE_POWER_LAW_WEIGHT and estimate.simulation is None:
         remedy = (
             "The automatic method would allow for that."
             if estimate.method == "parametric"
@@ -196,6 +197,15 @@ def _shape_warnings(
         )
         warnings.append(f"The curve does not look like a power law. {remedy}")
     return warnings
+
+
+def _quality_warnings(quality: ScoreQuality, size: int) -> list[str]:
+    if quality.minimum_size is None or size >= quality.minimum_size:
+        return []
+    return [
+        f"The holdout is below Riley's minimum of {quality.minimum_size:,} people, so the refitted score may be overfitted. "
+        "Consider holding out more, fewer predictors, a penalised model or a longer time between updates."
+    ]
 
 
 def _noise_warnings(estimate: CurveEstimate) -> tuple[str, ...]:
@@ -238,6 +248,11 @@ class Decision:
     inputs: dict[str, str]
     versions: dict[str, str]
     curve: LearningCurve
+    c_statistic: float | None = field(default=None, kw_only=True)
+    calibration_slope: float | None = field(default=None, kw_only=True)
+    chance_worse: float | None = field(default=None, kw_only=True)
+    minimum_size: int | None = field(default=None, kw_only=True)
+    simulated_up_to: int | None = field(default=None, kw_only=True)
 
 
 @cache
@@ -254,49 +269,50 @@ def decide(
 ) -> Decision:
     """Choose the size, with its intervals and warnings; `inputs` describes the data for a report."""
     N, k1, curve, measured = problem.N, problem.k1, estimate.curve, estimate.means.n
-    lowest = estimate.posterior.lowest_size(N)
-    sizes = {
-        "parametric": _best_size(estimate.fit.k2, problem, lowest, measured),
-        "emulation": _best_size(estimate.emulator_posterior.mean, problem, lowest, measured),
-    }
+    lowest, is_measured = estimate.lowest_size(N), estimate.method != FROM_SUMMARY
+    sizes = _sizes_by_method(estimate, problem) if is_measured else {}
     size = sizes.get(estimate.method) or _best_size(estimate.k2, problem, lowest, measured)
     worthwhile = size < N
     gain_per_person = float(k1 - estimate.k2(np.array([float(size)]))[0]) if worthwhile else 0.0
     saving = gain_per_person * (N - size)
     near_low, near_high = near_optimal_range(size, N=N, k1=k1, k2=estimate.k2)
 
-    simulation = _simulate(estimate, problem, lowest, size)
-    optima, level = simulation.optima, _size_interval_level(estimate, problem, size)
-    interval = optima.size_interval(replace(problem, level=level), size)
-    saving_low, saving_high = problem.interval(simulation.saving_at_size)
-    next_size, k1_matters_most = _next_measurement(estimate, simulation, N, interval[1])
-
+    draws = _draw_optima(estimate, problem, lowest, size)
+    optima, interval = draws.optima, draws.optima.size_interval(problem, size)
+    saving_low, saving_high = problem.interval(draws.saving_at_size)
+    quality = score_quality(estimate, size, draws.k1) if worthwhile else ScoreQuality()
     assumptions = check_assumptions(N=N, k1=k1, k2=curve)
+    warnings = _saving_warnings(worthwhile, float(np.mean(draws.saving_at_size <= 0)))
+    next_size, k1_matters_most, power_law_weight = size, False, AUTO_POWER_LAW_PRIOR
+    if is_measured:
+        next_size, k1_matters_most = _next_measurement(estimate, draws, N, interval[1])
+        power_law_weight = estimate.auto_posterior.power_law_weight
+        warnings += _extrapolation_warnings(estimate, N, size)
+        warnings += _shape_warnings(estimate, k1, worthwhile, assumptions)
+        warnings += _noise_warnings(estimate)
+
     event_rate = k1 if unit == "events" else curve.event_rate
     return Decision(
         size=size,
         cost=k1 * N - saving,
         worthwhile=worthwhile,
         interval=interval,
-        cost_interval=problem.interval(optima.cost + estimate.k1_error * simulation.N),
+        cost_interval=problem.interval(optima.cost + estimate.k1_error * draws.N),
         near_optimal=(max(near_low, lowest), near_high),
         saving=saving,
         saving_interval=(min(saving_low, saving), max(saving_high, saving)),
         chance_no_gain=optima.chance_no_gain,
         cost_per_person_held_out=gain_per_person,
         expected_events=None if event_rate is None else max(event_rate, 0) * size,
-        parametric_size=sizes["parametric"],
-        emulation_size=sizes["emulation"],
-        power_law_weight=estimate.auto_posterior.power_law_weight,
+        parametric_size=sizes.get("parametric", size),
+        emulation_size=sizes.get("emulation", size),
+        power_law_weight=power_law_weight,
         next_size=next_size,
         k1_matters_most=k1_matters_most,
         assumptions=assumptions,
-        warnings=(
-            *_saving_warnings(worthwhile, float(np.mean(simulation.saving_at_size <= 0))),
-            *_extrapolation_warnings(measured, N, size),
-            *_shape_warnings(estimate, k1, worthwhile, assumptions),
-            *_noise_warnings(estimate),
-        ),
+        warnings=(*warnings, *_quality_warnings(quality, size)),
+        **quality._asdict(),
+        simulated_up_to=None if estimate.simulation is None else int(estimate.simulation.n[-1]),
         **asdict(problem),
         method=estimate.method,
         unit=unit,

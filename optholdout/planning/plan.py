@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -17,8 +17,9 @@ from .._base.integer_search import in_chunks
 from .._base.storage import PathLike, check_field_types, load_json, save_json, write_text
 from .._base.validation import Floats, as_choice, as_count, as_floats, as_number
 from ..curves.learning_curve import LearningCurve, curve_content
+from ..curves.simulated_curve import SimulatedCurve
 from ..estimation.intervals import SizingProblem
-from .curve_estimate import METHODS, CurveEstimate
+from .curve_estimate import FROM_SUMMARY, METHODS, CurveEstimate
 from .decision import Decision, decide
 from .summary import as_html, as_text
 from ..theory.assumptions import Assumptions, Check
@@ -56,8 +57,16 @@ class Plan(Decision):
         What each of them gives up by going without the score.
     expected_events : float or None
         Events to expect among them, where the event rate is known.
+    c_statistic, calibration_slope : float or None
+        What to expect of a score that is refitted on `size` people.
+    chance_worse : float or None
+        The chance that the one refit does worse than current practice.
+    minimum_size : int or None
+        Riley's minimum sample size. These four need a simulation, and a holdout that pays.
+    simulated_up_to : int or None
+        The largest training size that was simulated, if any was.
     parametric_size, emulation_size : int
-        What the power-law fit and the emulator would each choose.
+        What the power-law fit and the emulator would each choose from the measurements alone.
     power_law_weight : float
         The chance that the curve is a pure power law, starting from one in four.
     next_size : int
@@ -69,7 +78,8 @@ class Plan(Decision):
     warnings : tuple of str
         Reasons to doubt the plan.
     curve, N, k1, N_se, k1_se, level, method
-        What the plan was made from.
+        What the plan was made from. From published figures, `method` is ``"summary"``, `curve` is
+        calculated, and `parametric_size`, `emulation_size` and `next_size` are all `size`.
     unit : str
         What costs are counted in.
     seed : int
@@ -80,6 +90,7 @@ class Plan(Decision):
 
     _paired: bool  # whether k1 shares the curve's sampling error
     _doubts: tuple[str, ...]  # the warnings that another N or k1 could lift
+    _simulation: SimulatedCurve | None = field(default=None, kw_only=True)
 
     def __repr__(self) -> str:
         return as_text(self)
@@ -136,24 +147,25 @@ class Plan(Decision):
 
     def save(self, path: PathLike) -> None:
         """Store the plan as versioned JSON. It holds the measured costs, but no row of a cohort."""
-        save_json(
-            path, "plan", 1, self.to_dict() | {"paired": self._paired, "doubts": self._doubts}
-        )
+        simulation = None if self._simulation is None else self._simulation.content()
+        private = {"paired": self._paired, "doubts": self._doubts, "simulation": simulation}
+        save_json(path, "plan", _FORMAT_VERSION, self.to_dict() | private)
 
     @classmethod
     def load(cls, path: PathLike) -> Plan:
         """Open a stored plan, with every figure as it was saved."""
-        return load_json(path, "plan", 1, _restore)
+        return load_json(path, "plan", _FORMAT_VERSION, _restore)
 
     @cached_property
     def _estimate(self) -> CurveEstimate:
-        return CurveEstimate(self.curve, self.method, self._paired, self.seed)
+        return CurveEstimate(self.curve, self.method, self._paired, self.seed, self._simulation)
 
     def __getstate__(self) -> dict[str, Any]:
         # The estimate holds closures, which cannot be sent to another process. It is rebuilt there.
         return {name: value for name, value in vars(self).items() if name != "_estimate"}
 
 # %% ../../nbs/05_planning/04_plan.ipynb #3c2d2614
+_FORMAT_VERSION = 2
 COLUMN_PREFIX = "Column "  # starts each of a plan's inputs that says how a column was read
 
 
@@ -170,6 +182,7 @@ def make_plan(
         **vars(replace(decision, warnings=decision.warnings + data_warnings)),
         _paired=estimate.paired,
         _doubts=decision.warnings,
+        _simulation=estimate.simulation,
     )
     object.__setattr__(plan, "_estimate", estimate)  # fills the cache, to spare a second fit
     return plan
@@ -179,6 +192,14 @@ def k2_band(plan: Plan, n: Floats) -> Floats:
     """Return the lower and upper limits of k2 at each size, at the plan's level."""
     tails = (1 - plan.level) / 2, (1 + plan.level) / 2
     return np.quantile(plan._estimate.draws(n), tails, axis=0)
+
+
+def simulated_means(plan: Plan) -> tuple[Floats, Floats]:
+    """Return the sizes of any refits on simulated people, and their mean k2 before correction."""
+    simulation = plan._simulation
+    if simulation is None or plan.curve.k1 is None or plan.method == FROM_SUMMARY:
+        return np.zeros(0), np.zeros(0)
+    return simulation.n, plan.curve.k1 - simulation.gain.mean() + simulation.excess.mean(axis=0)
 
 
 def _tuples(stored: dict[str, Any]) -> dict[str, Any]:
@@ -191,12 +212,30 @@ _ABSURD_TOTAL = 1e150
 _ABSURD_FACTOR = 1e6  # times the largest cost that was measured
 
 
+def _check_simulation(plan: Plan) -> None:
+    for name in ("c_statistic", "chance_worse"):
+        as_number(name, getattr(plan, name) or 0, 0, 1)
+    if plan.minimum_size is not None:
+        as_count("minimum_size", plan.minimum_size)
+    simulation, curve, from_summary = plan._simulation, plan.curve, plan.method == FROM_SUMMARY
+    if plan.simulated_up_to != (None if simulation is None else int(simulation.n[-1])):
+        raise ValueError("simulated_up_to contradicts the simulation")
+    if simulation is None:
+        if from_summary:
+            raise ValueError("a plan from published figures needs its simulation")
+        return
+    check_field_types(simulation)
+    if curve.k1 is None or (curve.covariance is None and not from_summary):
+        raise ValueError("a simulation needs a curve that was measured on a cohort")
+
+
 def _check_stored(plan: Plan) -> None:
     """Refuse values that no plan can have."""
     for record in (plan, plan.curve, plan.assumptions, *plan.assumptions.checks):
         check_field_types(record)
     N = SizingProblem(plan.N, plan.k1, plan.N_se, plan.k1_se, plan.level).N
-    as_choice("method", plan.method, METHODS)
+    as_choice("method", plan.method, (*METHODS, FROM_SUMMARY))
+    _check_simulation(plan)
     as_count("curve.failures", plan.curve.failures, 0, len(plan.curve))
     for name in ("size", "parametric_size", "emulation_size", "next_size"):
         as_count(name, getattr(plan, name), high=N)
@@ -225,7 +264,9 @@ def _check_stored(plan: Plan) -> None:
 def _restore(stored: dict[str, Any]) -> Plan:
     values, judged = _tuples(stored), stored["assumptions"]
     checks = tuple(Check(**_tuples(check)) for check in judged["checks"])
+    simulation = values.pop("simulation", None)  # version 1 has none, nor the figures from one
     restored: dict[str, Any] = {
+        "_simulation": None if simulation is None else SimulatedCurve(**simulation),
         "assumptions": Assumptions(**judged | {"checks": checks}),
         "curve": LearningCurve(**stored["curve"]),
         "_paired": values.pop("paired"),

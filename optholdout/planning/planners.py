@@ -22,8 +22,10 @@ from ..measuring.cost_models import Cost, CostModel, ScorerCost, TopFractionCost
 from ..measuring.estimator_parts import may_hold_data, without_data
 from ..measuring.experiment import Experiment
 from ..measuring.measure_k2 import run_experiment
+from ..measuring.simulate_k2 import simulate_curve
 from .curve_estimate import METHODS, CurveEstimate
 from .plan import Plan, make_plan
+from .summary import NOT_SIMULATED
 
 # %% auto #0
 __all__ = ['plan_from_curve', 'plan_holdout']
@@ -33,6 +35,10 @@ _NO_BASELINE = (
     "No baseline was given, so current practice is taken to be the best policy that knows nothing "
     "about the person. If practice does better than that, the saving is overstated and the holdout "
     "too small."
+)
+_CONTRADICTED = (
+    "The measurements contradict a simulation from a model of this population, so the plan follows "
+    "the measurements alone. It is less sure beyond their sizes."
 )
 _IMPLAUSIBLE_STANDARD_ERRORS = 4
 
@@ -154,8 +160,11 @@ def plan_holdout(
         practice is the best policy that knows nothing about the person, and the plan says so.
     groups, pos_label, true_risk, sizes, repeats, n_jobs, progress
         As in `measure_curve`. The default sizes are chosen to suit `N`, and stop at half of it.
-    N_se, k1_se, method, level
+    N_se, k1_se, level
         As in `plan_from_curve`.
+    method : {"auto", "parametric", "emulation"}
+        By default, refits are also simulated on a model of the population, and the measurements
+        correct that curve. The other two are the paper's, and use the measurements alone.
     rng : int or numpy Generator, optional
         Seeds everything. The plan records a whole number that reproduces it.
     """
@@ -198,6 +207,18 @@ def plan_holdout(
         "Cost": _describe(experiment.cost),
         "Current practice": practice,
     }
-    estimate = CurveEstimate(curve, method, paired=k1 is None, seed=seed)
+    simulation = None
+    if method == "auto":
+        found = simulate_curve(
+            experiment, curve, problem.N, n_jobs, np.random.default_rng([seed, 4])
+        )
+        if isinstance(found, str):
+            inputs[NOT_SIMULATED] = found
+        else:
+            simulation = found
+    estimate = CurveEstimate(curve, method, paired=k1 is None, seed=seed, simulation=simulation)
+    if simulation is not estimate.simulation:
+        inputs[NOT_SIMULATED] = "the measurements contradict the population model"
+        warnings.append(_CONTRADICTED)
     unit = "events" if isinstance(cost, TopFractionCost) else "cost units"
     return make_plan(estimate, problem, unit, inputs, (*warnings, *curve.warnings))

@@ -9,6 +9,7 @@ import math
 import textwrap
 from html import escape
 
+from .curve_estimate import FROM_SUMMARY
 from .decision import Decision, chance_in_words
 
 # %% auto #0
@@ -31,6 +32,7 @@ def percent(share: float) -> str:
     return f"{100 * share:.2g}%" if share >= 1e-4 else "under 0.01%"
 
 # %% ../../nbs/05_planning/03_summary.ipynb #c01242c3
+NOT_SIMULATED = "Not simulated, because"  # the input that says why a cohort was not
 _FAULTS = {
     "B2": "the curve rises",
     "B3": "no single break-even size",
@@ -84,6 +86,8 @@ def _assumptions(plan: Decision) -> str:
 
 def most_helpful(plan: Decision) -> str:
     """Return what would do most to settle the size."""
+    if plan.method == FROM_SUMMARY:
+        return "a cohort of people who had no score"
     if plan.k1_matters_most:
         return "a better estimate of k1, the cost of current practice"
     size = f"about {round(float(f'{plan.next_size:.2g}')):,}"
@@ -95,19 +99,54 @@ def most_helpful(plan: Decision) -> str:
     return "a larger cohort"
 
 
-def facts(plan: Decision) -> list[tuple[str, str]]:
-    """Return the labelled lines of the summary."""
+def estimates(plan: Decision) -> str:
+    """Return what the paper's two methods choose from the measurements alone."""
     fitted, emulated = (
         f"{size:,}" if size < plan.N else "none pays"
         for size in (plan.parametric_size, plan.emulation_size)
     )
-    weight = plan.power_law_weight
-    method = f"{plan.method} method"
+    return f"power law {fitted}, emulator {emulated}"
+
+
+def evidence(plan: Decision) -> str:
+    """Say which part of the curve was measured, and which simulated."""
+    if plan.method == FROM_SUMMARY:
+        return "published figures and theory; nothing was measured"
+    measured = f"measured up to {plan.curve.n.max():,} people"
+    if plan.simulated_up_to is not None:
+        return f"{measured}, simulated up to {plan.simulated_up_to:,}"
+    reason = plan.inputs.get(NOT_SIMULATED)
+    return measured if reason is None else f"{measured}; not simulated, because {reason}"
+
+
+def _refitted_score(plan: Decision) -> list[tuple[str, str]]:
+    if plan.c_statistic is None or plan.chance_worse is None:
+        return []
+    slope = (
+        ""
+        if plan.calibration_slope is None
+        else f", calibration slope {plan.calibration_slope:.2f}"
+    )
+    return [
+        ("Refitted score", f"C-statistic {plan.c_statistic:.2f}{slope}"),
+        (
+            "Chance of a bad refit",
+            f"{chance_in_words(plan.chance_worse)} (worse than current practice)",
+        ),
+    ]
+
+
+def facts(plan: Decision) -> list[tuple[str, str]]:
+    """Return the labelled lines of the summary."""
+    if plan.simulated_up_to is not None:
+        return [*_benefits(plan), *_refitted_score(plan), ("Evidence", evidence(plan))]
+    weight, method = plan.power_law_weight, f"{plan.method} method"
     if plan.method == "auto":
         method = f"weighed {weight:.0%} to {1 - round(weight, 2):.0%}"
+    basis = ("Estimates", f"{estimates(plan)} ({method})")
     return [
         *_benefits(plan),
-        ("Estimates", f"power law {fitted}, emulator {emulated} ({method})"),
+        ("Evidence", evidence(plan)) if NOT_SIMULATED in plan.inputs else basis,
         ("Assumptions", _assumptions(plan)),
         ("Would help most", most_helpful(plan)),
     ]

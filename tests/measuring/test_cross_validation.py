@@ -17,7 +17,7 @@ def test_the_variance_matches_that_of_many_cohorts(repeats, person_sd, fit_sd, i
         totals = splits.tested * blocks + people * rng.normal(0, fit_sd, (repeats, 1))
         totals += np.sqrt(people) * rng.normal(0, interaction_sd, people.shape)
         means.append(totals.sum() / people.sum())
-        variances.append(shared_covariance(totals[..., None], people)[0, 0])
+        variances.append(shared_covariance(totals[..., None], people, 320)[0, 0])
     # Equation (2) is known to miss a share 0.8 / t of the training component.
     missed = 0.8 / (repeats / 5) * fit_sd**2 / repeats
     # 600 cohorts give their variance to within about 6%.
