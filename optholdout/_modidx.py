@@ -1099,6 +1099,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                                         'optholdout/measuring/population_design.py'),
                                                         'optholdout.measuring.population_design.Design.nonlinear': ( '03_measuring/population_design.html#design.nonlinear',
                                                                                                                      'optholdout/measuring/population_design.py'),
+                                                        'optholdout.measuring.population_design._dense': ( '03_measuring/population_design.html#_dense',
+                                                                                                           'optholdout/measuring/population_design.py'),
                                                         'optholdout.measuring.population_design._indicators': ( '03_measuring/population_design.html#_indicators',
                                                                                                                 'optholdout/measuring/population_design.py'),
                                                         'optholdout.measuring.population_design._nearest': ( '03_measuring/population_design.html#_nearest',

@@ -38,9 +38,16 @@ def mixed(Z: Floats) -> Floats:
     return X
 
 
-def linear(first: float, last: float = 0.05) -> Callable[[Floats], Floats]:
-    """Return log odds whose coefficients fall evenly from `first` to `last`."""
-    return lambda X: X @ np.linspace(first, last, X.shape[1])
+@dataclass(frozen=True)
+class Linear:
+    """Log odds whose coefficients fall evenly from the first feature to the last."""
+
+    first: float
+    last: float = 0.05
+
+    def __call__(self, X: Floats) -> Floats:
+        """Return the log odds."""
+        return X @ np.linspace(self.first, self.last, X.shape[1])
 
 
 def sparse(X: Floats) -> Floats:
@@ -50,7 +57,7 @@ def sparse(X: Floats) -> Floats:
 
 def curved(X: Floats) -> Floats:
     """Return log odds that are mostly linear, with a curve and an interaction."""
-    return linear(0.55)(X) + 0.15 * X[:, 1] ** 2 + 0.25 * X[:, 0] * X[:, 2]
+    return Linear(0.55)(X) + 0.15 * X[:, 1] ** 2 + 0.25 * X[:, 0] * X[:, 2]
 
 
 def interacting(X: Floats) -> Floats:

@@ -147,9 +147,9 @@ _LATTICE = (1, 7, 5)  # steps that spread the pairs evenly in each two of three 
 
 
 class NormalRefits(NamedTuple):
-    """A row for each refit, and a column for each size."""
+    """A column for each size."""
 
-    cost: Floats
+    cost: Floats  # with a row for each refit
     c_statistic: Floats
     calibration_slope: Floats
 
@@ -195,5 +195,6 @@ def normal_refits(
         lambda s: expit(a[:, None] + d[:, None] * s),
         lambda risk: (logit(risk) - a) / d,
     )
-    findings = costs, population.c_statistic(rho), population.sigma * rho / d
-    return NormalRefits(*(values.reshape(-1, len(sizes)) for values in findings))
+    costs, rho, d = (values.reshape(-1, len(sizes)) for values in (costs, rho, d))
+    slopes = np.median(population.sigma * rho / d, axis=0)
+    return NormalRefits(costs, population.c_statistic(rho.mean(axis=0)), slopes)

@@ -46,8 +46,13 @@ def encode_column(values: Any) -> Floats:
     return np.c_[standardised, _indicators(known.astype(int))]
 
 
+def _dense(X: Any) -> Any:
+    return X.toarray() if hasattr(X, "tocsr") else X
+
+
 def encode_columns(X: Any) -> list[Floats]:
     """Return the linear terms of each column."""
+    X = _dense(X)
     return [encode_column(take_column(X, j)) for j in range(X.shape[1])]
 
 # %% ../../nbs/03_measuring/11_population_design.ipynb #065e6e3b
@@ -104,4 +109,5 @@ class Design:
             return pd.concat(parts, axis=1)
         if hasattr(X, "with_columns"):
             return type(X)([X[:, j][rows] for j, rows in enumerate(donors.T)])
-        return np.take_along_axis(X, donors, axis=0)
+        table = np.take_along_axis(_dense(X), donors, axis=0)
+        return type(X)(table) if hasattr(X, "tocsr") else table

@@ -15,7 +15,7 @@ from .population_design import Design, encode_column
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/03_measuring/12_population_model.ipynb #e1f7c665
+# %% ../../nbs/03_measuring/12_population_model.ipynb #494476e7
 _INTERCEPT_SD, _BASELINE_SD = 10.0, 1.0
 _NEWTON_STEPS, _NEWTON_TOLERANCE = 50, 1e-3
 
@@ -58,7 +58,7 @@ def _expand_at_mode(terms: Floats, events: Floats, prior_sd: Floats) -> _Quadrat
             break
     return quadratic
 
-
+# %% ../../nbs/03_measuring/12_population_model.ipynb #71e72d2d
 _BURN_IN, _THINNING = 100, 2
 
 
@@ -99,6 +99,7 @@ def draw_coefficients(
 
 # %% ../../nbs/03_measuring/12_population_model.ipynb #301ac0c1
 _INTERCEPT_STEPS = 4
+_ATTENUATION = (16 * 3**0.5 / (15 * np.pi)) ** 2
 
 
 def _unit_sd(terms: Floats) -> Floats:
@@ -167,10 +168,10 @@ class Population:
 
         What current practice knows beyond the features is taken from the cohort's `rows`.
         """
-        visible = terms @ self._visible[draw]
-        true = visible + self._residual[rows] @ self._hidden[draw]
-        rate = self.event_rates[draw]
-        return _with_mean(true, rate), _with_mean(visible, rate)
+        visible, hidden = terms @ self._visible[draw], self._residual[rows] @ self._hidden[draw]
+        rate, attenuation = self.event_rates[draw], np.sqrt(1 + _ATTENUATION * hidden.var())
+        best = visible.mean() + (visible - visible.mean()) / attenuation
+        return _with_mean(visible + hidden, rate), _with_mean(best, rate)
 
 
 def _with_mean(log_odds: Floats, rate: float) -> Floats:

@@ -83,7 +83,7 @@ def _limits(
 
 
 def _ratio(values: Floats, typical: float) -> Floats:
-    """Return equation (1)."""
+    """Return u or v of equation (1)."""
     ratios = values / typical if typical > 0 else np.ones(len(values))
     return np.clip(ratios, 1 / _MAX_RATIO, _MAX_RATIO)
 
@@ -212,8 +212,8 @@ def _obstacle(experiment: Experiment) -> str | None:
         return "the rows come in groups"
     if data.true_risk is not None:
         return "the cost is measured against true risks"
-    if hasattr(data.X, "tocsr") or data.X.shape[1] > _MAX_COLUMNS:
-        return f"the features are sparse, or more than {_MAX_COLUMNS}"
+    if data.X.shape[1] > _MAX_COLUMNS:
+        return f"there are more than {_MAX_COLUMNS} features"
     if not _takes_true_risks(experiment.cost):
         return "the cost needs outcomes of 0 or 1"
     return None

@@ -7,7 +7,7 @@ chance has a closed form. A line's numbers are compared as a list, so that none 
 import base64
 import re
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from html import unescape
 from types import SimpleNamespace
 
@@ -182,6 +182,7 @@ def test_how_sure_a_paying_plan_is(k1, unit):
         "The truly best size": true.best,
         "The saving under this plan": [*true.saved_interval, 80],
         "Chance that no size pays": [chance(true.no_gain)],
+        "Evidence": [SIZES[-1]],
         "To be surer, get": [],
     }
     assert (rows["Chance that no size pays"] == "Under 1%") == (true.no_gain < 0.01)
@@ -230,6 +231,7 @@ def test_a_plan_that_does_not_pay(unit):
     assert figures(rows) == {name: [n, shown(-saving(n, FUTILE))] for name, n in choices.items()}
     assert figures(table(page.sections["How sure this is"])) == {
         "Chance that some size pays": [pays],
+        "Evidence": [SIZES[-1]],
         "To be surer, get": [],
     }
     assert figures(page.summary) == {
@@ -349,7 +351,8 @@ def test_a_cohort_is_described_as_it_was_given():
     y = rng.random(1_200) < expit(X.sum(axis=1) - 1)
     cost = oh.TopFractionCost(fraction=0.2, risk_reduction=0.5)
     options = {"sizes": [20, 50, 200, 800], "repeats": 5, "level": 0.95, "rng": 11}
-    page = read(oh.plan_holdout(LogisticRegression(), X, y, N=9_000, cost=cost, **options))
+    plan_by = partial(oh.plan_holdout, LogisticRegression(), X, y, N=9_000, cost=cost, **options)
+    page = read(plan_by())
     k1 = y.mean() * (1 - 0.2 * 0.5)  # a fifth are treated at random, which halves their risk
     rows = figures(table(page.sections["To reproduce this plan"]))
     del rows["Software"]
@@ -359,6 +362,9 @@ def test_a_cohort_is_described_as_it_was_given():
         "Cost": [0.2, 0.5],
         "Current practice": [],
         "Measurements": [20, 4, 20, 800],
+        "Sizes from those alone": [
+            plan_by(method=name).size for name in ("parametric", "emulation")
+        ],
         "People between updates (N)": [9_000],
         "Cost each with no score (k1)": [pytest.approx(k1)],
         "Method": [0.95],

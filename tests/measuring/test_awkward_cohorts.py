@@ -344,7 +344,8 @@ ONE_HOT = make_column_transformer((OneHotEncoder(), ["site"]), remainder="passth
             {"estimator": make_pipeline(ONE_HOT, GaussianNB()), "X": FRAME.assign(site=SITE)},
             "category unseen in training",
         ),
-        ({"X": X[:300], "y": Y[:300], "N": 10**8, "sizes": None}, "beyond the measured sizes"),
+        ({"X": X[:300], "y": Y[:300], "N": 10**8, "sizes": None}, "beyond the simulated sizes"),
+        ({"N": 10**8, "method": "emulation"}, "beyond the measured sizes"),
     ],
 )
 def test_a_plan_names_its_doubt_once(tidy_plan, options, words):

@@ -166,7 +166,9 @@ def test_save_and_load(k1, tmp_path):
 def test_version_1_opens_whole(tmp_path):
     plan, stored = oh.Plan.load(SAMPLE), json.loads(SAMPLE.read_text())
     plan.save(tmp_path / "again.json")
-    assert json.loads((tmp_path / "again.json").read_text()) == stored
+    added = "c_statistic calibration_slope chance_worse minimum_size simulated_up_to simulation"
+    upgraded = stored | dict.fromkeys(added.split()) | {"version": 2}
+    assert json.loads((tmp_path / "again.json").read_text()) == upgraded
     assert f"{stored['size']:,}" in str(plan) and plan.what_if(N=10 * plan.N).size > plan.size
 
 
