@@ -188,6 +188,7 @@ def departure(cohort: str, use: str) -> tuple[float, float]:
     assert curve.k1 is not None
     (real_small, real_large), (small, large) = pool(curve).k2, ideal.k2(sizes)
     gain = ((curve.k1 - real_large) - (ideal.k1 - large)) / (uninformed.k1 - large)
+    gain *= figures["c_statistic"] - 0.5
     return gain, float(np.log((real_small - real_large) / (small - large)))
 
 
@@ -197,7 +198,7 @@ def summary_constants() -> list[Figure]:
     departures = Parallel(n_jobs=-1)(delayed(departure)(*pair) for pair in pairs)
     gain, excess = np.sqrt(np.mean(np.square(departures), axis=0))
     return [
-        Figure("s_G, the departure of a real cohort's gain", f"{gain:.2f}"),
+        Figure("s_G, the departure of a real cohort's gain", f"{gain:.3f}"),
         Figure("s_E, the departure of its excess", f"{excess:.2f}"),
     ]
 

@@ -31,8 +31,8 @@ _EXPONENTIAL_QUANTILES = -np.log((np.arange(10) + 0.5) / 10)
 class DiscrepancyPrior(NamedTuple):
     """The two constants that `benchmarks.constants` chooses."""
 
-    unseen_gain: float = 8.0  # kappa
-    step_odds: float = 0.5  # q
+    unseen_gain: float = 4.0  # kappa
+    step_odds: float = 0.25  # q
 
     def unseen(self, reducible: float, largest: float) -> tuple[Floats, Floats, Floats]:
         """Return columns of the values of H and D, and their probabilities."""
@@ -64,7 +64,7 @@ def _fit_discrepancy(
     gaps: Floats, reducible: Floats, level: Floats, shape: Floats, unseen: Floats, whitening: Floats
 ) -> _Discrepancy:
     """Fit `gaps` by `level @ z + reducible * exp(shape @ z)`, less each row of `unseen`."""
-    z = np.zeros(len(level))
+    z = np.zeros(level.shape[1])
     for _ in range(_GAUSS_NEWTON_STEPS):
         falling = reducible * np.exp(shape @ z)
         jacobian = whitening @ (level + falling[:, None] * shape)
@@ -106,8 +106,9 @@ class CorrectedCurve:
         chosen = np.arange(count) % len(simulation.gain)
         gain, plateau, reducible = (part[chosen] for part in self._parts(knots))
         if measured is not None:
-            level, shape, unseen = self._draw_discrepancy(measured, knots, count, rng)
-            gain, reducible = gain - level, reducible * np.exp(shape) + unseen
+            added, shape = self._draw_discrepancy(measured, knots, count, rng)
+            limit = added[:, -1:]
+            gain, reducible = gain - limit, reducible * np.exp(shape) + added - limit
         excess, self._gain = self._unit * (plateau + reducible), self._unit * gain
         self._excesses = CubicSpline(_LOG_KNOTS, excess, axis=1)
         self._mean = CubicSpline(_LOG_KNOTS, (excess - self._gain).mean(axis=0))
@@ -138,12 +139,11 @@ class CorrectedCurve:
         return gain / self._unit, u * self._excess.plateau, reducible
 
     def _bases(self, n: Floats, level_sd: float, shape_sd: float) -> tuple[Floats, Floats]:
-        """Return what multiplies z to give the level, and to give f at each size."""
+        """Return what multiplies z to give lambda and f, with a row for each size."""
         simulation, process = self._simulation, shape_sd * _process_basis(n)
         unused_rows = (1 - simulation.share_of_rows) * np.var(simulation.gain / self._unit)
-        own = np.sqrt(level_sd**2 + unused_rows)
-        level = np.r_[own, self._excess.plateau_error, np.zeros(len(_CENTRES))]
-        return level, np.c_[np.zeros(len(n)), self._excess.log_reducible_error(n), process]
+        level = np.c_[np.full(len(n), np.sqrt(level_sd**2 + unused_rows)), self._excess.error(n)]
+        return np.c_[level, 0 * process], np.c_[0 * level, process]
 
     def _residuals(self, curve: LearningCurve) -> tuple[Floats, Floats, Floats]:
         """Return the measured gaps above the plateau, the mean of R, and what whitens (2)."""
@@ -162,8 +162,8 @@ class CorrectedCurve:
 
     def _draw_discrepancy(
         self, curve: LearningCurve, knots: Floats, count: int, rng: np.random.Generator
-    ) -> tuple[Floats, Floats, Floats]:
-        """Return draws of the change in the limit, of f, and of the unseen gain yet to be found."""
+    ) -> tuple[Floats, Floats]:
+        """Return draws of the last two terms of equation (1), and of f."""
         from scipy.special import chdtrc
 
         n, (gaps, reducible, whitening) = pool(curve).n, self._residuals(curve)
@@ -182,11 +182,12 @@ class CorrectedCurve:
         weights = np.cumsum(np.exp(log_weights - log_weights.max()))
         models = np.searchsorted(weights / weights[-1], (rng.permutation(count) + 0.5) / count)
         pair, unseen = np.divmod(models, len(H))
-        level, shape = np.zeros((count, 1)), np.zeros((count, len(knots)))
+        level, shape = np.zeros((2, count, len(knots)))
         for index in np.unique(pair):
             fit, rows = fits[index], pair == index
             errors = rng.standard_normal((len(fit.root), rows.sum()))
             z = fit.mode[unseen[rows]].T + np.linalg.solve(fit.root.T, errors)
-            for_level, for_shape = self._bases(knots, *scales[index])
-            level[rows, 0], shape[rows] = for_level @ z, (for_shape @ z).T
-        return level - H[unseen], shape, (H * D / (knots + D))[unseen]
+            level[rows], shape[rows] = (
+                (basis @ z).T for basis in self._bases(knots, *scales[index])
+            )
+        return level - (H * knots / (knots + D))[unseen], shape

@@ -22,16 +22,14 @@ __all__ = []
 _LOG_HEIGHT_SD, _LOG_DELAY_SD, _LINEAR_EXPONENT_SD = 5.0, 3.0, 0.1
 _REWEIGHTINGS, _NEGLIGIBLE = 3, 1e-3
 _STEP = 1e-5  # for finite differences
-_ERROR_REACH = 16  # beyond this multiple of the sizes, a linearised error would turn R upwards
 
 
 class SmoothExcess(NamedTuple):
-    """The excess as a plateau and a reducible part, with their joint error."""
+    """The excess as a plateau and a reducible part, with its error."""
 
     plateau: float
     log_reducible: Callable[[Floats], Floats]
-    plateau_error: Floats  # for each of some independent standard normal variables
-    log_reducible_error: Callable[[Floats], Floats]  # by size, and for the same variables
+    error: Callable[[Floats], Floats]  # by size, for each of some standard normal variables
     scatter: float  # the standard deviation of one refit's excess, as a share of its mean
 
 
@@ -53,7 +51,7 @@ def fit_excess(simulation: SimulatedCurve, unit: float) -> SmoothExcess:
     if not simulation.flexible:
         prior[2], prior_sd[2] = 0, _LINEAR_EXPONENT_SD
 
-    def fitted(parameters: Floats) -> Floats:
+    def fitted(parameters: Floats, n: Floats = n) -> Floats:
         return parameters[0] + np.exp(_log_reducible(parameters, n))
 
     def residuals(parameters: Floats, sd: Floats) -> Floats:
@@ -69,15 +67,14 @@ def fit_excess(simulation: SimulatedCurve, unit: float) -> SmoothExcess:
         parameters, expected = solution.x, fitted(solution.x)
     root = square_root(np.linalg.inv(solution.jac.T @ solution.jac))
 
-    def log_reducible(sizes: Floats, shift: Floats | float = 0) -> Floats:
-        return _log_reducible(parameters + shift, sizes / middle)
+    def log_reducible(sizes: Floats) -> Floats:
+        return _log_reducible(parameters, sizes / middle)
 
     def error(sizes: Floats) -> Floats:
-        sizes = np.clip(sizes, simulated[0], _ERROR_REACH * simulated[-1])
-        moved = [log_reducible(sizes, _STEP * column) for column in root.T]
-        return (np.array(moved) - log_reducible(sizes)).T / _STEP
+        moved = [fitted(parameters + _STEP * column, sizes / middle) for column in root.T]
+        return (np.array(moved) - fitted(parameters, sizes / middle)).T / _STEP
 
-    return SmoothExcess(parameters[0], log_reducible, root[0], error, scatter)
+    return SmoothExcess(parameters[0], log_reducible, error, scatter)
 
 # %% ../../nbs/04_estimation/10_excess.ipynb #665bc38b
 def interpolate_excess(simulation: SimulatedCurve, unit: float) -> SmoothExcess:
@@ -94,4 +91,4 @@ def interpolate_excess(simulation: SimulatedCurve, unit: float) -> SmoothExcess:
         return spline(inside) + last_slope * np.maximum(np.log(n) - inside, 0)
 
     scatter = max(float(np.median(excess.std(axis=0) / mean)), _NEGLIGIBLE)
-    return SmoothExcess(0, log_reducible, np.zeros(0), lambda n: np.zeros((len(n), 0)), scatter)
+    return SmoothExcess(0, log_reducible, lambda n: np.zeros((len(n), 0)), scatter)

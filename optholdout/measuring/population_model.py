@@ -26,13 +26,25 @@ class _Quadratic(NamedTuple):
     information: Floats
     score: Floats
 
-    def draw(self, prior_sd: Floats, normal: Floats | float) -> Floats:
-        """Turn standard normal variables into a draw from equation (3); zeros give its mean."""
+    def _solve(self, prior_sd: Floats) -> tuple[Any, Floats]:
+        """Return the Cholesky factor of the precision of b / prior_sd, and the whitened score."""
         from scipy.linalg.blas import dtrsv
 
         precision = prior_sd[:, None] * self.information * prior_sd + np.eye(len(prior_sd))
         root = np.linalg.cholesky(precision).T
-        return prior_sd * dtrsv(root, dtrsv(root, prior_sd * self.score, trans=1) + normal)
+        return root, dtrsv(root, prior_sd * self.score, trans=1)
+
+    def draw(self, prior_sd: Floats, normal: Floats | float) -> Floats:
+        """Turn standard normal variables into a draw from equation (3); zeros give its mean."""
+        from scipy.linalg.blas import dtrsv
+
+        root, whitened = self._solve(prior_sd)
+        return prior_sd * dtrsv(root, whitened + normal)
+
+    def log_evidence(self, prior_sd: Floats) -> float:
+        """Return the log of the marginal likelihood, up to a constant."""
+        root, whitened = self._solve(prior_sd)
+        return float(whitened @ whitened / 2 - np.log(np.diag(root)).sum())
 
 
 def _expand_at_mode(terms: Floats, events: Floats, prior_sd: Floats) -> _Quadratic:
@@ -60,6 +72,7 @@ def _expand_at_mode(terms: Floats, events: Floats, prior_sd: Floats) -> _Quadrat
 
 # %% ../../nbs/03_measuring/12_population_model.ipynb #71e72d2d
 _BURN_IN, _THINNING = 100, 2
+_PRIOR_OF_NO_EFFECT, _PRIOR_DRAWS = 0.2, 100
 
 
 def _next_variance(
@@ -68,6 +81,25 @@ def _next_variance(
     """Update variances whose roots are half-Cauchy, given the `squares` of `count` coefficients."""
     rate = rng.exponential(size=np.shape(variance)) / (1 + 1 / variance)
     return (rate + squares / 2) / rng.gamma((count + 1) / 2, size=np.shape(variance))
+
+
+def _chance_of_no_effect(
+    quadratic: _Quadratic, unit_sd: Floats, ridge: slice, horseshoe: slice, rng: np.random.Generator
+) -> tuple[float, Floats]:
+    """Return the posterior chance that both slices are zero, and the prior sds in that case."""
+    from scipy.special import expit, logit, logsumexp
+
+    def prior_sd(ridge_scale: float, horseshoe_scales: Floats | float) -> Floats:
+        scales = np.ones(len(unit_sd))
+        scales[ridge], scales[horseshoe] = ridge_scale, horseshoe_scales
+        return scales * unit_sd
+
+    half_cauchy = np.tan(np.pi / 2 * (np.arange(_PRIOR_DRAWS) + 0.5) / _PRIOR_DRAWS)
+    own = rng.choice(half_cauchy, (_PRIOR_DRAWS, len(unit_sd[horseshoe])))
+    sampled = map(prior_sd, half_cauchy, rng.permutation(half_cauchy)[:, None] * own)
+    some_effect = logsumexp([quadratic.log_evidence(sd) for sd in sampled]) - np.log(_PRIOR_DRAWS)
+    log_bayes_factor = quadratic.log_evidence(prior_sd(0, 0)) - some_effect
+    return float(expit(logit(_PRIOR_OF_NO_EFFECT) + log_bayes_factor)), prior_sd(0, 0)
 
 
 def draw_coefficients(
@@ -95,7 +127,11 @@ def draw_coefficients(
             shared[0] = _next_variance(shared[0], squares[ridge].sum(), len(squares[ridge]), rng)
             shared[1] = _next_variance(shared[1], (squares[horseshoe] / own).sum(), len(own), rng)
             variance[ridge], variance[horseshoe] = shared[0], shared[1] * own
-    return np.array(kept[::_THINNING])
+    drawn = np.array(kept[::_THINNING])
+    chance, without = _chance_of_no_effect(quadratic, unit_sd, ridge, horseshoe, rng)
+    for row in rng.permutation(count)[: round(chance * count)]:
+        drawn[row] = quadratic.draw(without, rng.standard_normal(len(unit_sd)))
+    return drawn
 
 # %% ../../nbs/03_measuring/12_population_model.ipynb #301ac0c1
 _INTERCEPT_STEPS = 4

@@ -28,7 +28,7 @@ from ..theory.minimum_size import as_c_statistic
 __all__ = ['plan_from_summary']
 
 # %% ../../nbs/05_planning/07_published_figures.ipynb #3327b6de
-_GAIN_DEPARTURE, _EXCESS_DEPARTURE = 0.15, 0.5  # s_G and s_E
+_GAIN_DEPARTURE, _EXCESS_DEPARTURE = 0.043, 0.44  # s_G and s_E
 _SIZES, _SMALLEST_SIZE, _REACH = 14, 10, 300
 _RAREST, _MAX_PARAMETERS = 1e-5, 100_000
 
@@ -68,7 +68,7 @@ def ideal_curve(
     refits, (shifts, factors) = normal_refits(population, cost, parameters, n), _departures(seed)
     simulation = SimulatedCurve(
         flexible=False,
-        gain=k1 - best + (uninformed - best) * shifts,
+        gain=k1 - best + (uninformed - best) / (c_statistic - 0.5) * shifts,
         scale=factors,
         speed=np.ones(DRAWS),
         k1_error=np.zeros(DRAWS),

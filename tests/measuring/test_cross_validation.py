@@ -30,3 +30,17 @@ def test_coarse_blocks_test_the_same_people(groups):
     coarse = splits.coarsened()
     assert coarse.block.max() + 1 == min(groups, 50)
     assert np.array_equal(coarse.tested[:, coarse.block], splits.tested[:, splits.block])
+
+
+def test_people_count_as_training_cases_too():
+    """A useless linear fit costs each test case a product with the mean of its training cases."""
+    rng, rows, n, gaps, variances = np.random.default_rng(0), 400, 160, [], []
+    for _ in range(500):
+        scores, splits = rng.normal(size=(rows, 20)), make_splits(np.arange(rows), 40, rng)
+        totals = np.zeros((*splits.tested.shape, 2))
+        for repeat, in_test in enumerate(splits.tested[:, splits.block]):
+            fit = scores[rng.permutation(np.flatnonzero(~in_test))[:n]].mean(axis=0)
+            totals[repeat, :, 1] = np.bincount(splits.block, in_test * (scores @ fit))
+        gaps.append(totals.sum() / splits.people.sum())
+        variances.append(shared_covariance(totals, splits.people.astype(float), n)[1, 1])
+    assert np.mean(variances) == pytest.approx(np.var(gaps), rel=0.15)
