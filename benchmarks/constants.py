@@ -24,7 +24,7 @@ from optholdout.measuring.measure_k2 import run_experiment
 from optholdout.measuring.simulate_k2 import simulate_curve
 
 UNSEEN_GAINS, STEP_ODDS = (0, 2, 4, 8, 16, 32), (0.25, 0.35, 0.5, 0.7, 1)
-FIRST_SEED, SIMULATED_COHORTS = 100, 40
+FIRST_SEED, SIMULATED_COHORTS, MOST_COVERAGE = 100, 40, 0.93
 PILOTS = {
     ("boosting", 1_000): 5,
     ("boosting", 4_000): 2,
@@ -136,7 +136,8 @@ def correction_constants() -> list[Figure]:
         for case in cases
     ]
     covered = run(delayed(coverage)(linear, DiscrepancyPrior(0, q)) for q in STEP_ODDS)
-    q = STEP_ODDS[np.abs(np.subtract(covered, 0.9)).argmin()]
+    # Real cohorts depart further than these, so take the widest that does not clearly over-cover.
+    q = max(odds for odds, share in zip(STEP_ODDS, covered, strict=True) if share <= MOST_COVERAGE)
 
     tasks = [delayed(simulated_cases)(setting, 15) for setting in FLEXIBLE_SETTINGS]
     tasks += [

@@ -72,7 +72,7 @@ def _expand_at_mode(terms: Floats, events: Floats, prior_sd: Floats) -> _Quadrat
 
 # %% ../../nbs/03_measuring/12_population_model.ipynb #71e72d2d
 _BURN_IN, _THINNING = 100, 2
-_PRIOR_OF_NO_EFFECT, _PRIOR_DRAWS = 0.2, 100
+_PRIOR_OF_NO_EFFECT, _PRIOR_DRAWS = 0.05, 100
 
 
 def _next_variance(

@@ -28,7 +28,7 @@ from ..theory.minimum_size import as_c_statistic
 __all__ = ['plan_from_summary']
 
 # %% ../../nbs/05_planning/07_published_figures.ipynb #3327b6de
-_GAIN_DEPARTURE, _EXCESS_DEPARTURE = 0.043, 0.44  # s_G and s_E
+_GAIN_DEPARTURE, _EXCESS_DEPARTURE = 0.044, 0.44  # s_G and s_E
 _SIZES, _SMALLEST_SIZE, _REACH = 14, 10, 300
 _RAREST, _MAX_PARAMETERS = 1e-5, 100_000
 

@@ -28,7 +28,7 @@ def test_the_sampler_matches_quadrature(prior):
         (edges[1:] + edges[:-1]) / 2,
         np.diff(stats.norm.cdf(edges[:, None] / scales).mean(axis=1)),
     )
-    mass[np.abs(b).argmin()] += 0.25  # the chance of no effect is a quarter of the rest
+    mass[np.abs(b).argmin()] += 5 / 95  # the prior odds of no effect
     mass *= np.exp(stats.bernoulli.logpmf(events, expit(np.outer(b, x))).sum(axis=1))
     mean = np.average(b, weights=mass)
     assert drawn.mean() == pytest.approx(mean, abs=0.015)
