@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from itertools import product
+from statistics import fmean, geometric_mean
 from typing import NamedTuple
 
 import numpy as np
@@ -65,6 +67,7 @@ class Case(NamedTuple):
     simulation: SimulatedCurve
     truth: Truth
     populations: tuple[int, ...]
+    kind: str
 
     def corrected(self, prior: DiscrepancyPrior) -> CorrectedCurve:
         """Return the curve under a candidate prior."""
@@ -90,7 +93,14 @@ def simulated_cases(setting: Setting, count: int) -> list[Case]:
     truth, cases = setting_truth(setting), []
     for seed in range(FIRST_SEED, FIRST_SEED + count):
         sample = setting.people(setting.rows, np.random.default_rng([7, seed]))[0]
-        cases.append(Case(*pilot(sample, setting.learner, setting.cost, seed), truth, (setting.N,)))
+        cases.append(
+            Case(
+                *pilot(sample, setting.learner, setting.cost, seed),
+                truth,
+                (setting.N,),
+                "simulated",
+            )
+        )
     return cases
 
 
@@ -102,19 +112,20 @@ def real_cases(cohort: str, learner: str) -> list[Case]:
             *pilot(real.load(cohort).sample(rows, seed), learner, TOP_TENTH, seed),
             truth,
             (40_000, 400_000),
+            f"{learner}, {rows} rows",
         )
         for rows in (1_000, 4_000)
         for seed in range(FIRST_SEED, FIRST_SEED + PILOTS[learner, rows])
     ]
 
 
-def mean_regret(cases: list[Case], prior: DiscrepancyPrior) -> float:
-    """Return the mean regret of the sizes that a prior leads to."""
-    regrets = []
+def typical_regret(cases: list[Case], prior: DiscrepancyPrior) -> float:
+    """Return the geometric mean of each kind of case's mean regret, so that no kind dominates."""
+    regrets = defaultdict(list)
     for case in cases:
         gaps = case.corrected(prior).mean(GRID)
-        regrets += [case.truth.regret(best_sizes(gaps, N), N) for N in case.populations]
-    return float(np.mean(regrets))
+        regrets[case.kind] += [case.truth.regret(best_sizes(gaps, N), N) for N in case.populations]
+    return geometric_mean(map(fmean, regrets.values()))
 
 
 def coverage(cases: list[Case], prior: DiscrepancyPrior) -> float:
@@ -145,7 +156,7 @@ def correction_constants() -> list[Figure]:
     ]
     flexible = [case for cases in run(tasks) for case in cases]
     regrets = run(
-        delayed(mean_regret)(flexible, DiscrepancyPrior(kappa, q)) for kappa in UNSEEN_GAINS
+        delayed(typical_regret)(flexible, DiscrepancyPrior(kappa, q)) for kappa in UNSEEN_GAINS
     )
     return [
         Figure(
@@ -154,7 +165,7 @@ def correction_constants() -> list[Figure]:
         ),
         Figure("q, the odds of each step up in the scale of the discrepancy", f"{q}"),
         Figure(
-            f"Mean regret at kappa = {', '.join(map(str, UNSEEN_GAINS))}",
+            f"Typical regret at kappa = {', '.join(map(str, UNSEEN_GAINS))}",
             ", ".join(f"{one:.4f}" for one in regrets),
         ),
         Figure("kappa, the scale of the unseen gain", f"{UNSEEN_GAINS[np.argmin(regrets)]}"),

@@ -21,7 +21,7 @@ from tools.notebooks import fenced
 PUBLIC_MODULES = ("aspre", "explorers", "strategies", "emergence")
 # Each topic holds the public names that these modules define. Any other module comes last.
 TOPICS = {
-    "Plans": ("planners", "plan"),
+    "Plans": ("planners", "published_figures", "plan", "minimum_size"),
     "Learning curves": ("measure_k2", "experiment", "learning_curve", "fit", "families"),
     "Cost models": ("cost_models",),
     "The best size for a known curve": ("cost", "gradients", "assumptions"),

@@ -31,7 +31,7 @@ _EXPONENTIAL_QUANTILES = -np.log((np.arange(10) + 0.5) / 10)
 class DiscrepancyPrior(NamedTuple):
     """The two constants that `benchmarks.constants` chooses."""
 
-    unseen_gain: float = 16.0  # kappa
+    unseen_gain: float = 4.0  # kappa
     step_odds: float = 0.5  # q
 
     def unseen(self, reducible: float, largest: float) -> tuple[Floats, Floats, Floats]:
