@@ -425,6 +425,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                      'optholdout/estimation/correction.py'),
                                                   'optholdout.estimation.correction._fit_discrepancy': ( '04_estimation/correction.html#_fit_discrepancy',
                                                                                                          'optholdout/estimation/correction.py'),
+                                                  'optholdout.estimation.correction._least_excess': ( '04_estimation/correction.html#_least_excess',
+                                                                                                      'optholdout/estimation/correction.py'),
                                                   'optholdout.estimation.correction._process_basis': ( '04_estimation/correction.html#_process_basis',
                                                                                                        'optholdout/estimation/correction.py')},
             'optholdout.estimation.emulation': { 'optholdout.estimation.emulation.DefaultEmulator': ( '04_estimation/emulation.html#defaultemulator',

@@ -84,6 +84,13 @@ _CONTRADICTING_P = 1e-3
 _CHOSEN_PRIOR = DiscrepancyPrior()
 
 
+def _least_excess(n: Floats, event_rate: float | None) -> Floats | float:
+    """Return equation (3)."""
+    if event_rate is None:
+        return 0
+    return 1 / (1 + (n * min(event_rate, 1 - event_rate) / 2) ** 2)
+
+
 class CorrectedCurve:
     """Draws of the gap k2 - k1, from a simulation and any measurements of the same curve."""
 
@@ -108,7 +115,10 @@ class CorrectedCurve:
         if measured is not None:
             added, shape = self._draw_discrepancy(measured, knots, count, rng)
             limit = added[:, -1:]
-            gain, reducible = gain - limit, reducible * np.exp(shape) + added - limit
+            reducible = np.hypot(
+                reducible * np.exp(shape), _least_excess(knots, measured.event_rate)
+            )
+            gain, reducible = gain - limit, reducible + added - limit
         excess, self._gain = self._unit * (plateau + reducible), self._unit * gain
         self._excesses = CubicSpline(_LOG_KNOTS, excess, axis=1)
         self._mean = CubicSpline(_LOG_KNOTS, (excess - self._gain).mean(axis=0))
@@ -153,7 +163,8 @@ class CorrectedCurve:
         gain, plateau, reducible = self._parts(means.n)
         measured = gap_covariance(curve.covariance, paired=True) / self._unit**2
         root = square_root(bounded_difference(measured, np.cov((plateau + reducible - gain).T)))
-        rough = (_ROUGHNESS * reducible.mean(axis=0)) ** 2 + _LEAST_ERROR**2 * (
+        roughness = np.maximum(_ROUGHNESS, self._excess.scatter / means.repeats)
+        rough = (roughness * reducible.mean(axis=0)) ** 2 + _LEAST_ERROR**2 * (
             1 + np.diag(measured)
         )
         whitening = np.linalg.inv(np.linalg.cholesky(root @ root.T + np.diag(rough)))

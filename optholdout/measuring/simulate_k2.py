@@ -88,7 +88,7 @@ def _ratio(values: Floats, typical: float) -> Floats:
     return np.clip(ratios, 1 / _MAX_RATIO, _MAX_RATIO)
 
 # %% ../../nbs/03_measuring/13_simulate_k2.ipynb #81262394
-_TEST_ROWS, _REGULAR_SLOPE = 4_000, 0.5
+_TEST_ROWS, _REGULAR_SLOPES = 4_000, (0.5, 2)
 
 
 class _Refits(NamedTuple):
@@ -145,11 +145,11 @@ def _typical_slopes(slopes: Floats, sizes: Integers, linear: bool) -> Floats | N
     if not np.isfinite(slopes).all():
         return None
     medians = np.median(slopes, axis=0)
-    regular = medians > _REGULAR_SLOPE
+    regular = medians == np.clip(medians, *_REGULAR_SLOPES)
     if linear and regular.sum() > 2:  # large-sample theory makes the inverse linear in 1 / n
         n = sizes[regular]
         line = np.polyfit(1 / n, 1 / medians[regular], 1, w=np.sqrt(n))
-        medians[regular] = 1 / np.polyval(line, 1 / n)
+        medians[regular] = 1 / np.clip(np.polyval(line, 1 / n), *_REGULAR_SLOPES)
     return medians
 
 # %% ../../nbs/03_measuring/13_simulate_k2.ipynb #b1d6f24b
@@ -189,7 +189,7 @@ _DRAWS, _REFITTED_DRAWS = 256, 8
 _LARGE_COHORT = (
     5_000  # half as many draws will do, as the correction then carries most of the doubt
 )
-_PROBE_TOLERANCE = 1e-6
+_PROBE_TOLERANCE, _ROUNDING = 1e-6, 1e-13
 
 
 def _takes_true_risks(cost: Cost) -> bool:
@@ -204,10 +204,12 @@ def _takes_true_risks(cost: Cost) -> bool:
     return bool(abs(first + second - 2 * between) <= _PROBE_TOLERANCE * (abs(first) + abs(second)))
 
 
-def _obstacle(experiment: Experiment) -> str | None:
+def _obstacle(experiment: Experiment, curve: LearningCurve) -> str | None:
     data = experiment.data
     if experiment.ignores_outcomes:
         return "the model does not learn from the outcomes"
+    if np.ptp(curve.k2) <= _ROUNDING * np.abs(curve.k2).max():
+        return "every measured refit cost the same"
     if data.group_count < len(data) or experiment.template.group_splitter is not None:
         return "the rows come in groups"
     if data.true_risk is not None:
@@ -232,7 +234,7 @@ def simulate_curve(
     template, cost = experiment.template, experiment.cost
     data = experiment.data.take(rng.permutation(len(experiment.data))[:_FITTED_ROWS])
     with isolated(template.settings):
-        if obstacle := _obstacle(experiment):
+        if obstacle := _obstacle(experiment, curve):
             return obstacle
         blocks = encode_columns(data.X)
         if not 1 <= (terms := sum(block.shape[1] for block in blocks)) <= _MAX_LINEAR_TERMS:
@@ -245,6 +247,8 @@ def simulate_curve(
         )
         limits = _limits(population, data, cost, constant, rng)
     gains, sizes = limits.uninformed - limits.best, _sizes(template, linear, curve.n, N)
+    if not gains.mean() > _ROUNDING * np.abs(limits.best).max():
+        return "not even the true risk would lower the cost"
     middles = (np.arange(_REFITTED_DRAWS) + 0.5) * draws / _REFITTED_DRAWS
     tasks = (
         delayed(_refit)(template, cost, population, draw, sizes, constant, seed)

@@ -61,9 +61,8 @@ def test_the_plan_matches_refits_on_new_people():
     n = np.arange(100, N)
     true_size = n[((gain - excess * result.size / n) * (N - n)).argmax()]
     assert result.interval[0] < true_size < result.interval[1] < 2 * result.interval[0]
-    assert (
-        result.saving_interval[0] < (gain - excess) * (N - result.size) < result.saving_interval[1]
-    )
+    true_saving = (gain - excess) * (N - result.size)  # the interval spans 3.3 standard errors
+    assert abs(result.saving - true_saving) < np.ptp(result.saving_interval) < true_saving / 2
     assert result.c_statistic == pytest.approx(
         np.mean([c_statistic(true, risk) for risk in risks]), abs=0.02
     )
@@ -170,6 +169,18 @@ def test_a_large_cohort_is_simulated_from_some_rows_and_corrected_by_all():
     assert result.k1 - result.k2(25_000) == pytest.approx(gain, rel=0.06)
 
 
+def test_one_repeat_does_not_overrule_the_simulation():
+    sizes = [plan(repeats=1, rng=seed).size for seed in range(4)]
+    assert sizes == pytest.approx([usual_plan().size] * 4, rel=0.35)
+
+
+def test_one_binary_feature_needs_enough_people_to_get_its_sign_right():
+    size = plan(X=(X[:, :1] > 0) * 1, baseline=None).size
+    samples = (people(size, seed) for seed in range(2_000))
+    wrong = np.mean([y[x[:, 0] > 0].mean() <= y[x[:, 0] <= 0].mean() for x, y, _ in samples])
+    assert 2 * wrong + size / N < 0.03  # the share of the gain that is lost
+
+
 def test_a_tree_does_not_learn_by_memorising_the_cohort():
     result = plan(
         estimator=DecisionTreeClassifier(), X=X[:400], y=Y[:400], baseline=None, repeats=5
@@ -187,18 +198,30 @@ def test_scores_that_are_not_risks_have_no_slope_and_kernels_stop_early():
     )
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_nothing_to_learn_is_not_shown_to_pay(seed):
-    noise = plan(y=np.random.default_rng(seed).permutation(Y), baseline=None, rng=seed)
-    X_own, y, risk = people(2_000, seed + 10)
-    perfect = plan(X=X_own, y=y, baseline=risk, rng=seed)
-    assert not str(noise).startswith("Hold out") and not str(perfect).startswith("Hold out")
+def test_nothing_to_learn_is_seldom_shown_to_pay():
+    noise, perfect = [], []
+    for seed in range(8):
+        X_own, y, risk = people(800, seed + 10)
+        noise.append(plan(X=X_own, y=y[::-1], baseline=None, repeats=5))
+        perfect.append(plan(X=X_own, y=y, baseline=risk, repeats=5))
+    for plans in (noise, perfect):  # the interval allows one in twenty
+        assert sum(str(one).startswith("Hold out") for one in plans) <= 1
 
 
 @pytest.mark.parametrize(
     ("options", "reason"),
     [
         ({"groups": np.arange(2_000) // 2}, "groups"),
+        ({"cost": oh.TopFractionCost(fraction=0.1, risk_reduction=0)}, "cost the same"),
+        (
+            {
+                "cost": oh.ConfusionCost(threshold=0.999),
+                "baseline": None,
+                "sizes": [20, 50, 900],
+                "estimator": LogisticRegression(C=1e6),
+            },
+            "not even the true risk",
+        ),
         ({"true_risk": RISK}, "true risks"),
         ({"cost": "neg_log_loss", "baseline": None}, "0 or 1"),
         ({"cost": lambda y, risk: np.abs(y - risk).mean() ** 0.5, "baseline": None}, "0 or 1"),
