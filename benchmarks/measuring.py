@@ -24,8 +24,15 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from threadpoolctl import threadpool_limits
 
-from benchmarks.results import Figure, record
-from optholdout import TopFractionCost, measure_curve, plan_holdout
+from benchmarks.results import Figure, best_time, record
+from optholdout import (
+    ConfusionCost,
+    ErrorCost,
+    TopFractionCost,
+    measure_curve,
+    plan_from_summary,
+    plan_holdout,
+)
 
 COST = TopFractionCost(fraction=0.1, risk_reduction=0.5)
 BARE, SCALED = "logistic regression", "scaling and logistic regression"
@@ -170,6 +177,40 @@ def scale(model: str, rows: int, columns: int) -> list[Figure]:
     ]
 
 
+def against_measuring_alone(model: str, rows: int, columns: int) -> Figure:
+    """Compare the CPU time of the default plan with that of one that simulates nothing."""
+    plan = partial(
+        plan_holdout, MODELS[model], *_cohort(rows, columns), N=400_000, cost=COST, rng=0
+    )
+    rounds = [
+        [_cpu_time(partial(plan, method=name)) for name in ("auto", "emulation")] for _ in range(2)
+    ]
+    default, alone = np.min(rounds, axis=0)
+    return Figure(
+        f"The default plan against one from measurements alone: {_case(model, rows, columns)}",
+        f"{default / alone:.2f} times ({default:.1f} s against {alone:.1f} s)",
+        "at most 1.5",
+        default <= 1.5 * alone,
+    )
+
+
+def from_summary() -> Figure:
+    """Time a plan from published figures, under the slowest kind of cost."""
+    figures: dict[str, Any] = {
+        "prevalence": 0.08,
+        "c_statistic": 0.78,
+        "parameters": 15,
+        "baseline_c": 0.68,
+    }
+    costs = COST, ConfusionCost(false_negative=9), ErrorCost("risk_weighted")
+    slowest = max(
+        best_time(partial(plan_from_summary, **figures, N=400_000, cost=cost)) for cost in costs
+    )
+    return Figure(
+        "A plan from published figures", f"{1_000 * slowest:.0f} ms", "under 100 ms", slowest < 0.1
+    )
+
+
 def main() -> None:
     """Run the benchmark and record its figures."""
     large = scale(SCALED, 1_000_000, 30)
@@ -184,6 +225,12 @@ def main() -> None:
         against_scikit_learn(SCALED, 5_000, 10, repeats=20),
         against_scikit_learn(SCALED, 50_000, 20, repeats=10),
         against_scikit_learn(BOOSTING, 5_000, 10, repeats=10),
+        against_measuring_alone(BARE, 1_000, 10),
+        against_measuring_alone(BARE, 5_000, 10),
+        against_measuring_alone(SCALED, 50_000, 20),
+        against_measuring_alone(BOOSTING, 1_000, 10),
+        against_measuring_alone(FOREST, 1_000, 10),
+        from_summary(),
     ]
     record("measuring", figures + large)
 

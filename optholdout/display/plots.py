@@ -78,7 +78,7 @@ def plot_learning(plan: Plan, ax: Axes | None = None) -> Axes:
     if plan.worthwhile:
         ax.plot(plan.size, plan.k2(plan.size), "o", color=style.RED)
     shown = np.r_[limits.ravel(), points, simulated, plan.k1]
-    _frame(ax, shown.min(), shown.max(), 0.5)
+    _frame(ax, shown.min(), shown.max(), 0.85 if len(simulated) else 0.5)
     ax.legend(frameon=False, fontsize="small", loc="upper right")
     return ax
 

@@ -115,10 +115,9 @@ class CorrectedCurve:
         if measured is not None:
             added, shape = self._draw_discrepancy(measured, knots, count, rng)
             limit = added[:, -1:]
-            reducible = np.hypot(
-                reducible * np.exp(shape), _least_excess(knots, measured.event_rate)
-            )
-            gain, reducible = gain - limit, reducible + added - limit
+            gain, reducible = gain - limit, reducible * np.exp(shape) + added - limit
+            shortfall = _least_excess(knots, measured.event_rate) - reducible.mean(axis=0)
+            reducible += np.maximum(shortfall, 0)
         excess, self._gain = self._unit * (plateau + reducible), self._unit * gain
         self._excesses = CubicSpline(_LOG_KNOTS, excess, axis=1)
         self._mean = CubicSpline(_LOG_KNOTS, (excess - self._gain).mean(axis=0))

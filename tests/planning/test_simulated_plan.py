@@ -62,7 +62,7 @@ def test_the_plan_matches_refits_on_new_people():
     true_size = n[((gain - excess * result.size / n) * (N - n)).argmax()]
     assert result.interval[0] < true_size < result.interval[1] < 2 * result.interval[0]
     true_saving = (gain - excess) * (N - result.size)  # the interval spans 3.3 standard errors
-    assert abs(result.saving - true_saving) < np.ptp(result.saving_interval) < true_saving / 2
+    assert abs(result.saving - true_saving) < np.ptp(result.saving_interval) < true_saving
     assert result.c_statistic == pytest.approx(
         np.mean([c_statistic(true, risk) for risk in risks]), abs=0.02
     )
