@@ -85,6 +85,7 @@ def test_new_people_keep_each_column_of_a_mixed_table():
     donors = design.donors(1_000, rng)
     new, terms = design.features(donors), design.linear_terms(donors)
     assert new.dtypes.equals(X.dtypes) and all(new[name].isin(X[name]).all() for name in X)
+    assert len(new.merge(X)) < 20  # hardly any is a copy, which a forest could memorise
     known = new.age.notna()
     assert np.corrcoef(new.age[known], terms[known, 0])[0, 1] == pytest.approx(1)
     assert np.corrcoef(new.smokes, terms[:, 4])[0, 1] == pytest.approx(1)

@@ -181,7 +181,7 @@ def test_one_binary_feature_needs_enough_people_to_get_its_sign_right():
     assert 2 * wrong + size / N < 0.03  # the share of the gain that is lost
 
 
-def test_a_tree_does_not_learn_by_memorising_the_cohort():
+def test_a_tree_is_flexible_and_is_judged_on_new_people():
     result = plan(
         estimator=DecisionTreeClassifier(), X=X[:400], y=Y[:400], baseline=None, repeats=5
     )
