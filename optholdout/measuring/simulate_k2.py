@@ -249,7 +249,8 @@ def simulate_curve(
     gains, sizes = limits.uninformed - limits.best, _sizes(template, linear, curve.n, N)
     if not gains.mean() > _ROUNDING * np.abs(limits.best).max():
         return "not even the true risk would lower the cost"
-    middles = (np.arange(_REFITTED_DRAWS) + 0.5) * draws / _REFITTED_DRAWS
+    refitted = _REFITTED_DRAWS if len(data) == len(experiment.data) else _REFITTED_DRAWS // 2
+    middles = (np.arange(refitted) + 0.5) * draws / refitted
     tasks = (
         delayed(_refit)(template, cost, population, draw, sizes, constant, seed)
         for draw, seed in zip(
