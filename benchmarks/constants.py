@@ -121,7 +121,7 @@ def real_cases(cohort: str, learner: str) -> list[Case]:
 
 def typical_regret(cases: list[Case], prior: DiscrepancyPrior) -> float:
     """Return the geometric mean of each kind of case's mean regret, so that no kind dominates."""
-    regrets = defaultdict(list)
+    regrets: dict[str, list[float]] = defaultdict(list)
     for case in cases:
         gaps = case.corrected(prior).mean(GRID)
         regrets[case.kind] += [case.truth.regret(best_sizes(gaps, N), N) for N in case.populations]
