@@ -320,6 +320,21 @@ def checked_cost(cost: Cost, y: Floats, risk: Floats) -> float:
     return float(value)
 
 # %% ../../nbs/03_measuring/01_cost_models.ipynb #6ca9a9f2
+_PROBE_TOLERANCE = 1e-6
+
+
+def takes_true_risks(cost: Cost) -> bool:
+    """Say whether a cost against true risks is the expected cost against outcomes, as gaps go."""
+    rng = np.random.default_rng(0)
+    outcomes, scores = rng.integers(2, size=(2, 200)).astype(float), rng.random((2, 200))
+    try:
+        costs = [[cost(y.copy(), s.copy()) for s in scores] for y in (*outcomes, outcomes.mean(0))]
+        first, second, between = np.diff(costs).ravel()
+    except Exception:  # as scikit-learn's metrics refuse anything but 0 and 1
+        return False
+    return bool(abs(first + second - 2 * between) <= _PROBE_TOLERANCE * (abs(first) + abs(second)))
+
+
 def cost_of_each(cost: CostModel, y: Floats, risk: Floats) -> Floats:
     """Return each person's own cost, in arrays of any shape. `TopFractionCost` has none."""
     return cost._per_person(y, risk)

@@ -73,6 +73,12 @@ def trained_part_of(model: Any) -> Any:
     return None
 
 
+def starts_from_old_score(model: Any) -> bool:
+    """Say whether `model` is, or holds, an `UpdatedScore` that builds on its old score."""
+    updates = (part for part in parts_of(model) if type(part).__name__ == "UpdatedScore")
+    return any(update.method != "refit" for update in updates)
+
+
 def dropped_columns(model: Any, X: Any) -> set[Any]:
     """Return the named columns that a ColumnTransformer at the start of `model` plainly drops."""
     while hasattr(model, "steps") or hasattr(model, "estimator"):

@@ -134,7 +134,7 @@ class Experiment:
                 self.warnings.append(_ESTIMATED_TRUE_RISK)
             order = _costing_order(cost, len(data))
             target = data.target[order]
-            self._uninformed_risk = uninformed_risk(cost, target)
+            self.uninformed_risk = uninformed_risk(cost, target)
             self.k1 = checked_cost(cost, target, self._current_practice(data)[order])
             self.warnings += check_own_cost(cost, target)
         self.warnings += _model_warnings(self.template, self.ignores_outcomes)
@@ -149,7 +149,7 @@ class Experiment:
 
     def _current_practice(self, data: CohortData) -> Floats:
         if data.baseline is None:
-            return np.full(len(data), self._uninformed_risk)
+            return np.full(len(data), self.uninformed_risk)
         return data.baseline
 
     def run(
@@ -181,7 +181,7 @@ class Experiment:
                 )
                 if isinstance(risk, Problem):
                     results.failures.append(risk)
-                    record_cost(np.full(len(test), self._uninformed_risk))
+                    record_cost(np.full(len(test), self.uninformed_risk))
                 else:
                     results.failures.append(None)
                     record_cost(risk)

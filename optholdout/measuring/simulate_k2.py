@@ -13,8 +13,8 @@ from .._base.validation import Floats, Integers
 from ..curves.learning_curve import LearningCurve
 from ..curves.simulated_curve import SimulatedCurve
 from .cohort_data import CohortData, take_rows
-from .cost_models import Cost, TopFractionCost, uninformed_risk
-from .estimator_parts import parts_of
+from .cost_models import Cost, TopFractionCost, checked_cost, takes_true_risks
+from .estimator_parts import parts_of, starts_from_old_score
 from .estimators import EstimatorTemplate, fit_and_predict, isolated
 from .experiment import Experiment
 from .fit_problems import Problem
@@ -75,7 +75,12 @@ def _limits(
     for draw in range(len(population)):
         rows = rng.integers(len(data), size=len(data))
         true, best = (risk[rows] for risk in population.risks(draw, terms, slice(None)))
-        table.append([*(cost(true, score) for score in (practice[rows], flat, best)), best.var()])
+        table.append(
+            [
+                *(checked_cost(cost, true, score) for score in (practice[rows], flat, best)),
+                best.var(),
+            ]
+        )
         if draw % _DRAWS_PER_C_STATISTIC == 0:
             c_statistics.append(c_statistic(true, best))
     k1, uninformed, least, spread = np.array(table).T
@@ -118,7 +123,7 @@ def _refit(
         true, best = population.risks(draw, terms, rng.permutation(donors[:, 0]))
         events, test = (rng.random(len(true)) < true).astype(int), slice(-_TEST_ROWS, None)
         X_test, true, best = take_rows(X, test), true[test], best[test]
-        least, best_c = cost(true, best), c_statistic(true, best)
+        least, best_c = checked_cost(cost, true, best), c_statistic(true, best)
         flat, seeds = np.full(_TEST_ROWS, constant), rng.integers(2**31, size=len(sizes))
         for n, seed in zip(sizes.tolist(), seeds.tolist(), strict=True):
             fit = fit_and_predict(
@@ -134,10 +139,17 @@ def _refit(
             is_risk = risk.min() >= 0 and risk.max() <= 1
             slope = calibration_slope(true, risk) if is_risk else np.nan
             rows.append(
-                (cost(true, risk) - least, best_c - c_statistic(true, risk), slope, risk is flat)
+                (
+                    checked_cost(cost, true, risk) - least,
+                    best_c - c_statistic(true, risk),
+                    slope,
+                    risk is flat,
+                )
             )
         excess, lost, slopes, failed = np.array(rows).T
-        return _Refits(excess, lost, slopes, failed, cost(true, flat) - least, best.var())
+        return _Refits(
+            excess, lost, slopes, failed, checked_cost(cost, true, flat) - least, best.var()
+        )
 
 
 def _typical_slopes(slopes: Floats, sizes: Integers, linear: bool) -> Floats | None:
@@ -189,19 +201,7 @@ _DRAWS, _REFITTED_DRAWS = 256, 8
 _LARGE_COHORT = (
     5_000  # half as many draws will do, as the correction then carries most of the doubt
 )
-_PROBE_TOLERANCE, _ROUNDING = 1e-6, 1e-13
-
-
-def _takes_true_risks(cost: Cost) -> bool:
-    """Say whether a cost against true risks is the expected cost against outcomes, as gaps go."""
-    rng = np.random.default_rng(0)
-    outcomes, scores = rng.integers(2, size=(2, 200)).astype(float), rng.random((2, 200))
-    try:
-        costs = [[cost(y.copy(), s.copy()) for s in scores] for y in (*outcomes, outcomes.mean(0))]
-        first, second, between = np.diff(costs).ravel()
-    except Exception:  # as scikit-learn's metrics refuse anything but 0 and 1
-        return False
-    return bool(abs(first + second - 2 * between) <= _PROBE_TOLERANCE * (abs(first) + abs(second)))
+_ROUNDING = 1e-13
 
 
 def _obstacle(experiment: Experiment, curve: LearningCurve) -> str | None:
@@ -210,13 +210,15 @@ def _obstacle(experiment: Experiment, curve: LearningCurve) -> str | None:
         return "the model does not learn from the outcomes"
     if np.ptp(curve.k2) <= _ROUNDING * np.abs(curve.k2).max():
         return "every measured refit cost the same"
+    if starts_from_old_score(experiment.template.fresh(0)):
+        return "the model starts from an old score"
     if data.group_count < len(data) or experiment.template.group_splitter is not None:
         return "the rows come in groups"
     if data.true_risk is not None:
         return "the cost is measured against true risks"
     if data.X.shape[1] > _MAX_COLUMNS:
         return f"there are more than {_MAX_COLUMNS} features"
-    if not _takes_true_risks(experiment.cost):
+    if not takes_true_risks(experiment.cost):
         return "the cost needs outcomes of 0 or 1"
     return None
 
@@ -240,7 +242,7 @@ def simulate_curve(
         if not 1 <= (terms := sum(block.shape[1] for block in blocks)) <= _MAX_LINEAR_TERMS:
             return f"the features make {terms:,} terms, where 1 to {_MAX_LINEAR_TERMS} are needed"
         design = Design(data.X, blocks, data.events)
-        linear, constant = _is_linear(template, data, design), uninformed_risk(cost, data.events)
+        linear, constant = _is_linear(template, data, design), experiment.uninformed_risk
         draws = _DRAWS if len(data) <= _LARGE_COHORT else _DRAWS // 2
         population = Population(
             design, data.events, data.baseline, linear=linear, draws=draws, rng=rng
