@@ -80,7 +80,7 @@ def pilot(
     """Measure and simulate, as a plan for 400,000 people does."""
     data = validate_cohort(sample.X, sample.y, baseline=sample.baseline)
     experiment = Experiment(LEARNERS[learner], data, cost)
-    curve = run_experiment(
+    curve, _ = run_experiment(
         experiment, sizes=None, repeats=None, n_jobs=1, progress=False, rng=seed, N=400_000
     )
     simulation = simulate_curve(experiment, curve, 400_000, 1, np.random.default_rng(seed))

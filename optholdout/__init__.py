@@ -3,7 +3,6 @@
 import sys as _sys
 import typing as _typing
 from importlib import import_module as _import_module
-from types import ModuleType as _ModuleType
 
 from ._aliases import ALIASES as _ALIASES
 from ._aliases import AliasImporter as _AliasImporter
@@ -37,6 +36,7 @@ if _typing.TYPE_CHECKING:
     from .studies import aspre as aspre
     from .studies import emergence as emergence
     from .studies import strategies as strategies
+    from .updating.updated_score import UpdatedScore
 
 __all__ = [
     "Assumptions",
@@ -66,6 +66,7 @@ __all__ = [
     "SquaredExponential",
     "ThresholdCost",
     "TopFractionCost",
+    "UpdatedScore",
     "assign_holdout",
     "check_assumptions",
     "create_key_file",
@@ -92,8 +93,10 @@ __all__ = [
 _sys.meta_path.append(_AliasImporter())
 
 
-def __getattr__(name: str) -> _ModuleType:
+def __getattr__(name: str) -> _typing.Any:
     # Some load slowly or need matplotlib, so each waits until it is used.
+    if name == "UpdatedScore":
+        return _import_module(f"{__name__}.updating.updated_score").UpdatedScore
     if name in _ALIASES:
         return _import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -75,10 +75,13 @@ def plot_learning(plan: Plan, ax: Axes | None = None) -> Axes:
             label="Simulated mean",
         )
     ax.axhline(plan.k1, color=style.GREY, ls="--", label="Current practice")
+    others = [plan.k1] if plan.deployed_cost is None else [plan.k1, plan.deployed_cost]
+    for cost in others[1:]:
+        ax.axhline(cost, color=style.PURPLE, ls="-.", label="Deployed score")
     if plan.worthwhile:
         ax.plot(plan.size, plan.k2(plan.size), "o", color=style.RED)
-    shown = np.r_[limits.ravel(), points, simulated, plan.k1]
-    _frame(ax, shown.min(), shown.max(), 0.85 if len(simulated) else 0.5)
+    shown = np.r_[limits.ravel(), points, simulated, others]
+    _frame(ax, shown.min(), shown.max(), (0.85 if len(simulated) else 0.5) + 0.2 * len(others[1:]))
     ax.legend(frameon=False, fontsize="small", loc="upper right")
     return ax
 
@@ -98,26 +101,24 @@ def plot_total(plan: Plan, ax: Axes | None = None) -> Axes:
     total, limits = (usual + (k2 - plan.k1) * (N - n) for k2 in (plan.k2(n), k2_band(plan, n)))
     _estimate(ax, plan, n, total, limits)
     ax.axhline(usual, color=style.GREY, ls="--", label="Current practice")
+    kept = [] if plan.deployed_cost is None else [plan.deployed_cost * N]
+    for cost in kept:
+        ax.axhline(cost, color=style.PURPLE, ls="-.", label="Keep the deployed score")
     if plan.worthwhile:
         ax.axvspan(
             *plan.near_optimal,
-            ymax=0.58,
+            ymax=0.52 if kept else 0.58,
             color=style.GREEN,
             alpha=0.2,
             lw=0,
             label="99% of the saving",
         )
         ax.plot(plan.size, plan.cost, "o", color=style.RED, label=f"Hold out {plan.size:,}")
-        _frame(
-            ax,
-            limits[0][n >= plan.size / 2].min(),
-            max(usual, np.interp(plan.size, n, limits[1])),
-            0.8,
-        )
+        shown = [limits[0][n >= plan.size / 2].min(), np.interp(plan.size, n, limits[1])]
     else:
-        _frame(
-            ax, min(limits[0][n >= last / 10].min(), usual), limits[1][n >= last / 10].max(), 0.6
-        )
+        shown = [limits[0][n >= last / 10].min(), limits[1][n >= last / 10].max()]
+    shown += [usual, *kept]
+    _frame(ax, min(shown), max(shown), (0.8 if plan.worthwhile else 0.6) + 0.2 * len(kept))
     ax.set_xlim(0, last)
     ax.legend(frameon=False, fontsize="small", loc="upper right")
     return ax

@@ -170,6 +170,7 @@ class CohortData:
     events: Floats  # 1 where the event happened, and 0 where it did not
     group: Integers  # numbered from 0; without groups, each row is its own
     baseline: Floats | None = None  # current practice, as scores or as decisions
+    deployed: Floats | None = None  # the score in use, which those held out will not get
     true_risk: Floats | None = None
     old_risk: Floats | None = None  # from the score that is being replaced
     held_out: Mask | None = None
@@ -248,6 +249,7 @@ def _misalignment_warnings(X: Any, columns: dict[str, Any]) -> tuple[str, ...]:
 # How each optional field of CohortData is checked.
 _COLUMN_CHECKS: dict[str, Callable[[str, Any, int], Any]] = {
     "baseline": _as_scores,
+    "deployed": _as_scores,
     "true_risk": _as_risks,
     "old_risk": _as_risks,
     "held_out": _as_mask,

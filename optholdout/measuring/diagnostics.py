@@ -27,7 +27,7 @@ from optholdout.measuring.cost_models import (
 __all__ = []
 
 # %% ../../nbs/03_measuring/03_diagnostics.ipynb #ca9aed51
-_SUSPICIOUS_COLUMN_AUC, _SUSPICIOUS_MODEL_AUC = 0.97, 0.985
+_SUSPICIOUS_COLUMN_AUC, SUSPICIOUS_MODEL_AUC = 0.97, 0.985
 
 
 def auc(y: Floats, score: Floats, if_rare: float = 0.5) -> float:
@@ -78,7 +78,7 @@ def leakage_warnings(data: CohortData, model_auc: float) -> list[str]:
     remedy = "Leave out anything recorded after the score would be used, or the holdout will be too small."
     if leaks := leaking_columns(data.X, data.events):
         return [f"Column {' and column '.join(leaks[:5])} may give the outcome away. {remedy}"]
-    if model_auc > _SUSPICIOUS_MODEL_AUC:
+    if model_auc > SUSPICIOUS_MODEL_AUC:
         return [f"The model is nearly perfect, so a feature may give the outcome away. {remedy}"]
     return []
 
@@ -233,6 +233,11 @@ def calibration_warnings(cost: Cost, data: CohortData, fits: Sequence[RiskSummar
 _FEW_EVENTS, _FEW_GROUPS = 50, 20
 
 
+def ranks_backwards(events: Floats, scores: Floats) -> bool:
+    """Say whether scores are clearly lower for those who had the event."""
+    return bool(auc(events, scores) < 0.5 - 3 / np.sqrt(12 * len(events) * events.var()))
+
+
 def baseline_warnings(cost: Cost, data: CohortData) -> list[str]:
     """Warn of a baseline that does not suit the cost, or that ranks people backwards."""
     if data.baseline is None:
@@ -253,8 +258,7 @@ def baseline_warnings(cost: Cost, data: CohortData) -> list[str]:
             f"The baseline picks {scores.mean():.0%} of people but the cost model treats {cost.fraction:.0%}. "
             "To compare like with like, it was costed as treating that share too, its own picks first."
         )
-    auc_standard_error = np.sqrt(1 / (12 * len(data) * data.events.var()))
-    if auc(data.events, scores) < 0.5 - 3 * auc_standard_error:
+    if ranks_backwards(data.events, scores):
         warnings.append(
             "The baseline is lower for people who had the event, so current practice looks worse than chance. "
             "Higher must mean riskier: check its direction, and which outcome is the event."

@@ -70,18 +70,21 @@ def _check_experiment(template: EstimatorTemplate, data: CohortData, cost: Cost)
         raise ValueError(
             f"groups must hold at least {_MIN_GROUPS} groups, to train on some and test on others, but has {data.group_count}."
         )
-    if data.baseline is not None and isinstance(cost, CostModel) and not only_ranks:
-        low, high = data.baseline.min(), data.baseline.max()
-        if low < 0 or high > 1:
+    needs_risks = isinstance(cost, CostModel) and not only_ranks
+    for name, scores in (("baseline", data.baseline), ("deployed", data.deployed)):
+        if needs_risks and scores is not None and (scores.min() < 0 or scores.max() > 1):
             raise ValueError(
-                f"baseline runs from {low:g} to {high:g}, but this cost needs risks from 0 to 1. "
+                f"{name} runs from {scores.min():g} to {scores.max():g}, but this cost needs risks from 0 to 1. "
                 "Convert a points score to risks, or to decisions (1 for treated, 0 for not)."
             )
 
 
-def _model_warnings(template: EstimatorTemplate, ignores_outcomes: bool) -> list[str]:
+def _model_warnings(
+    template: EstimatorTemplate, data: CohortData, ignores_outcomes: bool
+) -> list[str]:
     warnings = []
-    if template.trained_part is not None and not ignores_outcomes:
+    checked_as_deployed = data.deployed is not None and template.name == "UpdatedScore"
+    if template.trained_part is not None and not ignores_outcomes and not checked_as_deployed:
         warnings.append(
             "Part of the model is trained already. If it was trained on this cohort, it has seen the "
             "people that it is tested on, and the saving is overstated."
@@ -115,6 +118,7 @@ class FitResults:
     """What one test set showed: a row for current practice, then a row for each size."""
 
     totals: list[Floats] = field(default_factory=list)  # the cost in each block
+    deployed: Floats | None = None  # likewise, for the score in use
     failures: list[Problem | None] = field(default_factory=list)  # one for each size
     warnings: list[Problem] = field(default_factory=list)
     last_risks: RiskSummary | None = None  # at the largest size, unless that fit failed
@@ -137,7 +141,7 @@ class Experiment:
             self.uninformed_risk = uninformed_risk(cost, target)
             self.k1 = checked_cost(cost, target, self._current_practice(data)[order])
             self.warnings += check_own_cost(cost, target)
-        self.warnings += _model_warnings(self.template, self.ignores_outcomes)
+        self.warnings += _model_warnings(self.template, data, self.ignores_outcomes)
         self.warnings += duplicate_warnings(data)
         self.warnings += reversed_outcome_warnings(cost, data)
         self.warnings += baseline_warnings(cost, data)
@@ -174,6 +178,10 @@ class Experiment:
 
         with isolated(self.template.settings) as caught:
             record_cost(self._current_practice(test))
+            if test.deployed is not None:
+                results.deployed = block_totals(
+                    self.cost, test.target, test.deployed, block, blocks
+                )
             for n, seed in zip(sizes.tolist(), seeds.tolist(), strict=True):
                 X = take_rows(X_train, slice(n))
                 risk = fit_and_predict(

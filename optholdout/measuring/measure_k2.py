@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Generator, Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +17,7 @@ from ..curves.learning_curve import MAX_OBSERVATIONS, LearningCurve
 from .cohort_data import CohortData, validate_cohort
 from .cost_models import Cost, CostModel
 from .cross_validation import Splits, make_splits, shared_covariance, shuffled
+from .deployed_score import DeployedGap, deployed_gap, deployed_warnings
 from optholdout.measuring.diagnostics import (
     calibration_warnings,
     leakage_warnings,
@@ -139,6 +140,7 @@ def _curve_from_runs(
             *learning_warnings(experiment.cost, fits, experiment.ignores_outcomes),
             *calibration_warnings(experiment.cost, data, fits),
             *leakage_warnings(data, mean_auc(fits)),
+            *deployed_warnings(data, mean_auc(fits)),
             *feature_warnings(data, experiment.template.fresh(0)),
             *unvarying_warnings(data.X),
             *small_sample_warnings(data),
@@ -158,6 +160,13 @@ def results_of(tasks: Iterable[Any], n_jobs: int | None) -> Generator[Any, None,
     yield from parallel(tasks)
 
 
+class Measurements(NamedTuple):
+    """The curve, and how any deployed score compares with its largest size."""
+
+    curve: LearningCurve
+    deployed: DeployedGap | None
+
+
 def run_experiment(
     experiment: Experiment,
     *,
@@ -167,7 +176,7 @@ def run_experiment(
     progress: bool | None,
     rng: Seed,
     N: int | None = None,
-) -> LearningCurve:
+) -> Measurements:
     """Measure the curve, with default sizes that suit `N`, and keep its warnings inside it."""
     from joblib import delayed
 
@@ -195,7 +204,12 @@ def run_experiment(
         except KeyboardInterrupt as interrupt:
             results.throw(interrupt)  # joblib then stops its workers without a warning
     _require_a_working_fit(runs, grid[-1])
-    return _curve_from_runs(experiment, grid, runs, splits.people)
+    curve = _curve_from_runs(experiment, grid, runs, splits.people)
+    if experiment.data.deployed is None:
+        return Measurements(curve, None)
+    deployed, refit = np.array([(run.deployed, run.totals[-1]) for run in runs]).swapaxes(0, 1)
+    people = splits.people.astype(float)
+    return Measurements(curve, deployed_gap(deployed, refit, people, int(grid[-1])))
 
 # %% ../../nbs/03_measuring/10_measure_k2.ipynb #f6e13b8c
 def measure_curve(
@@ -254,6 +268,6 @@ def measure_curve(
     experiment = Experiment(estimator, data, cost)
     curve = run_experiment(
         experiment, sizes=sizes, repeats=repeats, n_jobs=n_jobs, progress=progress, rng=rng
-    )
+    ).curve
     warn_of(curve.warnings)
     return curve

@@ -22,6 +22,8 @@ from ..estimation.emulation import search_grid
 from ..estimation.intervals import OptimumDraws, SizingProblem, best_on_grid
 from ..estimation.marginal_likelihood import ROUNDING_VARIANCE
 from ..estimation.posterior import AUTO_POWER_LAW_PRIOR
+from ..measuring.deployed_score import DeployedGap
+from .keep_or_update import AgainstDeployed, against_deployed
 from .curve_estimate import DRAWS, FROM_SUMMARY, CurveEstimate
 from .score_quality import ScoreQuality, score_quality
 from ..theory.assumptions import Assumptions, check_assumptions
@@ -253,6 +255,10 @@ class Decision:
     chance_worse: float | None = field(default=None, kw_only=True)
     minimum_size: int | None = field(default=None, kw_only=True)
     simulated_up_to: int | None = field(default=None, kw_only=True)
+    keep_deployed: bool | None = field(default=None, kw_only=True)
+    gain_over_deployed: float | None = field(default=None, kw_only=True)
+    gain_interval: tuple[float, float] | None = field(default=None, kw_only=True)
+    deployed_cost: float | None = field(default=None, kw_only=True)
 
 
 @cache
@@ -265,7 +271,11 @@ def _software_versions() -> dict[str, str]:
 
 
 def decide(
-    estimate: CurveEstimate, problem: SizingProblem, unit: str, inputs: dict[str, str]
+    estimate: CurveEstimate,
+    problem: SizingProblem,
+    unit: str,
+    inputs: dict[str, str],
+    deployed: DeployedGap | None = None,
 ) -> Decision:
     """Choose the size, with its intervals and warnings; `inputs` describes the data for a report."""
     N, k1, curve, measured = problem.N, problem.k1, estimate.curve, estimate.means.n
@@ -291,6 +301,9 @@ def decide(
         warnings += _shape_warnings(estimate, k1, worthwhile, assumptions)
         warnings += _noise_warnings(estimate)
 
+    verdict = AgainstDeployed()
+    if deployed is not None:
+        verdict = against_deployed(estimate, deployed, problem, size, draws.N, draws.k1)
     event_rate = k1 if unit == "events" else curve.event_rate
     return Decision(
         size=size,
@@ -316,6 +329,10 @@ def decide(
         chance_worse=quality.chance_worse,
         minimum_size=quality.minimum_size,
         simulated_up_to=None if estimate.simulation is None else int(estimate.simulation.n[-1]),
+        keep_deployed=verdict.keep_deployed,
+        gain_over_deployed=verdict.gain_over_deployed,
+        gain_interval=verdict.gain_interval,
+        deployed_cost=verdict.deployed_cost,
         **asdict(problem),
         method=estimate.method,
         unit=unit,

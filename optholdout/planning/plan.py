@@ -19,6 +19,7 @@ from .._base.validation import Floats, as_choice, as_count, as_floats, as_number
 from ..curves.learning_curve import LearningCurve, curve_content
 from ..curves.simulated_curve import SimulatedCurve
 from ..estimation.intervals import SizingProblem
+from ..measuring.deployed_score import DeployedGap
 from .curve_estimate import FROM_SUMMARY, METHODS, CurveEstimate
 from .decision import Decision, decide
 from .summary import as_html, as_text
@@ -51,6 +52,12 @@ class Plan(Decision):
         ``k1 * N - cost``.
     saving_interval : (low, high)
         For the true saving at `size`.
+    keep_deployed : bool or None
+        Whether keeping the deployed score, with no holdout, is expected to cost no more than this plan.
+    gain_over_deployed, gain_interval
+        What this plan saves on keeping that score. It is negative if keeping is better.
+    deployed_cost : float or None
+        That score's estimated cost per person. These four are None unless `deployed` was given.
     chance_no_gain : float
         The chance that no size of holdout pays.
     cost_per_person_held_out : float
@@ -91,6 +98,7 @@ class Plan(Decision):
     _paired: bool  # whether k1 shares the curve's sampling error
     _doubts: tuple[str, ...]  # the warnings that another N or k1 could lift
     _simulation: SimulatedCurve | None = field(default=None, kw_only=True)
+    _deployed: DeployedGap | None = field(default=None, kw_only=True)
 
     def __repr__(self) -> str:
         return as_text(self)
@@ -121,7 +129,7 @@ class Plan(Decision):
         if problem.k1 != self.k1 and "Current practice" in inputs:
             inputs = inputs | {"Current practice": f"Supposed to cost {problem.k1:g} a person"}
         from_data = tuple(warning for warning in self.warnings if warning not in self._doubts)
-        return make_plan(self._estimate, problem, self.unit, inputs, from_data)
+        return make_plan(self._estimate, problem, self.unit, inputs, from_data, self._deployed)
 
     def plot(self, ax: Axes | Sequence[Axes] | None = None) -> Any:
         """Draw the learning curve and the total cost, and return the axes.
@@ -147,14 +155,12 @@ class Plan(Decision):
 
     def save(self, path: PathLike) -> None:
         """Store the plan as versioned JSON. It holds the measured costs, but no row of a cohort."""
-        simulation = None if self._simulation is None else self._simulation.content()
-        private = {"paired": self._paired, "doubts": self._doubts, "simulation": simulation}
-        save_json(path, "plan", _FORMAT_VERSION, self.to_dict() | private)
+        save_json(path, "plan", _FORMAT_VERSION, plan_content(self))
 
     @classmethod
     def load(cls, path: PathLike) -> Plan:
         """Open a stored plan, with every figure as it was saved."""
-        return load_json(path, "plan", _FORMAT_VERSION, _restore)
+        return load_json(path, "plan", _FORMAT_VERSION, restore_plan)
 
     @cached_property
     def _estimate(self) -> CurveEstimate:
@@ -165,7 +171,7 @@ class Plan(Decision):
         return {name: value for name, value in vars(self).items() if name != "_estimate"}
 
 # %% ../../nbs/05_planning/04_plan.ipynb #3c2d2614
-_FORMAT_VERSION = 2
+_FORMAT_VERSION = 3
 COLUMN_PREFIX = "Column "  # starts each of a plan's inputs that says how a column was read
 
 
@@ -175,14 +181,16 @@ def make_plan(
     unit: str,
     inputs: dict[str, str],
     data_warnings: tuple[str, ...],
+    deployed: DeployedGap | None = None,
 ) -> Plan:
     """Decide, and add the `data_warnings`, which hold whatever N and k1 are."""
-    decision = decide(estimate, problem, unit, inputs)
+    decision = decide(estimate, problem, unit, inputs, deployed)
     plan = Plan(
         **vars(replace(decision, warnings=decision.warnings + data_warnings)),
         _paired=estimate.paired,
         _doubts=decision.warnings,
         _simulation=estimate.simulation,
+        _deployed=deployed,
     )
     object.__setattr__(plan, "_estimate", estimate)  # fills the cache, to spare a second fit
     return plan
@@ -200,6 +208,16 @@ def simulated_means(plan: Plan) -> tuple[Floats, Floats]:
     if simulation is None or plan.curve.k1 is None or plan.method == FROM_SUMMARY:
         return np.zeros(0), np.zeros(0)
     return simulation.n, plan.curve.k1 - simulation.gain.mean() + simulation.excess.mean(axis=0)
+
+
+def plan_content(plan: Plan) -> dict[str, Any]:
+    """Return all that `restore_plan` needs, as plain values."""
+    return plan.to_dict() | {
+        "paired": plan._paired,
+        "doubts": plan._doubts,
+        "simulation": None if plan._simulation is None else plan._simulation.content(),
+        "deployed": None if plan._deployed is None else asdict(plan._deployed),
+    }
 
 
 def _tuples(stored: dict[str, Any]) -> dict[str, Any]:
@@ -229,6 +247,20 @@ def _check_simulation(plan: Plan) -> None:
         raise ValueError("a simulation needs a curve that was measured on a cohort")
 
 
+def _check_deployed(plan: Plan, largest: float) -> None:
+    figures = (plan.keep_deployed, plan.gain_over_deployed, plan.gain_interval, plan.deployed_cost)
+    if any((figure is None) != (plan._deployed is None) for figure in figures):
+        raise ValueError("some figures of the deployed score are missing")
+    if plan._deployed is None or plan.gain_interval is None:
+        return
+    as_number("deployed.gap", plan._deployed.gap, -largest, largest)
+    as_number("deployed.standard_error", plan._deployed.standard_error, 0, largest)
+    as_number("deployed_cost", plan.deployed_cost, -largest, largest)
+    gain = as_number("gain_over_deployed", plan.gain_over_deployed, *plan.gain_interval)
+    if plan.keep_deployed != (gain <= 0):
+        raise ValueError("keep_deployed contradicts gain_over_deployed")
+
+
 def _check_stored(plan: Plan) -> None:
     """Refuse values that no plan can have."""
     for record in (plan, plan.curve, plan.assumptions, *plan.assumptions.checks):
@@ -249,6 +281,7 @@ def _check_stored(plan: Plan) -> None:
             raise ValueError(f"{name} cannot run from {low:.6g} to {high:.6g}")
     largest = _ABSURD_FACTOR * (abs(plan.k1) + np.abs(plan.curve.k2).max())
     as_number("cost_per_person_held_out", plan.cost_per_person_held_out, -largest, largest)
+    _check_deployed(plan, largest)
     for name in ("cost", "saving"):
         as_number(name, getattr(plan, name), -largest * N, largest * N)
     as_number("expected_events", plan.expected_events or 0, 0, N * max(plan.k1, 1))
@@ -261,11 +294,14 @@ def _check_stored(plan: Plan) -> None:
     as_text(plan)
 
 
-def _restore(stored: dict[str, Any]) -> Plan:
+def restore_plan(stored: dict[str, Any]) -> Plan:
+    """Rebuild a plan of any format version, and refuse a damaged one."""
     values, judged = _tuples(stored), stored["assumptions"]
     checks = tuple(Check(**_tuples(check)) for check in judged["checks"])
     simulation = values.pop("simulation", None)  # version 1 has none, nor the figures from one
+    deployed = values.pop("deployed", None)  # likewise, versions 1 and 2
     restored: dict[str, Any] = {
+        "_deployed": None if deployed is None else DeployedGap(**deployed),
         "_simulation": None if simulation is None else SimulatedCurve(**simulation),
         "assumptions": Assumptions(**judged | {"checks": checks}),
         "curve": LearningCurve(**stored["curve"]),

@@ -126,6 +126,7 @@ def plan_holdout(
     N: int,
     cost: Cost | str,
     baseline: Any = None,
+    deployed: Any = None,
     k1: float | None = None,
     groups: Any = None,
     pos_label: Any = None,
@@ -154,7 +155,11 @@ def plan_holdout(
         ``cost(y, risk)`` gives the mean cost per person. A scikit-learn scorer, or its name,
         stands for minus its score.
     baseline : array, optional
-        Current practice for each row, as scores or as 0/1 decisions.
+        Current practice for each row, as scores or as 0/1 decisions: the care that those held
+        out will get. A score in use that is to be updated belongs in `deployed`, and not here.
+    deployed : array, optional
+        Each row's risk under the score in use. The plan then says whether an update beats
+        keeping that score. It must not have been trained on these people.
     k1 : float, optional
         The cost per person of current practice, in place of `baseline`. With neither, current
         practice is the best policy that knows nothing about the person, and the plan says so.
@@ -184,10 +189,16 @@ def plan_holdout(
             f"k1 must be the share of people who have the event, from 0 to 1, but got {k1}. Write 10% as 0.1."
         )
     data = validate_cohort(
-        X, y, baseline=baseline, groups=groups, pos_label=pos_label, true_risk=true_risk
+        X,
+        y,
+        baseline=baseline,
+        deployed=deployed,
+        groups=groups,
+        pos_label=pos_label,
+        true_risk=true_risk,
     )
     experiment = Experiment(estimator, data, cost)
-    curve = run_experiment(
+    curve, gap = run_experiment(
         experiment,
         sizes=sizes,
         repeats=repeats,
@@ -207,6 +218,8 @@ def plan_holdout(
         "Cost": _describe(experiment.cost),
         "Current practice": practice,
     }
+    if gap is not None:
+        inputs["Deployed score"] = "Costed on the same people as the model"
     simulation = None
     if method == "auto":
         found = simulate_curve(
@@ -221,4 +234,4 @@ def plan_holdout(
         inputs[NOT_SIMULATED] = "the measurements contradict the population model"
         warnings.append(_CONTRADICTED)
     unit = "events" if isinstance(cost, TopFractionCost) else "cost units"
-    return make_plan(estimate, problem, unit, inputs, (*warnings, *curve.warnings))
+    return make_plan(estimate, problem, unit, inputs, (*warnings, *curve.warnings), gap)

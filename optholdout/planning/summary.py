@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 import textwrap
+from collections.abc import Iterable, Sequence
 from html import escape
 
 from .curve_estimate import FROM_SUMMARY
@@ -41,8 +42,49 @@ _FAULTS = {
 }
 
 
+def with_interval(value: float, interval: tuple[float, float], unit: str, level: float) -> str:
+    """Write an amount with its unit and its interval."""
+    return (
+        f"{amount(value)} {unit} ({100 * level:g}% interval {' to '.join(map(amount, interval))})"
+    )
+
+
+def _verdict_on_deployed(plan: Decision, least_gain: float) -> str:
+    if plan.keep_deployed:
+        return "Keep the deployed score, and hold nobody out."
+    if not plan.worthwhile:
+        advice = "neither it nor an update is expected to beat current practice"
+        return f"{'Withdraw' if least_gain > 0 else 'Consider withdrawing'} the deployed score: {advice}."
+    advice = f"hold out {plan.size:,} of {plan.N:,} people ({percent(plan.size / plan.N)})."
+    if least_gain <= 0:
+        return f"An update is not shown to beat the deployed score. If you go ahead, {advice}"
+    return f"Update the deployed score: {advice}"
+
+
+def deployed_facts(plan: Decision) -> list[tuple[str, str]]:
+    """Return the lines that compare a plan with keeping the deployed score."""
+    gain, interval, cost = plan.gain_over_deployed, plan.gain_interval, plan.deployed_cost
+    if gain is None or interval is None or cost is None:
+        return []
+    rows = [
+        (
+            "Gain from updating" if plan.worthwhile else "Gain from withdrawing",
+            with_interval(gain, interval, plan.unit, plan.level),
+        ),
+        (
+            "Keeping it saves",
+            f"{amount(plan.N * (plan.k1 - cost))} {plan.unit} against current practice (no score)",
+        ),
+    ]
+    if plan.keep_deployed and plan.worthwhile:
+        rows.append(("To update anyway", f"hold out {plan.size:,} of {plan.N:,} people"))
+    return rows
+
+
 def headline(plan: Decision) -> str:
     """Return the recommendation in one sentence."""
+    if plan.gain_interval is not None:
+        return _verdict_on_deployed(plan, plan.gain_interval[0])
     if not plan.worthwhile:
         return f"No holdout pays: keep current practice for all {plan.N:,} people."
     advice = f"out {plan.size:,} of {plan.N:,} people ({percent(plan.size / plan.N)})."
@@ -67,7 +109,7 @@ def _benefits(plan: Decision) -> list[tuple[str, str]]:
             "Nearly as good",
             "{:,} to {:,} (near-optimal: 99% of the saving)".format(*plan.near_optimal),
         ),
-        ("Saving", saving),
+        ("Saving" if plan.keep_deployed is None else "Updating saves", saving),
         ("Cost to each held out", each),
     ]
     if plan.expected_events is not None:
@@ -152,33 +194,42 @@ def facts(plan: Decision) -> list[tuple[str, str]]:
     ]
 
 
-def as_text(plan: Decision) -> str:
-    """Return the summary for a terminal."""
-    lines = [headline(plan), ""]
+def summary_text(title: str, rows: Iterable[tuple[str, str]], warnings: Sequence[str]) -> str:
+    """Lay out a headline, labelled lines and warnings for a terminal."""
+    lines = [title, ""]
     lines += [
-        textwrap.fill(f"{label:23}{text}", 79, subsequent_indent=" " * 23)
-        for label, text in facts(plan)
+        textwrap.fill(f"{label:23}{text}", 79, subsequent_indent=" " * 23) for label, text in rows
     ]
-    if plan.warnings:
+    if warnings:
         lines += [
             "",
             "Warnings",
-            *(textwrap.fill(f"- {note}", 79, subsequent_indent="  ") for note in plan.warnings),
+            *(textwrap.fill(f"- {note}", 79, subsequent_indent="  ") for note in warnings),
         ]
     return "\n".join(lines)
 
 
-def as_html(plan: Decision) -> str:
-    """Return the summary for Jupyter."""
+def summary_html(title: str, rows: Iterable[tuple[str, str]], warnings: Sequence[str]) -> str:
+    """Lay out the same for Jupyter."""
     left = 'style="text-align:left;vertical-align:top"'
-    rows = "".join(
+    table = "".join(
         f"<tr><th {left}>{escape(label)}</th><td {left}>{escape(text)}</td></tr>"
-        for label, text in facts(plan)
+        for label, text in rows
     )
-    notes = "".join(f"<li>{escape(note)}</li>" for note in plan.warnings)
-    warnings = f"<p><strong>Warnings</strong></p><ul>{notes}</ul>" if notes else ""
+    notes = "".join(f"<li>{escape(note)}</li>" for note in warnings)
+    notes = f"<p><strong>Warnings</strong></p><ul>{notes}</ul>" if notes else ""
     # The classes stop Jupyter from reading dollar signs in a column's name as mathematics.
     return (
-        f'<div class="tex2jax_ignore mathjax_ignore"><p><strong>{escape(headline(plan))}</strong></p>'
-        f'<table style="margin-left:0">{rows}</table>{warnings}</div>'
+        f'<div class="tex2jax_ignore mathjax_ignore"><p><strong>{escape(title)}</strong></p>'
+        f'<table style="margin-left:0">{table}</table>{notes}</div>'
     )
+
+
+def as_text(plan: Decision) -> str:
+    """Return the summary for a terminal."""
+    return summary_text(headline(plan), deployed_facts(plan) + facts(plan), plan.warnings)
+
+
+def as_html(plan: Decision) -> str:
+    """Return the summary for Jupyter."""
+    return summary_html(headline(plan), deployed_facts(plan) + facts(plan), plan.warnings)

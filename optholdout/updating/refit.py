@@ -7,8 +7,8 @@ from __future__ import annotations
 
 import itertools
 import textwrap
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,9 +22,15 @@ from optholdout._base.validation import (
     warn_of,
 )
 from ..measuring.cohort_data import CohortData, as_column, validate_cohort
+from ..measuring.cost_models import Cost, TopFractionCost, as_cost
 from ..measuring.diagnostics import LEARNS_NOTHING, UNFREEZE
 from ..measuring.estimator_parts import input_count
-from ..measuring.estimators import EstimatorTemplate, global_seeds_kept, ignores_outcomes
+from optholdout.measuring.estimators import (
+    EstimatorTemplate,
+    gives_risks,
+    global_seeds_kept,
+    ignores_outcomes,
+)
 from ..measuring.feature_checks import feature_warnings
 from .assignment import as_identifiers, codes
 from optholdout.updating.trial_statistics import (
@@ -60,6 +66,9 @@ class Calibration:
     slope_interval: tuple[float, float] | None
 
 # %% ../../nbs/06_updating/06_refit.ipynb #b4fe011a
+_NO_OLD_MODEL = "No old_model was given, so there was nothing to choose from."
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Refit:
     """The next score, and what the holdout showed.
@@ -69,7 +78,13 @@ class Refit:
     Attributes
     ----------
     model : estimator
-        Fitted to the held-out rows, with the event coded as 1.
+        The score to use next. It learnt from the held-out rows alone, with the event coded as 1.
+    choice : {"keep", "intercept", "recalibrate", "revise", "refit"}
+        How it was made, as in `UpdatedScore`. Without `old_model`, it is always ``"refit"``.
+    reason : str
+        Why that way was chosen.
+    log_losses, costs : dict
+        The cross-validated log loss and cost per person of each way that was compared.
     size, events : int
         The rows that it was fitted to, and the events among them.
     held_out_rate, scored_rate : float
@@ -79,7 +94,7 @@ class Refit:
     balance : dict
         Each feature's standardised difference, held out minus scored.
     calibration : Calibration
-        The old score on the held-out people, if `old_risk` was given.
+        The old score on the held-out people, if `old_risk` or `old_model` was given.
     level : float
         The confidence level of the intervals.
     warnings : tuple of str
@@ -97,11 +112,24 @@ class Refit:
     calibration: Calibration | None
     level: float
     warnings: tuple[str, ...]
+    choice: str = field(default="refit", kw_only=True)
+    reason: str = field(default=_NO_OLD_MODEL, kw_only=True)
+    log_losses: dict[str, float] = field(default_factory=dict, kw_only=True)
+    costs: dict[str, float] = field(default_factory=dict, kw_only=True)
 
     def __repr__(self) -> str:
         return "\n".join(textwrap.fill(line, 80, subsequent_indent="  ") for line in _lines(self))
 
 # %% ../../nbs/06_updating/06_refit.ipynb #ac2af71f
+_ACTIONS = {
+    "keep": "Kept the old score, after testing it",
+    "intercept": "Corrected the old score's intercept",
+    "recalibrate": "Recalibrated the old score",
+    "revise": "Revised the old score",
+    "refit": "Refitted",
+}
+
+
 def _lines(refit: Refit) -> list[str]:
     def within(interval: tuple[float, float] | None, scale: float = 1) -> str:
         if interval is None:
@@ -109,7 +137,15 @@ def _lines(refit: Refit) -> list[str]:
         low, high = (scale * end for end in interval)
         return f" ({100 * refit.level:g}% interval {low:.2f} to {high:.2f})"
 
-    lines = [f"Refitted on {refit.size:,} held-out people with {refit.events:,} events."]
+    action = _ACTIONS[refit.choice]
+    lines = [f"{action} on {refit.size:,} held-out people with {refit.events:,} events."]
+    if refit.log_losses:
+        lines.append(refit.reason)
+    for name, values in (("Log loss", refit.log_losses), ("Cost per person", refit.costs)):
+        if values:
+            lines.append(
+                f"{name}: {', '.join(f'{way} {value:#.4g}' for way, value in values.items())}."
+            )
     if refit.difference is None:
         lines.append("No scored people were given, so there is nobody to compare them with.")
     else:
@@ -205,6 +241,58 @@ def _design_warnings(held: Mask, unit: Integers, unbalanced: list[str]) -> list[
         )
     return messages
 
+# %% ../../nbs/06_updating/06_refit.ipynb #56890dcb
+class _NextScore(NamedTuple):
+    model: Any
+    warnings: list[str]
+    evidence: dict[str, Any]  # the fields of a Refit that say how it was chosen
+
+
+def _refitted(template: EstimatorTemplate, holdout: CohortData, seed: int) -> _NextScore:
+    model = _fit(template, holdout, seed)
+    too_few = _event_warnings(model, holdout.events, holdout.X.shape[1])
+    return _NextScore(model, too_few + feature_warnings(holdout, model), {})
+
+
+def _updated(
+    old_model: Any,
+    event: Any,
+    cost: Cost | None,
+    template: EstimatorTemplate,
+    holdout: CohortData,
+    seed: int,
+) -> tuple[_NextScore, Floats]:
+    """Return the best update of `old_model`, and the old risks of the label `event`."""
+    # These load scikit-learn, which importing the package does not.
+    from optholdout.updating import update_choice, updated_score
+
+    old = update_choice.score_of_event(old_model, event, holdout)
+    old_risk = updated_score.old_risks(old, holdout.X)
+    features = replace(holdout, X=updated_score.without_old_column(old, holdout.X))
+    if not features.X.shape[1]:
+        raise ValueError(
+            "X holds only the old score. Add the features, so that it can be revised or refitted."
+        )
+    refit = _refitted(template, features, seed)
+    with global_seeds_kept():
+        if not isinstance(cost, TopFractionCost) and not gives_risks(template, features):
+            raise TypeError(
+                f"{template.name} has no predict_proba, so it cannot be compared with the old score's risks. "
+                "Wrap it in CalibratedClassifierCV."
+            )
+        method, reason, log_losses, costs, warnings = update_choice.choose_update(
+            old, template, holdout, cost, seed
+        )
+        evidence = {"choice": method, "reason": reason, "log_losses": log_losses, "costs": costs}
+        if method == "refit":
+            model = update_choice.ignoring_old_column(old, holdout.X, refit.model)
+            return _NextScore(model, warnings + refit.warnings, evidence), old_risk
+        update = updated_score.UpdatedScore(old, method, template.fresh(seed))
+        update.fit(holdout.X, holdout.events.astype(int))
+    return _NextScore(
+        update, warnings + feature_warnings(features, refit.model), evidence
+    ), old_risk
+
 # %% ../../nbs/06_updating/06_refit.ipynb #f4317fd4
 def refit_on_holdout(
     estimator: Any,
@@ -213,6 +301,8 @@ def refit_on_holdout(
     *,
     held_out: Any,
     old_risk: Any = None,
+    old_model: Any = None,
+    cost: Cost | str | None = None,
     groups: Any = None,
     pos_label: Any = None,
     level: float = 0.9,
@@ -233,6 +323,11 @@ def refit_on_holdout(
         True for each row that went without the score.
     old_risk : array, optional
         The old score's risk for each row, to check its calibration.
+    old_model : fitted model, function, str or int, optional
+        The old score itself, or the name or position of a column of `X` that holds its risks.
+        With it, the held-out rows choose whether to keep, correct, revise or refit the score.
+    cost : cost model, callable or scorer, optional
+        The cost of acting on a score, as in `plan_holdout`, to guide that choice.
     groups : array, optional
         The groups that were assigned whole, or each row's person if people have several rows.
         The intervals then allow for them, and so does a splitter such as GroupKFold in the model.
@@ -241,11 +336,16 @@ def refit_on_holdout(
     level : float
         The confidence level of the intervals.
     rng : int or numpy Generator, optional
-        Seeds any `random_state` that the model leaves unset.
+        Deals the folds, and seeds any `random_state` that the model leaves unset.
     """
     template = EstimatorTemplate(estimator, one_thread=False)
     seed = int(as_generator(rng).integers(2**31))
     level = as_fraction("level", level, ends=False)
+    if old_model is None and cost is not None:
+        raise ValueError(
+            "cost chooses among updates of old_model, but none was given. Give the old model, or put "
+            "its risks in a column of X and give that column's name as old_model."
+        )
     data = validate_cohort(
         X,
         y,
@@ -257,7 +357,14 @@ def refit_on_holdout(
     )
     held = _held_out_rows(data)
     holdout = data.take(np.flatnonzero(held))
-    model = _fit(template, holdout, seed)
+    if old_model is None:
+        score = _refitted(template, holdout, seed)
+    else:
+        event = as_column("y", y)[[data.events.argmax()]].tolist()[0]
+        judge = None if cost is None else as_cost(cost)
+        score, risks = _updated(old_model, event, judge, template, holdout, seed)
+        if holdout.old_risk is None and risks.any():
+            holdout = replace(holdout, old_risk=risks)
 
     held_out_rate = event_rate(holdout.events, holdout.group, level)
     scored_rate, difference = None, None
@@ -269,15 +376,10 @@ def refit_on_holdout(
         old_score = [] if data.old_risk is None else [("old_risk", data.old_risk)]
         columns = itertools.chain(columns_of(data.X), old_score)
         differences, unbalanced = balance(columns, held, data.group)
-    messages = (
-        *data.warnings,
-        *_event_warnings(model, holdout.events, data.X.shape[1]),
-        *feature_warnings(holdout, model),
-        *_design_warnings(held, data.group, unbalanced),
-    )
+    messages = (*data.warnings, *score.warnings, *_design_warnings(held, data.group, unbalanced))
     warn_of(messages)
     return Refit(
-        model=model,
+        model=score.model,
         size=len(holdout),
         events=int(holdout.events.sum()),
         held_out_rate=held_out_rate.value,
@@ -288,4 +390,5 @@ def refit_on_holdout(
         calibration=_calibration(holdout, level),
         level=level,
         warnings=messages,
+        **score.evidence,
     )

@@ -30,6 +30,11 @@ class _Sized(Protocol):
 def _planned_size(plan: Any) -> int:
     if not hasattr(plan, "worthwhile"):
         return as_count("plan (a Plan or a size)", plan)
+    if getattr(plan, "keep_deployed", False):
+        raise ValueError(
+            "plan advises keeping the deployed score, so there is nothing to schedule. "
+            "To update all the same, give plan.size."
+        )
     size = as_count("plan.size", plan.size) if np.all(plan.worthwhile) else None
     if size is None:
         raise ValueError(

@@ -9,7 +9,7 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import expit
 from sklearn.base import BaseEstimator, ClassifierMixin, clone
 from sklearn.linear_model import LogisticRegression
 from sklearn.utils.multiclass import check_classification_targets
@@ -22,6 +22,7 @@ from sklearn.utils.validation import (
 
 from .._base.validation import Floats, as_choice, as_floats
 from ..measuring.cohort_data import copy_table, take_column
+from ..measuring.recalibration import log_odds_of
 from .revision import fit_revision
 from .revision_terms import RevisionTerms
 
@@ -30,7 +31,6 @@ __all__ = ['UpdatedScore']
 
 # %% ../../nbs/06_updating/09_updated_score.ipynb #50fa3c34
 LADDER = ("keep", "intercept", "recalibrate", "revise", "refit")
-_CERTAIN, _NEARLY_CERTAIN = 1e-3, 1e-12
 
 
 def old_column(old: Any, X: Any) -> int | None:
@@ -81,12 +81,6 @@ def old_risks(old: Any, X: Any) -> Floats:
             "Write 10% as 0.1, and convert a points score to risks."
         )
     return risks
-
-
-def log_odds_of(risks: Floats) -> Floats:
-    """Return finite log odds. A tree's risk of exactly 0 or 1 is taken as one in a thousand off."""
-    margin = np.where(risks % 1 == 0, _CERTAIN, _NEARLY_CERTAIN)
-    return logit(np.clip(risks, margin, 1 - margin))
 
 
 def without_old_column(old: Any, X: Any) -> Any:
