@@ -23,8 +23,8 @@ from ..estimation.intervals import OptimumDraws, SizingProblem, best_on_grid
 from ..estimation.marginal_likelihood import ROUNDING_VARIANCE
 from ..estimation.posterior import AUTO_POWER_LAW_PRIOR
 from ..measuring.deployed_score import DeployedGap
-from .keep_or_update import AgainstDeployed, against_deployed
 from .curve_estimate import DRAWS, FROM_SUMMARY, CurveEstimate
+from .keep_or_update import AgainstDeployed, against_deployed
 from .score_quality import ScoreQuality, score_quality
 from ..theory.assumptions import Assumptions, check_assumptions
 from ..theory.cost import excess_cost, near_optimal_range, optimal_size
