@@ -5,18 +5,14 @@
 # %% ../../nbs/08_display/02_report.ipynb #6eb55df1
 from __future__ import annotations
 
-import base64
-import io
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from xml.etree.ElementTree import Element, tostring
+from collections.abc import Iterator
+from functools import partial
+from xml.etree.ElementTree import Element
 
-import matplotlib.style
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from .page_parts import credit, document, opening, picture, table, tag
 
 from .plots import plot_learning, plot_total
-from ..measuring.fit_problems import without_model_message
 from ..planning.curve_estimate import FROM_SUMMARY
 from ..planning.decision import chance_in_words
 from ..planning.plan import COLUMN_PREFIX, Plan
@@ -27,73 +23,11 @@ from optholdout.planning.summary import (
     evidence,
     headline,
     most_helpful,
+    with_interval,
 )
 
 # %% auto #0
 __all__ = []
-
-# %% ../../nbs/08_display/02_report.ipynb #613c5083
-_STYLE = """
-@page { margin: 16mm 17mm; }
-* { box-sizing: border-box; print-color-adjust: exact; -webkit-print-color-adjust: exact; }
-html { font: 16px/1.5 -apple-system, "Segoe UI", Roboto, "Liberation Sans", Arial, sans-serif; }
-body { max-width: 52rem; margin: 0 auto; padding: 2rem 1.25rem; color: #1f2933; background: white; text-rendering: geometricPrecision; }
-h1, h2 { color: #12344d; line-height: 1.2; }
-h1 { margin: 0.3rem 0 0.9rem; font-size: 1.75rem; }
-h2 { margin: 1.7rem 0 0.5rem; font-size: 1.2rem; break-after: avoid; }
-p, ul { margin: 0.6rem 0; }
-li, td { overflow-wrap: anywhere; }
-li + li { margin-top: 0.3rem; }
-header { padding-bottom: 0.5rem; border-bottom: 3px solid #12344d; }
-.kicker { margin: 0; color: #0069a5; font-size: 0.8rem; font-weight: bold; letter-spacing: 0.08em; text-transform: uppercase; }
-.cautions { margin-top: 1.2rem; padding: 0.7rem 1rem 0.3rem; border-left: 4px solid #e69f00; background: #fdf6e5; }
-.cautions h2 { margin: 0; font-size: 1.05rem; }
-ul { padding-left: 1.2rem; }
-table { width: 100%; margin: 0.6rem 0; border-collapse: collapse; font-size: 0.93rem; font-variant-numeric: tabular-nums; }
-th, td { padding: 0.33rem 0.6rem 0.33rem 0; border-bottom: 1px solid #dde3e9; text-align: left; vertical-align: top; }
-tbody th { width: 28%; font-weight: normal; color: #4a5763; }
-thead th { border-bottom: 2px solid #12344d; vertical-align: bottom; }
-.numbers :is(th, td) + :is(th, td) { text-align: right; overflow-wrap: normal; }
-section, tr, li { break-inside: avoid; }
-.figures { display: flex; flex-wrap: wrap; gap: 1rem 1.5rem; margin-top: 1rem; }
-figure { flex: 1 1 17rem; margin: 0; }
-img { width: 100%; }
-figcaption, .note { color: #4a5763; font-size: 0.87rem; }
-@media (max-width: 30rem) { html { font-size: 14px; } body { padding: 1.25rem 0.75rem; } }
-@media print { html { font-size: 10pt; } body { max-width: none; padding: 0; } }
-"""
-
-
-def _tag(name: str, /, *content: Element | str, kind: str = "", **attributes: str) -> Element:
-    """Build an element. Strings only ever become text, so a column's name cannot be markup."""
-    element = Element(name, attributes | ({"class": kind} if kind else {}))
-    element.text = "".join(part for part in content if isinstance(part, str))
-    element.extend(part for part in content if isinstance(part, Element))
-    return element
-
-
-def _table(rows: Iterable[Sequence[str]], headings: Sequence[str] = ()) -> Element:
-    """Build a table of labelled rows; one with `headings` holds numbers."""
-    lines = (
-        _tag("tr", _tag("th", label, scope="row"), *(_tag("td", cell) for cell in cells))
-        for label, *cells in rows
-    )
-    if not headings:
-        return _tag("table", _tag("tbody", *lines))
-    head = _tag("thead", _tag("tr", *(_tag("th", text, scope="col") for text in headings)))
-    return _tag("table", head, _tag("tbody", *lines), kind="numbers")
-
-
-def _figure(plan: Plan, plot: Callable[[Plan, Axes], Axes], alt: str, caption: str) -> Element:
-    # The user's own plotting style, perhaps white on black, must not reach the page.
-    with matplotlib.style.context(["default", {"svg.hashsalt": "optholdout"}]), io.BytesIO() as svg:
-        figure = Figure(figsize=(4.5, 3.4), layout="constrained")
-        plot(plan, figure.add_subplot())
-        figure.savefig(
-            svg, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
-        )
-        source = f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}"
-    return _tag("figure", _tag("img", src=source, alt=alt), _tag("figcaption", caption))
 
 # %% ../../nbs/08_display/02_report.ipynb #e6da8214
 def _best_size(plan: Plan) -> str:
@@ -102,11 +36,26 @@ def _best_size(plan: Plan) -> str:
     return f"from {low:,} to {reach} ({100 * plan.level:g}% interval)"
 
 
+def _on_deployed(plan: Plan) -> str:
+    if plan.gain_over_deployed is None or plan.gain_interval is None:
+        return ""
+    gain, (low, high) = plan.gain_over_deployed, plan.gain_interval
+    change = "The best update" if plan.worthwhile else "Using no score"
+    if plan.keep_deployed:
+        loss = with_interval(-gain, (-high, -low), plan.unit, plan.level)
+        return f"{change} is expected to do worse than keeping it, by {loss}. "
+    lead = with_interval(gain, (low, high), plan.unit, plan.level)
+    return f"{change} is expected to do better than keeping it, by {lead}. "
+
+
 def _recommendation(plan: Plan) -> Iterator[Element]:
     if plan.worthwhile:
         low, high = plan.near_optimal
         verb = "prevent" if plan.unit == "events" else "save"
-        words = (
+        words = ""
+        if plan.keep_deployed:
+            words = f"To update all the same, hold out {plan.size:,}; the rest of this page describes that. "
+        words += (
             f"The other {plan.N - plan.size:,} would be scored. Compared with current practice, "
             f"that is expected to {verb} about {amount(plan.saving)} {plan.unit} between one update "
             f"and the next. Any size from {low:,} to {high:,} does nearly as well: it keeps 99% "
@@ -117,15 +66,29 @@ def _recommendation(plan: Plan) -> Iterator[Element]:
             "However many of these people it learns from, the score is not expected to do better "
             "than current practice. Holding people out to train it would bring no benefit."
         )
-    yield _tag(
-        "header",
-        _tag("p", "Holdout plan", kind="kicker"),
-        _tag("h1", headline(plan)),
-        _tag("p", words),
+    yield from opening("Holdout plan", headline(plan), _on_deployed(plan) + words, plan.warnings)
+
+
+def _keep_or_update(plan: Plan) -> Iterator[Element]:
+    if plan.deployed_cost is None:
+        return
+    options = {
+        "Use no score (current practice)": plan.k1 * plan.N,
+        "Keep the deployed score, and hold nobody out": plan.deployed_cost * plan.N,
+    }
+    if plan.worthwhile:
+        options[f"Update it, and hold out {plan.size:,}"] = plan.cost
+    yield tag("h2", "Why not keep the score that we have?")
+    yield tag(
+        "p",
+        "Keeping it lets everyone be scored. An update may give a better score, but those held out "
+        "get current practice, without the deployed score or any other. Every option was costed "
+        "on the same people, as they are now: this page does not forecast further drift.",
     )
-    if plan.warnings:
-        notes = _tag("ul", *(_tag("li", without_model_message(note)) for note in plan.warnings))
-        yield _tag("div", _tag("h2", "Warnings"), notes, kind="cautions")
+    yield table(
+        ((name, amount(cost), amount(plan.k1 * plan.N - cost)) for name, cost in options.items()),
+        (f"For {plan.N:,} people", plan.unit.capitalize(), "Saving on current practice"),
+    )
 
 
 def _source_of_curve(plan: Plan) -> str:
@@ -145,31 +108,29 @@ def _purpose(plan: Plan) -> Iterator[Element]:
         if plan.unit == "events"
         else "Costs are in the units that the analyst chose, and lower is better."
     )
-    yield _tag("h2", "What a holdout is for")
-    yield _tag(
+    yield tag("h2", "What a holdout is for")
+    yield tag(
         "p",
         "When people with a high risk score are treated, their records make high risk look "
         "harmless, and a score that is updated from those records gets worse. So some people, "
         "chosen at random, are held out: they get current practice, with no score, and the next "
         f"score learns from them alone. {units}",
     )
-    learning = _figure(
-        plan,
-        plot_learning,
+    learning = picture(
+        partial(plot_learning, plan),
         "The cost per scored person against the number of people that the score is trained on.",
         "How the score does as it learns from more people. Below the dashed line it beats "
         f"current practice. {_source_of_curve(plan)}",
     )
-    total = _figure(
-        plan,
-        plot_total,
+    total = picture(
+        partial(plot_total, plan),
         "The total cost against the number of people held out.",
         "The result for everyone together. Hold out too few and the score is poor; too many, and "
         "few are left to gain from it."
         if plan.worthwhile
         else "The result for everyone together. The estimate does not fall below current practice.",
     )
-    yield _tag("div", learning, total, kind="figures")
+    yield tag("div", learning, total, kind="figures")
 
 # %% ../../nbs/08_display/02_report.ipynb #9452c88d
 def _who_gains(plan: Plan) -> Iterator[Element]:
@@ -177,8 +138,8 @@ def _who_gains(plan: Plan) -> Iterator[Element]:
         return
     people, each = (1_000, "per 1,000") if plan.unit == "events" else (1, "each")
     gap, scored, unit = plan.cost_per_person_held_out, plan.N - plan.size, plan.unit
-    yield _tag("h2", "Who gives up what")
-    yield _tag(
+    yield tag("h2", "Who gives up what")
+    yield tag(
         "p",
         "Those held out get the care that they would have had if the score did not exist. They "
         f"give up its benefit, which is {amount(people * gap)} {unit} {each}, or about "
@@ -191,7 +152,7 @@ def _who_gains(plan: Plan) -> Iterator[Element]:
         ("Everyone, with this plan", plan.N, plan.cost / plan.N),
         ("Everyone, with no score", plan.N, plan.k1),
     ]
-    yield _table(
+    yield table(
         ((name, f"{n:,}", amount(people * cost), amount(n * cost)) for name, n, cost in groups),
         ("Group", "People", f"{unit.capitalize()} {each}", f"{unit.capitalize()} in all"),
     )
@@ -199,7 +160,7 @@ def _who_gains(plan: Plan) -> Iterator[Element]:
         events = (
             f"About {plan.expected_events:,.0f} of those held out are expected to have the event."
         )
-        yield _tag("p", events)
+        yield tag("p", events)
 
 
 def _refitted_score(plan: Plan) -> Iterator[Element]:
@@ -223,8 +184,8 @@ def _refitted_score(plan: Plan) -> Iterator[Element]:
             f"{plan.minimum_size:,} people, to keep a logistic regression from overfitting. This holdout {verdict}.",
         ),
     ]
-    yield _tag("h2", "How good the new score should be")
-    yield _table(rows)
+    yield tag("h2", "How good the new score should be")
+    yield table(rows)
 
 
 def _other_sizes(plan: Plan) -> Iterator[Element]:
@@ -251,8 +212,8 @@ def _other_sizes(plan: Plan) -> Iterator[Element]:
             rows.append((name + mark, f"{n:,}", amount(plan.saving - saved), amount(saved)))
     headings = ("Choice", "People held out", f"Extra {plan.unit}", "Saving on current practice")
     columns = 4 if plan.worthwhile else 3
-    yield _tag("h2", "If another size were chosen")
-    yield _table((row[:columns] for row in rows), headings[:columns])
+    yield tag("h2", "If another size were chosen")
+    yield table((row[:columns] for row in rows), headings[:columns])
     if any(row[0].endswith("*") for row in rows):
         known = f"{measured.min():,} to {measured.max():,}"
         simulated = (
@@ -260,7 +221,7 @@ def _other_sizes(plan: Plan) -> Iterator[Element]:
             if plan.simulated_up_to is None
             else f" Sizes up to {plan.simulated_up_to:,} were simulated."
         )
-        yield _tag(
+        yield tag(
             "p", f"* Outside the measured sizes, {known}, and so less sure.{simulated}", kind="note"
         )
 
@@ -280,16 +241,16 @@ def _certainty(plan: Plan) -> Iterator[Element]:
             ("The saving under this plan", f"{saved} {plan.unit} ({100 * plan.level:g}% interval)"),
             ("Chance that no size pays", odds),
         ]
-    yield _tag("h2", "How sure this is")
+    yield tag("h2", "How sure this is")
     rows += [
         ("Evidence", _sentence(evidence(plan))),
         ("To be surer, get", _sentence(most_helpful(plan))),
     ]
-    yield _table(rows)
+    yield table(rows)
     allowed = "chance in the measurements, and for any error stated for the population and for current practice"
     if plan.method == FROM_SUMMARY:
         allowed = "how far real cohorts depart from the theory"
-    yield _tag(
+    yield tag(
         "p",
         f"These figures allow for {allowed}. They do not allow for a wrong assumption.",
         kind="note",
@@ -310,15 +271,15 @@ def _assumptions(plan: Plan) -> Iterator[Element]:
     verdicts = {True: "Not contradicted", False: "Fails", None: "Cannot be checked"}
     # The first check, B1, is the last of those taken on trust.
     checks = [(f"{verdicts[c.holds]} ({c.name})", c.detail) for c in plan.assumptions.checks[1:]]
-    yield _tag("h2", "Assumptions")
-    yield _tag("p", "The plan takes these on trust, and the committee should judge them:")
+    yield tag("h2", "Assumptions")
+    yield tag("p", "The plan takes these on trust, and the committee should judge them:")
     is_measured = plan.method != FROM_SUMMARY
     premises = _ON_TRUST if is_measured else (_FIGURES_ON_TRUST, *_ON_TRUST[1:])
-    yield _tag("ul", *(_tag("li", premise) for premise in premises))
+    yield tag("ul", *(tag("li", premise) for premise in premises))
     if is_measured:
-        yield _tag("p", "These were checked against the measurements:")
-        yield _table(checks)
-    yield _tag(
+        yield tag("p", "These were checked against the measurements:")
+        yield table(checks)
+    yield tag(
         "p",
         "The plan finds the size with the least expected cost. Whether it is right to withhold "
         "the score from anybody is a separate decision.",
@@ -341,8 +302,8 @@ def _columns(plan: Plan) -> Iterator[Element]:
         if str(name).startswith(COLUMN_PREFIX)
     ]
     if rows:
-        yield _tag("h2", "How each column was read")
-        yield _table(rows)
+        yield tag("h2", "How each column was read")
+        yield table(rows)
 
 
 def _provenance(plan: Plan) -> Iterator[Element]:
@@ -357,8 +318,8 @@ def _provenance(plan: Plan) -> Iterator[Element]:
     ]
     simulated = plan.method == "auto" and plan.simulated_up_to is not None
     method = _SIMULATED if simulated else _METHODS[plan.method]
-    yield _tag("h2", "To reproduce this plan")
-    yield _table(
+    yield tag("h2", "To reproduce this plan")
+    yield table(
         [
             *(
                 (str(name), str(value))
@@ -373,17 +334,12 @@ def _provenance(plan: Plan) -> Iterator[Element]:
             ("Software", ", ".join(f"{name} {version}" for name, version in plan.versions.items())),
         ]
     )
-    yield _tag(
-        "p",
-        "The method follows Haidar-Wehbe, Emerson, Aslett and Liley, \u201cHoldout sets for safe "
-        "predictive model updating\u201d (arXiv:2202.06374). This page holds no row of the data.",
-        kind="note",
-    )
+    yield credit()
 
 # %% ../../nbs/08_display/02_report.ipynb #5950abbe
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _SECTIONS = (
     _recommendation,
+    _keep_or_update,
     _purpose,
     _who_gains,
     _refitted_score,
@@ -397,17 +353,4 @@ _SECTIONS = (
 
 def render_report(plan: Plan) -> str:
     """Return the report as one self-contained HTML document."""
-    head = _tag(
-        "head",
-        _tag("meta", charset="utf-8"),
-        Element("meta", {"http-equiv": "Content-Security-Policy", "content": _POLICY}),
-        _tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
-        _tag("title", "Holdout plan"),
-        _tag("style", _STYLE),
-    )
-    parts = [_tag("section", *content) for write in _SECTIONS if (content := list(write(plan)))]
-    for part in (head, *parts):
-        part.tail = "\n"
-    page = tostring(_tag("html", head, _tag("body", *parts), lang="en-GB"), "unicode", "html")
-    # A file name in a broken encoding can hold characters that UTF-8 cannot write.
-    return f"<!DOCTYPE html>\n{page}\n".encode(errors="replace").decode()
+    return document("Holdout plan", (write(plan) for write in _SECTIONS))

@@ -56,7 +56,7 @@ def test_the_folders_are_numbered_in_the_order_of_the_layers():
     assert tested == {*sub_packages, "project"}
 
 
-def test_only_a_plan_imports_from_the_package_late():
+def test_only_pictures_reports_and_scikit_learn_classes_are_imported_late():
     late = [
         (name, node.module)
         for name, tree in MODULES.items()
@@ -66,6 +66,9 @@ def test_only_a_plan_imports_from_the_package_late():
     assert sorted(late) == [
         ("planning.plan", "optholdout.display.plots"),
         ("planning.plan", "optholdout.display.report"),
+        ("planning.update_plan", "optholdout.display.update_plots"),
+        ("planning.update_plan", "optholdout.display.update_report"),
+        ("updating.refit", "optholdout.updating"),
     ]
 
 
