@@ -20,8 +20,10 @@ from .measuring.cost_models import ConfusionCost, ErrorCost, ThresholdCost, TopF
 from .measuring.experiment import Cohort
 from .measuring.measure_k2 import measure_curve
 from .planning.plan import Plan
+from .planning.plan_updates import plan_updates, plan_updates_from_loss
 from .planning.planners import plan_from_curve, plan_holdout
 from .planning.published_figures import plan_from_summary
+from .planning.update_plan import UpdatePlan
 from .theory.assumptions import Assumptions, Check, check_assumptions
 from .theory.cost import Optimum, optimal_size, total_cost
 from .theory.growth import GrowthOrders, growth_orders, holdout_cost_bound
@@ -66,6 +68,7 @@ __all__ = [
     "SquaredExponential",
     "ThresholdCost",
     "TopFractionCost",
+    "UpdatePlan",
     "UpdatedScore",
     "assign_holdout",
     "check_assumptions",
@@ -84,6 +87,8 @@ __all__ = [
     "plan_from_curve",
     "plan_from_summary",
     "plan_holdout",
+    "plan_updates",
+    "plan_updates_from_loss",
     "read_key_file",
     "refit_on_holdout",
     "schedule_holdout",

@@ -124,11 +124,17 @@ def plot_total(plan: Plan, ax: Axes | None = None) -> Axes:
     return ax
 
 
+def pair_of_axes(ax: Sequence[Axes] | None) -> list[Axes]:
+    """Return the two axes that a user gave, or those of a new figure."""
+    pair = style.panels() if ax is None else list(np.ravel(np.asarray(ax, dtype=object)))
+    if len(pair) != 2 or not all(isinstance(one, Axes) for one in pair):
+        raise TypeError(f"ax must be one matplotlib Axes or a pair of them, but got {ax!r:.60}.")
+    return pair
+
+
 def plot_plan(plan: Plan, ax: Axes | Sequence[Axes] | None = None) -> Any:
     """Draw both pictures, or the total cost alone on a single `ax`."""
     if isinstance(ax, Axes):
         return plot_total(plan, ax)
-    pair = style.panels() if ax is None else list(np.ravel(np.asarray(ax, dtype=object)))
-    if len(pair) != 2 or not all(isinstance(one, Axes) for one in pair):
-        raise TypeError(f"ax must be one matplotlib Axes or a pair of them, but got {ax!r:.60}.")
-    return np.array([plot_learning(plan, pair[0]), plot_total(plan, pair[1])], dtype=object)
+    left, right = pair_of_axes(ax)
+    return np.array([plot_learning(plan, left), plot_total(plan, right)], dtype=object)

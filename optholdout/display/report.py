@@ -10,8 +10,8 @@ from functools import partial
 from xml.etree.ElementTree import Element
 
 import numpy as np
-from .page_parts import credit, document, opening, picture, table, tag
 
+from .page_parts import credit, document, opening, picture, table, tag
 from .plots import plot_learning, plot_total
 from ..planning.curve_estimate import FROM_SUMMARY
 from ..planning.decision import chance_in_words
@@ -102,6 +102,14 @@ def _source_of_curve(plan: Plan) -> str:
     )
 
 
+WHY_HOLD_OUT = (
+    "When people with a high risk score are treated, their records make high risk look "
+    "harmless, and a score that is updated from those records gets worse. So some people, "
+    "chosen at random, are held out: they get current practice, with no score, and the next "
+    "score learns from them alone."
+)
+
+
 def _purpose(plan: Plan) -> Iterator[Element]:
     units = (
         "An event is one occurrence of the outcome that the score predicts."
@@ -109,13 +117,7 @@ def _purpose(plan: Plan) -> Iterator[Element]:
         else "Costs are in the units that the analyst chose, and lower is better."
     )
     yield tag("h2", "What a holdout is for")
-    yield tag(
-        "p",
-        "When people with a high risk score are treated, their records make high risk look "
-        "harmless, and a score that is updated from those records gets worse. So some people, "
-        "chosen at random, are held out: they get current practice, with no score, and the next "
-        f"score learns from them alone. {units}",
-    )
+    yield tag("p", f"{WHY_HOLD_OUT} {units}")
     learning = picture(
         partial(plot_learning, plan),
         "The cost per scored person against the number of people that the score is trained on.",
@@ -295,10 +297,21 @@ _METHODS = {
 _SIMULATED = "auto: refits on a model of the population, corrected by the measurements"
 
 
-def _columns(plan: Plan) -> Iterator[Element]:
+def listed_inputs(inputs: dict[str, str]) -> list[tuple[str, str]]:
+    """Return the inputs that no other section shows."""
+    hidden = (COLUMN_PREFIX, NOT_SIMULATED)
+    return [
+        (str(name), str(value))
+        for name, value in inputs.items()
+        if not str(name).startswith(hidden)
+    ]
+
+
+def column_readings(inputs: dict[str, str]) -> Iterator[Element]:
+    """Yield the section on how the command line read each column."""
     rows = [
         (name.removeprefix(COLUMN_PREFIX), str(reading))
-        for name, reading in plan.inputs.items()
+        for name, reading in inputs.items()
         if str(name).startswith(COLUMN_PREFIX)
     ]
     if rows:
@@ -321,11 +334,7 @@ def _provenance(plan: Plan) -> Iterator[Element]:
     yield tag("h2", "To reproduce this plan")
     yield table(
         [
-            *(
-                (str(name), str(value))
-                for name, value in plan.inputs.items()
-                if not str(name).startswith((COLUMN_PREFIX, NOT_SIMULATED))
-            ),
+            *listed_inputs(plan.inputs),
             *([] if plan.method == FROM_SUMMARY else measurements),
             ("People between updates (N)", f"{plan.N:,}" + error(plan.N_se)),
             ("Cost each with no score (k1)", f"{plan.k1:,.10g}" + error(plan.k1_se)),
@@ -346,11 +355,10 @@ _SECTIONS = (
     _other_sizes,
     _certainty,
     _assumptions,
-    _columns,
-    _provenance,
 )
 
 
 def render_report(plan: Plan) -> str:
     """Return the report as one self-contained HTML document."""
-    return document("Holdout plan", (write(plan) for write in _SECTIONS))
+    sections = [write(plan) for write in _SECTIONS]
+    return document("Holdout plan", [*sections, column_readings(plan.inputs), _provenance(plan)])

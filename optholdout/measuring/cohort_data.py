@@ -232,7 +232,7 @@ def _number_by_value(groups: Any, rows: int) -> Integers:
     return pd.factorize(as_column("groups", groups, rows))[0]
 
 
-def _misalignment_warnings(X: Any, columns: dict[str, Any]) -> tuple[str, ...]:
+def misalignment_warnings(X: Any, columns: dict[str, Any]) -> tuple[str, ...]:
     """Warn of each pandas column whose index has the rows of `X` in another order."""
     if not hasattr(X, "iloc"):
         return ()
@@ -283,6 +283,6 @@ def validate_cohort(
         has_groups=groups is not None,
         event_was_named=pos_label is not None,
         group=np.arange(rows) if groups is None else number_groups(groups, rows),
-        warnings=_misalignment_warnings(X, {"y": y, **columns, "groups": groups}),
+        warnings=misalignment_warnings(X, {"y": y, **columns, "groups": groups}),
         **checked,
     )

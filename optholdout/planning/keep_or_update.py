@@ -33,6 +33,14 @@ def _gain(n: int, N: Floats | int, k1: Floats | float, k2: Floats, deployed: Flo
     return scored * (deployed - k2) - (N - scored) * (k1 - deployed)
 
 
+def deployed_draws(estimate: CurveEstimate, measured: DeployedGap) -> Floats:
+    """Return equation (2) for each draw of the curve."""
+    gaps = np.random.default_rng([estimate.seed, 5]).normal(
+        measured.gap, measured.standard_error, DRAWS
+    )
+    return estimate.draws(estimate.means.n[-1:].astype(float))[:, 0] + gaps
+
+
 def against_deployed(
     estimate: CurveEstimate,
     measured: DeployedGap,
@@ -44,9 +52,8 @@ def against_deployed(
     """Compare a holdout of `size` with keeping, given a draw of `N` and `k1` for each curve."""
     sizes = np.array([size, estimate.means.n[-1]], dtype=float)
     k2, k2_draws = estimate.k2(sizes), estimate.draws(sizes)
-    rng = np.random.default_rng([estimate.seed, 5])
     cost = k2[1] + measured.gap
-    cost_draws = k2_draws[:, 1] + rng.normal(measured.gap, measured.standard_error, DRAWS)
+    cost_draws = deployed_draws(estimate, measured)
     gain = float(_gain(size, problem.N, problem.k1, k2[0], cost))
     low, high = problem.interval(_gain(size, N, k1, k2_draws[:, 0], cost_draws))
     return AgainstDeployed(gain <= 0, gain, (min(low, gain), max(high, gain)), float(cost))

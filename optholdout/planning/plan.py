@@ -22,6 +22,7 @@ from ..estimation.intervals import SizingProblem
 from ..measuring.deployed_score import DeployedGap
 from .curve_estimate import FROM_SUMMARY, METHODS, CurveEstimate
 from .decision import Decision, decide
+from .keep_or_update import deployed_draws
 from .summary import as_html, as_text
 from ..theory.assumptions import Assumptions, Check
 
@@ -128,8 +129,9 @@ class Plan(Decision):
         inputs = self.inputs
         if problem.k1 != self.k1 and "Current practice" in inputs:
             inputs = inputs | {"Current practice": f"Supposed to cost {problem.k1:g} a person"}
-        from_data = tuple(warning for warning in self.warnings if warning not in self._doubts)
-        return make_plan(self._estimate, problem, self.unit, inputs, from_data, self._deployed)
+        return make_plan(
+            self._estimate, problem, self.unit, inputs, data_warnings(self), self._deployed
+        )
 
     def plot(self, ax: Axes | Sequence[Axes] | None = None) -> Any:
         """Draw the learning curve and the total cost, and return the axes.
@@ -180,13 +182,13 @@ def make_plan(
     problem: SizingProblem,
     unit: str,
     inputs: dict[str, str],
-    data_warnings: tuple[str, ...],
+    warnings: tuple[str, ...],
     deployed: DeployedGap | None = None,
 ) -> Plan:
-    """Decide, and add the `data_warnings`, which hold whatever N and k1 are."""
+    """Decide, and add the `warnings` about the data, which hold whatever N and k1 are."""
     decision = decide(estimate, problem, unit, inputs, deployed)
     plan = Plan(
-        **vars(replace(decision, warnings=decision.warnings + data_warnings)),
+        **vars(replace(decision, warnings=decision.warnings + warnings)),
         _paired=estimate.paired,
         _doubts=decision.warnings,
         _simulation=estimate.simulation,
@@ -194,6 +196,22 @@ def make_plan(
     )
     object.__setattr__(plan, "_estimate", estimate)  # fills the cache, to spare a second fit
     return plan
+
+
+def data_warnings(plan: Plan) -> tuple[str, ...]:
+    """Return the warnings that hold whatever N and k1 are."""
+    return tuple(warning for warning in plan.warnings if warning not in plan._doubts)
+
+
+def lowest_size(plan: Plan) -> int:
+    """Return the smallest size at which the estimated curve can be trusted."""
+    return plan._estimate.lowest_size(plan.N)
+
+
+def k2_draws(plan: Plan, n: Floats) -> tuple[Floats, Floats | None]:
+    """Return draws of k2 at each size, and matching draws of any deployed score's cost."""
+    estimate, gap = plan._estimate, plan._deployed
+    return estimate.draws(n), None if gap is None else deployed_draws(estimate, gap)
 
 
 def k2_band(plan: Plan, n: Floats) -> Floats:
@@ -220,7 +238,8 @@ def plan_content(plan: Plan) -> dict[str, Any]:
     }
 
 
-def _tuples(stored: dict[str, Any]) -> dict[str, Any]:
+def with_tuples(stored: dict[str, Any]) -> dict[str, Any]:
+    """Turn the lists of a stored record back into tuples."""
     return {
         name: tuple(value) if isinstance(value, list) else value for name, value in stored.items()
     }
@@ -296,8 +315,8 @@ def _check_stored(plan: Plan) -> None:
 
 def restore_plan(stored: dict[str, Any]) -> Plan:
     """Rebuild a plan of any format version, and refuse a damaged one."""
-    values, judged = _tuples(stored), stored["assumptions"]
-    checks = tuple(Check(**_tuples(check)) for check in judged["checks"])
+    values, judged = with_tuples(stored), stored["assumptions"]
+    checks = tuple(Check(**with_tuples(check)) for check in judged["checks"])
     simulation = values.pop("simulation", None)  # version 1 has none, nor the figures from one
     deployed = values.pop("deployed", None)  # likewise, versions 1 and 2
     restored: dict[str, Any] = {

@@ -14,6 +14,8 @@ from typing import Any, Protocol
 import numpy as np
 
 from .._base.validation import as_count, as_fraction, as_number, warn_of
+from ..measuring.dates import DAYS_A_YEAR
+from ..planning.update_plan import UpdatePlan
 
 # %% auto #0
 __all__ = ['Schedule', 'schedule_holdout']
@@ -108,7 +110,7 @@ class Schedule:
 def schedule_holdout(
     plan: _Sized | int,
     *,
-    arrivals_per_day: float,
+    arrivals_per_day: float | None = None,
     update: date | str,
     outcome_days: float | timedelta,
     probability: float = 0.95,
@@ -121,11 +123,11 @@ def schedule_holdout(
 
     Parameters
     ----------
-    plan : Plan or int
+    plan : Plan, UpdatePlan or int
         A worthwhile plan, or just the size to reach.
     arrivals_per_day : float
         New people a day, averaged over all seven days of the week. Count only those whose
-        outcome will become known.
+        outcome will become known. An `UpdatePlan` supplies it.
     update : date or str
         The day on which the score is refitted, such as ``"2031-01-31"``.
     outcome_days : float or timedelta
@@ -140,7 +142,12 @@ def schedule_holdout(
     """
     from scipy.special import gammainc, gammaincinv
 
-    size, rate = _planned_size(plan), as_number("arrivals_per_day", arrivals_per_day, 0)
+    size = _planned_size(plan)
+    if arrivals_per_day is None:
+        if not isinstance(plan, UpdatePlan):
+            raise TypeError("arrivals_per_day is missing. Give the number of new people a day.")
+        arrivals_per_day = plan.per_year / DAYS_A_YEAR
+    rate = as_number("arrivals_per_day", arrivals_per_day, 0)
     most = as_fraction("max_fraction", max_fraction)
     for name, value in [("arrivals_per_day", rate), ("max_fraction", most)]:
         if value == 0:

@@ -36,13 +36,13 @@ _FOLDS, _BLOCKS = 10, 50
 _CLEARLY = 2  # standard errors
 
 
-def _dealt(holdout: CohortData, hands: int, rng: np.random.Generator) -> Integers:
-    """Number the rows from 0 to `hands` - 1, with whole groups together and events spread evenly."""
-    group = np.unique(holdout.group, return_inverse=True)[1]
+def _dealt(group: Integers, events: Floats, parts: int, rng: np.random.Generator) -> Integers:
+    """Divide the rows at random into `parts`, with whole groups together and `events` spread evenly."""
+    group = np.unique(group, return_inverse=True)[1]
     if not group.any():
         group = np.arange(len(group))
-    events = np.bincount(group, holdout.events)
-    return np.argsort(np.argsort(events + rng.random(len(events))))[group] % hands
+    counts = np.bincount(group, events)
+    return np.argsort(np.argsort(counts + rng.random(len(counts))))[group] % parts
 
 
 def _out_of_fold_risks(
@@ -122,10 +122,13 @@ def choose_update(
 ) -> UpdateChoice:
     """Compare the updates of `old` out of sample, by log loss and by any `cost`."""
     events, rows = holdout.events, len(holdout)
-    block = _dealt(holdout, _BLOCKS, np.random.default_rng(seed))
+    rng = np.random.default_rng(seed)
+    fold = _dealt(holdout.group, events, _FOLDS, rng)
+    # Blocks with even shares of the events would hide the chance in the event rate.
+    block = _dealt(holdout.group, np.zeros(rows), _BLOCKS, rng)
     people = np.bincount(block)
     with isolated(template.settings):
-        risks, failed = _out_of_fold_risks(old, template, holdout, block % _FOLDS, seed)
+        risks, failed = _out_of_fold_risks(old, template, holdout, fold, seed)
     losses = {method: _log_losses(events, np.clip(risks[method], 0, 1)) for method in LADDER}
     if isinstance(cost, TopFractionCost):
         losses["refit"] = _log_losses(events, recalibrated(risks["refit"], events)) + 2 / rows

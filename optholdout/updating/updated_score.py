@@ -172,7 +172,9 @@ class UpdatedScore(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         if method == "keep":
             self.intercept_, self.slope_, self.changes_, self.tau_ = 0.0, 1.0, np.zeros(0), 0.0
         else:
-            fitted = fit_revision(old, self._terms(X), 1.0 * events, slope=method != "intercept")
+            fitted = fit_revision(
+                old, self._terms(X), np.asarray(events, float), slope=method != "intercept"
+            )
             self.intercept_, self.slope_, self.changes_, self.tau_ = fitted
         return self
 
