@@ -41,6 +41,7 @@ def main() -> None:
         ("What if, on a cohort's plan", partial(explorers.explore_plan, plan), 100, 150),
         ("The search", explorers.explore_search, 100, 150),
         ("Updating strategies", explorers.explore_strategies, 40, 1_000),
+        ("Drift", explorers.explore_drift, 100, 150),
         ("ASPRE", explorers.explore_aspre, 100, 150),
     ]
     figures, openings = [], []

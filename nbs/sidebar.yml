@@ -23,6 +23,9 @@ website:
           - 03_measuring/13_simulate_k2.ipynb
           - 04_estimation/11_correction.ipynb
           - 02_theory/05_minimum_size.ipynb
+          - 06_updating/07_revision.ipynb
+          - 04_estimation/12_decay.ipynb
+          - 05_planning/09_update_interval.ipynb
           - guides/04_limits.ipynb
       - section: How to
         contents:
@@ -33,12 +36,15 @@ website:
           - 05_planning/07_published_figures.ipynb
           - 05_planning/04_plan.ipynb
           - 05_planning/06_score_quality.ipynb
+          - 05_planning/08_keep_or_update.ipynb
+          - 05_planning/13_plan_updates.ipynb
           - 04_estimation/09_search.ipynb
           - 08_display/02_report.ipynb
           - 06_updating/03_assignment.ipynb
           - 06_updating/01_keys.ipynb
           - 06_updating/04_schedule.ipynb
           - 06_updating/06_refit.ipynb
+          - 06_updating/09_updated_score.ipynb
           - 10_cli/07_command_line.ipynb
           - 09_tables/09_reading.ipynb
           - 10_cli/06_assign_command.ipynb
@@ -87,14 +93,26 @@ website:
           - 05_planning/01_curve_estimate.ipynb
           - 05_planning/02_decision.ipynb
           - 06_updating/05_trial_statistics.ipynb
+          - 03_measuring/15_recalibration.ipynb
+          - 03_measuring/16_deployed_score.ipynb
+          - 06_updating/08_revision_terms.ipynb
+          - 06_updating/10_update_choice.ipynb
+          - 03_measuring/18_period_costs.ipynb
+          - 05_planning/10_update_decision.ipynb
           - 07_studies/02_drift.ipynb
       - section: Inside the interfaces
         contents:
           - 00_base/01_validation.ipynb
           - 00_base/03_storage.ipynb
           - 05_planning/03_summary.ipynb
+          - 03_measuring/17_dates.ipynb
+          - 05_planning/11_update_summary.ipynb
+          - 05_planning/12_update_plan.ipynb
           - 00_base/04_style.ipynb
           - 08_display/01_plots.ipynb
+          - 08_display/06_update_plots.ipynb
+          - 08_display/05_page_parts.ipynb
+          - 08_display/07_update_report.ipynb
           - 08_display/03_controls.ipynb
           - 08_display/04_explorers.ipynb
           - 09_tables/01_file_formats.ipynb
@@ -110,6 +128,7 @@ website:
           - 10_cli/04_inputs.ipynb
           - 10_cli/03_models.ipynb
           - 10_cli/02_cost_flags.ipynb
+          - 10_cli/08_update_flags.ipynb
           - 10_cli/05_plan_commands.ipynb
           - 09_tables/11_writing.ipynb
           - 09_tables/10_extending_workbooks.ipynb

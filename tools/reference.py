@@ -22,12 +22,13 @@ PUBLIC_MODULES = ("aspre", "explorers", "strategies", "emergence")
 # Each topic holds the public names that these modules define. Any other module comes last.
 TOPICS = {
     "Plans": ("planners", "published_figures", "plan", "minimum_size"),
+    "Regular updates": ("plan_updates", "update_plan"),
     "Learning curves": ("measure_k2", "experiment", "learning_curve", "fit", "families"),
     "Cost models": ("cost_models",),
     "The best size for a known curve": ("cost", "gradients", "assumptions"),
     "Estimates": ("parametric", "emulation"),
     "Searches": ("search", "next_size"),
-    "Running a holdout": ("keys", "assignment", "schedule", "refit"),
+    "Running a holdout": ("keys", "assignment", "schedule", "refit", "updated_score"),
     "Explorers": ("explorers",),
     "ASPRE": ("aspre",),
     "Simulations and theory": ("strategies", "emergence", "growth"),

@@ -152,8 +152,8 @@ class _Roles:
 
     def choose(self, names: list[str]) -> list[str]:
         """Return the columns to read."""
-        for role in ("outcome", "baseline", "groups"):
-            if (wanted := getattr(self.arguments, role)) is not None:
+        for role in ("outcome", "baseline", "deployed", "groups", "date"):
+            if (wanted := getattr(self.arguments, role, None)) is not None:
                 name = find_column(names, wanted, f"--{role}")
                 if name in self.special.values():
                     raise ValueError(
@@ -171,6 +171,8 @@ class _Roles:
             self.features = _find_columns(names, self.arguments.features, "--features")
             if (outcome := self.special["outcome"]) in self.features:
                 raise ValueError(f"--features includes the outcome, {outcome!r}. Take it out.")
+            if (date := self.special.get("date")) in self.features:
+                raise ValueError(f"--features includes the date, {date!r}. Take it out.")
         else:
             unwanted = _find_columns(names, self.arguments.exclude, "--exclude")
             rest = [name for name in names if name not in {*unwanted, *self.special.values()}]
@@ -180,7 +182,7 @@ class _Roles:
         everywhere, own = _missing_codes(names, self.arguments.missing or [])
         measured = [
             *self.features,
-            *(self.special[role] for role in self.special if role != "groups"),
+            *(self.special[role] for role in self.special if role not in ("groups", "date")),
         ]
         self.missing = {name: MissingCodes(codes) for name, codes in own.items()}
         self.missing |= {name: MissingCodes([*own.get(name, []), *everywhere]) for name in measured}
@@ -189,7 +191,7 @@ class _Roles:
     def declared(self, name: str) -> Declared:
         """Say how a column is to be read."""
         missing = self.missing.get(name, MissingCodes())
-        if name in self.identifiers or name == self.special.get("groups"):
+        if name in self.identifiers or name in map(self.special.get, ("groups", "date")):
             return Declared("verbatim", missing)
         if name in self.special.values():
             return Declared("codes" if name == self.special["outcome"] else "numeric", missing)
@@ -271,10 +273,20 @@ def _readings(
         parts += ["feature"] if name in features else []
         if parts:
             column = (whole if "outcome" in parts else used)[name]
-            readings[name] = f"{' and '.join(parts)}: {_reading(column)}"
+            reading = f"{column.nunique():,} different" if parts == ["date"] else _reading(column)
+            readings[name] = f"{' and '.join(parts)}: {reading}"
         else:
             readings[name] = "left out as an identifier" if name in whole else "left out"
     return readings
+
+
+def _dates(path: str, column: pd.Series) -> Any:
+    """Return numbers if every value is one, and otherwise the text."""
+    _refuse(path, column, column.isna(), "is missing. Give each row a date.")
+    text = column.astype(str)
+    if text.str.fullmatch(r"-?\d+([.,]\d+)?").all():
+        return text.str.replace(",", ".").to_numpy(float)
+    return text.to_numpy()
 
 
 def _with_outcome(table: pd.DataFrame, outcome: str) -> pd.DataFrame:
@@ -297,7 +309,9 @@ class CohortTable:
     X: pd.DataFrame
     y: Any
     baseline: Floats | None
+    deployed: Floats | None
     groups: Any
+    dates: Any
     described: dict[str, str]  # for the plan's record of its inputs
     readings: dict[str, str]  # how each column was read
 
@@ -311,6 +325,7 @@ def read_cohort(arguments: argparse.Namespace) -> CohortTable:
         flag = "of --features" if arguments.features else "with --exclude"
         raise ValueError(re.sub(r"(?<=eave the column out)", f" {flag}", str(error))) from error
     outcome, baseline, groups = map(roles.special.get, ("outcome", "baseline", "groups"))
+    deployed, date = map(roles.special.get, ("deployed", "date"))
     value_labels = whole.attrs.pop("labels", {}).get(outcome)
     _check_declarations(path, whole, roles)
     table = _with_outcome(whole, roles.special["outcome"])
@@ -322,6 +337,8 @@ def read_cohort(arguments: argparse.Namespace) -> CohortTable:
     described = {"Outcome": f"{outcome} = {event}", "Features": ", ".join(features)}
     if baseline:
         described["Current practice"] = f"The column {baseline}, costed on the same people"
+    if deployed:
+        described["Deployed score"] = f"The column {deployed}, costed on the same people"
     if groups:
         described["Groups"] = groups
     if arguments.missing:
@@ -332,7 +349,9 @@ def read_cohort(arguments: argparse.Namespace) -> CohortTable:
         X,
         y.to_numpy(),
         _numbers(path, table[baseline]) if baseline else None,
+        _numbers(path, table[deployed]) if deployed else None,
         table[groups].map(spelling_key).to_numpy() if groups else None,
+        _dates(path, table[date]) if date else None,
         described,
         _readings(whole, table, roles, features),
     )

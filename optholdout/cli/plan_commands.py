@@ -32,11 +32,15 @@ from optholdout.cli.flags import (
 )
 from .inputs import read_cohort, read_curve
 from .models import MODELS, build_model, describe_model
+from .update_flags import add_update_flags, read_service
 from ..measuring.cost_models import TopFractionCost
+from ..measuring.dates import as_years
 from ..measuring.experiment import Cohort
 from ..planning.plan import COLUMN_PREFIX, Plan
+from ..planning.plan_updates import plan_updates, plan_updates_from_loss
 from ..planning.planners import plan_from_curve, plan_holdout
 from ..planning.published_figures import plan_from_summary
+from ..planning.update_plan import UpdatePlan
 from ..studies import aspre
 
 # %% auto #0
@@ -58,7 +62,6 @@ def _add_plan_flags(
     add(
         "--population",
         type=limited(count, lambda people: people > 1, "2 or more"),
-        required=population is None,
         default=population,
         metavar="N",
         help="how many people will be seen between one update and the next, as 400,000 or 4e5"
@@ -95,7 +98,11 @@ def _add_plan_flags(
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print the plan as JSON")
     add("--report", metavar="PATH", help="also write a report, as one HTML file")
-    add("--save", metavar="PATH", help="also save the plan, for Plan.load in Python")
+    add(
+        "--save",
+        metavar="PATH",
+        help="also save the plan, for Plan.load or UpdatePlan.load in Python",
+    )
 
 # %% ../../nbs/10_cli/05_plan_commands.ipynb #62b2bcb0
 def _add_refit_flags(parser: argparse.ArgumentParser, repeats: str) -> None:
@@ -162,9 +169,14 @@ def _writing(path: str, write: Callable[..., object]) -> None:
 
 
 def _deliver(
-    arguments: argparse.Namespace, plan: Plan, input_warnings: list[str], inputs: dict[str, str]
+    arguments: argparse.Namespace,
+    plan: Plan | UpdatePlan,
+    input_warnings: list[str],
+    inputs: dict[str, str],
 ) -> str:
     """Add what only the command line knows to `plan`, write its files and return its text."""
+    if isinstance(plan, Plan) and (service := read_service(arguments)):
+        plan = plan_updates_from_loss(plan, yearly_loss=arguments.yearly_loss, **vars(service))
     warnings = (*input_warnings, *map(in_flag_words, plan.warnings))
     plan = replace(plan, warnings=warnings, inputs=inputs | plan.inputs | inputs)
     for path, write in [(arguments.save, plan.save), (arguments.report, plan.to_html)]:
@@ -174,9 +186,15 @@ def _deliver(
     return json.dumps(plan.to_dict(), indent=1, allow_nan=False) if arguments.json else str(plan)
 
 
+def _population(arguments: argparse.Namespace) -> int:
+    """Return the N of the plan; for regular updates, that of the longest interval."""
+    service = read_service(arguments)
+    return round(service.per_year * service.years / 2) if service else arguments.population
+
+
 def _settings(arguments: argparse.Namespace) -> dict[str, Any]:
     return {
-        "N": arguments.population,
+        "N": _population(arguments),
         "N_se": arguments.population_se,
         "method": arguments.method,
         "level": arguments.level,
@@ -218,12 +236,15 @@ def _measure_and_plan(
     cohort: dict[str, Any],
     repeats: int | None,
     readings: dict[str, str],
+    dates: Any = None,
     **known: Any,
-) -> Plan:
+) -> Plan | UpdatePlan:
     """Refit the chosen model; `cohort` holds the cost and the columns that go with the rows."""
     model, sizes = build_model(arguments.model, X), _sizes(arguments, len(y))
     with flag_wording():
         Cohort(model, X, y, **cohort)  # any complaint comes before the word that work has begun
+        if dates is not None:
+            as_years(dates, len(y))
         _start_workers(arguments.jobs)
         shown = {name: name if name.isprintable() else repr(name) for name in readings}
         width = min(max(map(len, shown.values()), default=0), 30)
@@ -231,17 +252,19 @@ def _measure_and_plan(
             print(f"{shown[name]:{width}}  {reading}", file=sys.stderr)
         doing = f"Refitting {MODELS[arguments.model]} on samples of {len(y):,} rows..."
         print(doing, file=sys.stderr)
-        plan = plan_holdout(
-            model,
-            X,
-            y,
-            sizes=sizes,
-            repeats=arguments.repeats or repeats,
-            n_jobs=arguments.jobs,
-            **cohort,
-            **known,
-            **_settings(arguments),
-        )
+        plan: Plan | UpdatePlan
+        if dates is None:
+            refits: dict[str, Any] = {"sizes": sizes, "repeats": arguments.repeats or repeats}
+            settings = refits | known | _settings(arguments)
+            plan = plan_holdout(model, X, y, n_jobs=arguments.jobs, **cohort, **settings)
+        else:
+            settings = vars(read_service(arguments)) | {
+                "level": arguments.level,
+                "rng": arguments.seed,
+            }
+            plan = plan_updates(
+                model, X, y, dates=dates, n_jobs=arguments.jobs, **cohort, **settings
+            )
     return replace(plan, inputs=plan.inputs | {"Model": describe_model(arguments.model)})
 
 # %% ../../nbs/10_cli/05_plan_commands.ipynb #622fb7d7
@@ -308,14 +331,20 @@ def add_cohort_arguments(parser: argparse.ArgumentParser) -> None:
     add("--categorical", **many, help="columns of codes, to be read as categories")
     add("--numeric", **many, help="columns to be read as numbers, despite leading zeros or labels")
     practice = parser.add_argument_group(
-        "current practice (default: knowing nothing about the person)"
+        "current practice: the care of those held out (default: knowing nothing about the person)"
     )
     either = practice.add_mutually_exclusive_group().add_argument
     either("--baseline", metavar="COLUMN", help="its score, or its 0/1 decision, for each person")
     _add_k1_flags(either, practice.add_argument, required=False)
+    parser.add_argument_group("the score in use, which those held out will not get").add_argument(
+        "--deployed",
+        metavar="COLUMN",
+        help="its risk for each person, to ask whether an update beats keeping it; this is not --baseline",
+    )
     add_cost_flags(parser)
     _add_refit_flags(parser, f"10 to 40 for logistic, otherwise {_FEW_REPEATS}")
     _add_plan_flags(parser)
+    add_update_flags(parser, dated=True)
     add_file_flags(parser)
 
 
@@ -323,6 +352,7 @@ def run_cohort(arguments: argparse.Namespace) -> str:
     """Carry out ``optholdout cohort``, and return what to print."""
     if arguments.k1_se and arguments.k1 is None:
         raise ValueError("--k1-se needs --k1. Without them, both are measured on the cohort.")
+    read_service(arguments)
     _check_destinations(arguments)
     with collected_warnings() as input_warnings:
         cost, table = read_cost(arguments), read_cohort(arguments)
@@ -335,6 +365,8 @@ def run_cohort(arguments: argparse.Namespace) -> str:
         cohort,
         repeats,
         table.readings,
+        table.dates,
+        deployed=table.deployed,
         k1=arguments.k1,
         k1_se=arguments.k1_se,
     )
@@ -355,11 +387,13 @@ def add_curve_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("current practice").add_argument
     _add_k1_flags(add, add, required=True)
     _add_plan_flags(parser)
+    add_update_flags(parser)
     add_file_flags(parser)
 
 
 def run_curve(arguments: argparse.Namespace) -> str:
     """Carry out ``optholdout curve``, and return what to print."""
+    read_service(arguments)
     _check_destinations(arguments)
     with collected_warnings() as input_warnings:
         curve = read_curve(arguments)
@@ -403,10 +437,12 @@ def add_summary_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_cost_flags(parser)
     _add_plan_flags(parser, measured=False)
+    add_update_flags(parser)
 
 
 def run_summary(arguments: argparse.Namespace) -> str:
     """Carry out ``optholdout summary``, and return what to print."""
+    read_service(arguments)
     _check_destinations(arguments)
     with collected_warnings() as input_warnings:
         cost = read_cost(arguments)
@@ -416,7 +452,7 @@ def run_summary(arguments: argparse.Namespace) -> str:
             c_statistic=arguments.c_statistic,
             parameters=arguments.parameters,
             baseline_c=arguments.baseline_c,
-            N=arguments.population,
+            N=_population(arguments),
             cost=cost,
             rng=arguments.seed,
         ).what_if(level=arguments.level)

@@ -22,17 +22,23 @@ from ..curves.families import CostCurve, PowerLaw
 from ..curves.fit import fit_quietly
 from ..curves.learning_curve import LearningCurve
 from .controls import Canvas, Explorer, slider
+from ..estimation.decay import stated_decay
 from ..estimation.emulation import EmulationEstimate
 from ..estimation.search import EmulationSearch
+from ..measuring.cost_models import TopFractionCost
 from ..planning.plan import Plan
 from ..planning.planners import plan_from_curve
-from ..planning.summary import amount
+from ..planning.published_figures import plan_from_summary
+from ..planning.summary import amount, percent
+from ..planning.update_decision import Evidence
+from ..planning.update_interval import Service
+from ..planning.update_summary import between, each
 from ..studies import aspre
 from ..studies.strategies import simulate_strategies
 from ..theory.cost import near_optimal_range, optimal_size, total_cost
 
 # %% auto #0
-__all__ = ['explore_trade_off', 'explore_plan', 'explore_search', 'explore_strategies', 'explore_aspre']
+__all__ = ['explore_trade_off', 'explore_plan', 'explore_search', 'explore_strategies', 'explore_drift', 'explore_aspre']
 
 # %% ../../nbs/08_display/04_explorers.ipynb #f974b6fb
 def _percent(share: float) -> str:
@@ -308,6 +314,61 @@ def explore_strategies(rng: Seed = 0) -> Explorer:
         drift=slow("Speed of drift", [i / 4 for i in range(13)], 2),
         effect=slow("Strength of treatment", [i / 2 for i in range(13)], 4),
         holdout=slow("People held out, of 10,000", sizes, 2_000),
+    )
+
+# %% ../../nbs/08_display/04_explorers.ipynb #bfc57acd
+_YEARS_OF_USE, _INTERVALS_SHOWN = 10, (1 / 12, 5)
+
+
+def _draw_drift(
+    top: Axes, ax: Axes, *, plan: Plan, loss: float, per_year: int, outcome_days: int
+) -> str:
+    problem = Evidence(plan, stated_decay(loss), None).problem(
+        Service(per_year, _YEARS_OF_USE, outcome_days)
+    )
+    (every, sizes, saving), best = problem.surface, problem.best()
+    assert best is not None
+    fits, most = np.isfinite(saving).any(axis=1), max(best.saving, problem.never)
+    every, saving = every[fits], saving[fits]
+    top.plot(every, 100 * saving.max(axis=1) / most, color=style.BLUE, lw=2, label="With updates")
+    top.plot(
+        _INTERVALS_SHOWN,
+        [100 * problem.never / most] * 2,
+        "--",
+        color=style.GREY,
+        label="Never update",
+    )
+    ax.plot(every, sizes[saving.argmax(axis=1)], color=style.ORANGE, lw=2)
+    top.set(xlim=(0, _INTERVALS_SHOWN[1] + 0.05), ylim=(min(80, 95 * problem.never / most), 102))
+    ax.set_ylim(0, 1.15 * sizes[saving.argmax(axis=1)].max())
+    if best.saving <= problem.never:
+        return (
+            "Never update. At this drift, a holdout would cost more than a fresh score would gain."
+        )
+    top.axvspan(*best.good_intervals, color=style.GREEN, alpha=0.18, lw=0, label="Keeps 99%")
+    top.plot(best.every, 100, "o", color=style.RED, ms=7, label="Best")
+    ax.plot(best.every, best.size, "o", color=style.RED, ms=7)
+    return (
+        f"Update {each(best.every)}, and hold out {best.size:,} people each time. An interval of "
+        f"{between(*best.good_intervals)} keeps 99% of the saving. Never updating would lose "
+        f"{percent(1 - problem.never / most)} of it in {_YEARS_OF_USE} years."
+    )
+
+# %% ../../nbs/08_display/04_explorers.ipynb #5fa09072
+def explore_drift() -> Explorer:
+    """Show how the speed of drift sets the interval between updates and the holdout size."""
+    cost = TopFractionCost(fraction=0.1, risk_reduction=0.5)
+    plan = plan_from_summary(
+        prevalence=0.1, c_statistic=0.75, parameters=10, N=1_000_000, cost=cost, rng=0
+    )
+    losses = [0, 0.002, 0.005, 0.01, 0.02, 0.03, 0.05, 0.07, 0.1, 0.15, 0.2, 0.3]
+    people = [1_000 * n for n in (5, 10, 20, 50, 100, 200, 500, 1_000)]
+    return Explorer(
+        Canvas("Years between updates", ["Saving\n(% of the best)", "Best size"], [2.1, 1.3]),
+        partial(_draw_drift, plan=plan),
+        loss=slider("Benefit lost each year", losses, 0.05, _percent),
+        per_year=slider("People a year", people, 50_000),
+        outcome_days=slider("Days until an outcome is known", [0, 30, 90, 180, 365], 0),
     )
 
 # %% ../../nbs/08_display/04_explorers.ipynb #04728fad

@@ -22,7 +22,21 @@ __all__ = []
 DAYS_A_YEAR = 365.25
 _LAST_YEAR, _LONGEST_SPAN, _FIRST_CALENDAR_YEAR, _DOUBTFUL_SPAN = 3_000, 150, 1_800, 25
 _YEAR_FIRST = re.compile(r"(\d{4})(?:[-/](\d\d?)(?:[-/](\d\d?)(?:[ T].*)?)?)?")
+_YEAR_LAST = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.](\d{4})(?:[ T].*)?")
 _CONVERT = "Divide days by 365.25 or months by 12, or give real dates."
+
+
+def _year_first(values: list[Any]) -> list[Any]:
+    """Rewrite text that ends with the year, if the days above 12 show which part is the day."""
+    found = [isinstance(value, str) and _YEAR_LAST.fullmatch(value.strip()) for value in values]
+    parts = [match.groups() for match in found if match]
+    day_first, month_first = (any(int(one[place]) > 12 for one in parts) for place in (0, 1))
+    if day_first == month_first:
+        return values
+    order = r"\3-\2-\1" if day_first else r"\3-\1-\2"
+    return [
+        match.expand(order) if match else value for match, value in zip(found, values, strict=True)
+    ]
 
 
 def _calendar_years(value: Any) -> float:
@@ -37,8 +51,7 @@ def _calendar_years(value: Any) -> float:
         raise ValueError(f"dates holds {value!r:.60}, but {error}. Correct it.") from None
     if not isinstance(value, date):
         raise ValueError(
-            f"dates holds {value!r:.60}. Write each date with the year first, as in 2021-03-31, "
-            "or convert them with pandas.to_datetime and their format."
+            f"dates holds {value!r:.60}, which is no date or could be read in two ways. Write each date with the year first, as in 2021-03-31."
         )
     start, end = date(value.year, 1, 1).toordinal(), date(value.year, 12, 31).toordinal()
     return value.year + (value.toordinal() - start) / (end + 1 - start)
@@ -55,7 +68,10 @@ def as_years(dates: Any, rows: int) -> tuple[Floats, list[str]]:
         column = column.astype("datetime64[D]").astype("datetime64[s]")
     codes, distinct = pd.factorize(column)
     are_numbers = column.dtype.kind in "iuf" or all(isinstance(one, Real) for one in distinct)
-    years = as_floats("dates", distinct if are_numbers else list(map(_calendar_years, distinct)))
+    years = as_floats(
+        "dates",
+        distinct if are_numbers else list(map(_calendar_years, _year_first(list(distinct)))),
+    )
     first, last = years.min(), years.max()
     if last - first > _LONGEST_SPAN or max(-first, last) > _LAST_YEAR:
         remedy = (

@@ -100,9 +100,10 @@ def _gain_draws(evidence: Evidence, problem: UpdateProblem, every: float, size: 
     plan, decay, years = evidence.plan, evidence.decay, problem.service.years
     sizes = np.r_[size, evidence.first_sizes]
     k2, deployed = k2_draws(plan, sizes)
-    errors = (k2 - plan.k2(sizes))[:DECAY_DRAWS]
+    some = np.random.default_rng([plan.seed, 7]).permutation(len(k2))[:DECAY_DRAWS]
+    errors = (k2 - plan.k2(sizes))[some]
     if deployed is not None and plan.deployed_cost is not None:
-        errors[:, 1] = deployed[:DECAY_DRAWS] - plan.deployed_cost
+        errors[:, 1] = deployed[some] - plan.deployed_cost
     first, kept = (
         problem.first_savings(every, size).argmax(),
         problem.first_savings(years, 0).argmax(),
