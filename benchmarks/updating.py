@@ -37,7 +37,7 @@ def coefficients(model: LogisticRegression) -> Floats:
 
 def one_run(change: str, size: int, seed: int) -> Floats:
     """Return the true benefit of the chosen update, keeping and refitting, under each cost."""
-    rng = np.random.default_rng([seed, size])
+    rng = np.random.default_rng([seed, size, 1])
     along, aside = 1.1 * np.linalg.qr(rng.standard_normal((FEATURES, 2)))[0].T
     shift, slope, turn = CHANGES[change]
     effects = slope * (np.cos(np.radians(turn)) * along + np.sin(np.radians(turn)) * aside)

@@ -61,7 +61,7 @@ def mantel_p(costs: Floats, pattern: Floats, rng: np.random.Generator) -> float:
 # %% ../../nbs/04_estimation/12_decay.ipynb #a626ff0f
 DRIFTS = ("undetected", "gradual", "sudden", "stated")
 DECAY_DRAWS = 200
-_SHAPES, _CEILINGS, _RATES = (1, 1.5, 2), 2.0 ** np.arange(-4, 4), 120
+_SHAPES, _CEILINGS, _RATES = (1, 1.5, 2), np.geomspace(1 / 16, 8, 29), 70
 _QUANTILES = (np.arange(DECAY_DRAWS) + 0.5) / DECAY_DRAWS
 
 

@@ -33,7 +33,7 @@ __all__ = []
 
 # %% ../../nbs/06_updating/10_update_choice.ipynb #1969717a
 _FOLDS, _BLOCKS = 10, 50
-_CLEARLY = 2  # standard errors
+_TIED, _CLEARLY = 1e-3, 2  # standard errors
 
 
 def _dealt(group: Integers, events: Floats, parts: int, rng: np.random.Generator) -> Integers:
@@ -96,7 +96,8 @@ class UpdateChoice(NamedTuple):
 
 def _choose(loss: dict[str, Floats], cost: dict[str, Floats], people: Integers) -> tuple[str, str]:
     least = min(loss, key=lambda method: loss[method].sum())
-    choice = next(one for one in LADDER if _lead(loss[least], loss[one], people) <= 1)
+    close = (one for one in LADDER if _lead(loss[least], loss[one], people) <= 1)
+    choice = next(one for one in close if _lead(loss["revise"], loss[one], people) <= _TIED)
     cheaper = [one for one in cost if _lead(cost[one], cost[choice], people) > _CLEARLY]
     if cheaper:
         cheapest = min(cheaper, key=lambda method: cost[method].sum())

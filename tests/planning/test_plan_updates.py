@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.special import expit
+from scipy.special import expit, ndtri
+from scipy.stats import qmc
 from sklearn.dummy import DummyClassifier
 from sklearn.linear_model import LogisticRegression
 from sklearn.neighbors import KNeighborsClassifier
@@ -54,11 +55,11 @@ def shown(plan, folder):
 
 @pytest.mark.parametrize("cost", COSTS.values())
 def test_the_true_benefit_agrees_with_simulated_people(cost):
-    X = np.c_[np.ones(10**6), np.random.default_rng(0).normal(size=(10**6, 2))]
+    X = np.c_[np.ones(2**18), ndtri(qmc.Sobol(2, seed=0).random_base2(18))]
     score, truth = np.array([-2.2, 0.9, 0.5]), np.array([-2.5, 1.1, 0])
     risk = expit(X @ truth)
     saved = cost(risk, 0 * risk) - cost(risk, expit(X @ score))
-    assert benefit(score, truth, cost) == pytest.approx(saved, rel=0.01)
+    assert benefit(score, truth, cost) == pytest.approx(saved, rel=0.003)
 
 
 def test_under_steady_drift_the_plan_is_near_the_true_best():
@@ -92,7 +93,7 @@ def test_with_no_drift_the_score_is_kept_and_nothing_is_scheduled():
 
 
 def test_an_interval_beyond_the_span_draws_a_warning():
-    plan = planned("steady").what_if(per_year=150, years=40)
+    plan = planned("steady").what_if(per_year=50, years=60)
     assert plan.every > 4 and "interval is longer than the cohort's span" in " ".join(plan.warnings)
 
 

@@ -87,8 +87,12 @@ def test_the_choice_follows_the_change(change, choices):
 
 
 def test_an_unchanged_score_is_usually_kept():
-    # Standard errors from blocks that shared the events evenly once made half of these change it.
-    assert sum(update(*people(500, seed)).choice == "keep" for seed in range(12)) >= 10
+    refits, (X, _) = [update(*people(600, seed)) for seed in range(12)], people(20_000, 50)
+    risk = expit(X @ EFFECTS - 2)
+    nothing, old = COST(risk, 0 * risk), COST(risk, OLD.predict_proba(X)[:, 1])
+    chosen = np.mean([COST(risk, refit.model.predict_proba(X)[:, 1]) for refit in refits])
+    assert sum(refit.choice == "keep" for refit in refits) > 6
+    assert nothing - chosen > 0.97 * (nothing - old)
 
 
 def test_scored_rows_take_no_part():
@@ -112,7 +116,8 @@ def test_an_old_model_that_lists_the_event_first_is_read_the_right_way_round():
     old = LogisticRegression().fit(X, np.where(y, "died", "lived"))
     X, y = people(1_000)
     refit = update(X, np.where(y, "died", "lived"), old, pos_label="died")
-    assert np.allclose(refit.model.predict_proba(X)[:, 1], old.predict_proba(X)[:, 0], atol=0.05)
+    assert np.abs(refit.model.predict_proba(X)[:, 1] - old.predict_proba(X)[:, 0]).mean() < 0.03
+    assert "lower for people" not in " ".join(refit.warnings)
 
 
 def test_a_category_whose_effect_is_new_is_learnt_through_a_pipeline():
