@@ -1499,6 +1499,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                               'optholdout/planning/update_decision.py'),
                                                      'optholdout.planning.update_decision._gain_draws': ( '05_planning/update_decision.html#_gain_draws',
                                                                                                           'optholdout/planning/update_decision.py'),
+                                                     'optholdout.planning.update_decision._in_words': ( '05_planning/update_decision.html#_in_words',
+                                                                                                        'optholdout/planning/update_decision.py'),
                                                      'optholdout.planning.update_decision._size_warnings': ( '05_planning/update_decision.html#_size_warnings',
                                                                                                              'optholdout/planning/update_decision.py'),
                                                      'optholdout.planning.update_decision.decide_updates': ( '05_planning/update_decision.html#decide_updates',

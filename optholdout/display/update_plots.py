@@ -73,6 +73,7 @@ def plot_choices(plan: UpdatePlan, ax: Axes | None = None) -> Axes:
     every, sizes, saving = problem.surface
     if best is not None:
         rows, columns = _shown(every, best.every, 12), _shown(sizes, best.size, 15)
+        rows &= np.isfinite(saving[:, columns]).any(axis=1)
         every, sizes, saving = every[rows], sizes[columns], saving[np.ix_(rows, columns)]
     if best is None or plan.saving <= 0 or min(saving.shape) < 2:
         reason = "No score pays" if plan.saving <= 0 else "Too few choices to draw"
@@ -85,8 +86,10 @@ def plot_choices(plan: UpdatePlan, ax: Axes | None = None) -> Axes:
         bands, ax=ax, format=PercentFormatter(1, 0), label="Extra cost, as a share of the saving"
     )
     ax.set(xscale="log", yscale="log", facecolor="#eeeeee")
-    for axis in (ax.xaxis, ax.yaxis):
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    for axis, values in ((ax.xaxis, every), (ax.yaxis, sizes)):
+        axis.set_major_locator(
+            LogLocator(subs=(1, 2, 5) if values[-1] > 6 * values[0] else range(1, 10))
+        )
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
         axis.set_minor_formatter(NullFormatter())
     title = "Never updating is best"

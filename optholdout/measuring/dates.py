@@ -20,7 +20,7 @@ __all__ = []
 
 # %% ../../nbs/03_measuring/17_dates.ipynb #d9f3ba08
 DAYS_A_YEAR = 365.25
-_LAST_YEAR, _LONGEST_SPAN, _FIRST_CALENDAR_YEAR, _DOUBTFUL_SPAN = 3_000, 150, 1_800, 25
+_LAST_YEAR, _LONGEST_SPAN, FIRST_CALENDAR_YEAR, _DOUBTFUL_SPAN = 3_000, 150, 1_800, 25
 _YEAR_FIRST = re.compile(r"(\d{4})(?:[-/](\d\d?)(?:[-/](\d\d?)(?:[ T].*)?)?)?")
 _YEAR_LAST = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.](\d{4})(?:[ T].*)?")
 _CONVERT = "Divide days by 365.25 or months by 12, or give real dates."
@@ -84,7 +84,7 @@ def as_years(dates: Any, rows: int) -> tuple[Floats, list[str]]:
             "Give finer dates, or state a yearly loss with plan_updates_from_loss."
         )
     warnings = []
-    if are_numbers and first < _FIRST_CALENDAR_YEAR and last - first > _DOUBTFUL_SPAN:
+    if are_numbers and first < FIRST_CALENDAR_YEAR and last - first > _DOUBTFUL_SPAN:
         warnings.append(
             f"The dates are numbers from {first:g} to {last:g}, and were read as years. {_CONVERT}"
         )

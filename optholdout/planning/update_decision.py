@@ -11,7 +11,7 @@ import numpy as np
 
 from .._base.validation import Floats
 from ..estimation.decay import DECAY_DRAWS, Decay
-from ..measuring.dates import duration
+from ..measuring.dates import FIRST_CALENDAR_YEAR, duration
 from .curve_estimate import FROM_SUMMARY
 from .plan import Plan, data_warnings, k2_draws, lowest_size
 from .summary import percent
@@ -30,13 +30,19 @@ class CohortDates:
 
     rows: int
     span: float
+    whole_years: bool
     ages: tuple[float, ...]  # the mean age, at the last date, of each fortieth; the latest first
 
     @classmethod
     def of(cls, years: Floats) -> CohortDates:
         """Summarise each row's date in years."""
         parts = np.array_split(np.sort(years.max() - years), _DATES)
-        return cls(len(years), float(np.ptp(years)), tuple(float(part.mean()) for part in parts))
+        return cls(
+            len(years),
+            float(np.ptp(years)),
+            not (years % 1).any(),
+            tuple(float(part.mean()) for part in parts),
+        )
 
 
 @dataclass(frozen=True)
@@ -126,6 +132,15 @@ _MONTHS = "January February March April May June July August September October N
 _FAR = 2  # times the cohort's span
 
 
+def _in_words(date: float, dates: CohortDates) -> str:
+    """Write a date no more finely than the cohort's are known."""
+    if date < FIRST_CALENDAR_YEAR:
+        return f"year {date:.1f}"
+    if dates.whole_years:
+        return f"{date:.0f}"
+    return f"{_MONTHS.split()[int(date % 1 * 12)]} {int(date)}"
+
+
 def _drift_warnings(evidence: Evidence, service: Service, every: float | None) -> list[str]:
     """Say what the cohort could not show, given the interval if updating is advised."""
     decay, dates, warnings = evidence.decay, evidence.dates, []
@@ -148,14 +163,8 @@ def _drift_warnings(evidence: Evidence, service: Service, every: float | None) -
             f"The drift cannot be told from none in a cohort that spans {span}.{bound} {advice}"
         )
     if decay.change_date is not None:
-        year, part = divmod(decay.change_date, 1)
-        when = (
-            f"{_MONTHS.split()[int(12 * part)]} {year:.0f}"
-            if year > 1_000
-            else f"year {decay.change_date:.1f}"
-        )
         warnings.append(
-            f"The drift looks sudden: one change, at about {when}. The plan supposes another such change "
+            f"The drift looks sudden: one change, at about {_in_words(decay.change_date, dates)}. The plan supposes another such change "
             f"every {span}, which is a guess. Find out what changed, and update soon after any like it."
         )
     if decay.seasonal_loss is not None:
@@ -189,6 +198,7 @@ def _size_warnings(evidence: Evidence, size: int) -> list[str]:
     return warnings
 
 
+_HELD_BACK = "The wait for outcomes rules out any shorter interval, because each holdout must be complete before the next update."
 _NO_ROOM = "No holdout that is large enough to train on, with the wait for its outcomes, fits in half of the years of use."
 _NO_SCORE_PAYS = "Over these years the score is not expected to beat current practice, however it is updated. Improve the model, or check the baseline and the costs."
 
@@ -232,6 +242,9 @@ def decide_updates(evidence: Evidence, service: Service) -> UpdateDecision:
     warnings += _drift_warnings(evidence, service, best.every if worthwhile else None)
     if worthwhile:
         warnings += _size_warnings(evidence, best.size)
+        shorter = service.intervals[service.intervals < best.every]
+        if service.wait and service.largest_size(shorter.max(initial=0)) < best.good_sizes[0]:
+            warnings.append(_HELD_BACK)
     return UpdateDecision(
         **best._asdict(),
         worthwhile=worthwhile,
