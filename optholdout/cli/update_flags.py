@@ -20,7 +20,7 @@ def add_update_flags(parser: argparse.ArgumentParser, *, dated: bool = False) ->
     group = parser.add_argument_group("how often to update (in place of --population)")
     add, either = group.add_argument, group.add_mutually_exclusive_group().add_argument
     if dated:
-        about = "when each person arrived, as a date or a year; the drift is measured from it"
+        about = "when each person arrived, as a date or a year; the drift is measured from it (not with --deployed)"
         either("--date", metavar="COLUMN", help=about)
     either(
         "--yearly-loss",
@@ -76,7 +76,11 @@ def read_service(arguments: argparse.Namespace) -> Service | None:
         raise ValueError(f"{drift} needs both --per-year and --years.")
     for name, default in _NOT_WITH_DATES.items():
         if drift == "--date" and flags[name] != default:
-            remedy = "Run the command once with each." if name == "deployed" else "Leave it out."
+            remedy = (
+                "Run the command once with each, and put the other's column in --exclude."
+                if name == "deployed"
+                else "Leave it out."
+            )
             raise ValueError(f"{_flag(name)} cannot be used with --date. {remedy}")
     with flag_wording():
         return Service(**given)

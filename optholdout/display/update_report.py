@@ -26,13 +26,15 @@ __all__ = []
 def _recommendation(plan: UpdatePlan) -> Iterator[Element]:
     learning = evidence_of(plan).plan
     unit, (low, high) = learning.unit, plan.gain_interval
+    never = f"{amount(abs(plan.saving_never))} {unit}"
+    outcome = f"save {never}" if plan.saving_never >= 0 else f"do worse, by {never}"
     words = (
         f"This plan is for {plan.per_year:,.0f} people a year, over {duration(plan.years)}. Compared with current "
-        f"practice, a score that is never updated is expected to save {amount(plan.saving_never)} {unit}. "
+        f"practice, a score that is never updated is expected to {outcome}. "
     )
     if plan.worthwhile:
         words += (
-            f"Updating it adds {with_interval(plan.gain, (low, high), unit, learning.level)}. An interval of "
+            f"Updating it does better than that by {with_interval(plan.gain, (low, high), unit, learning.level)}. An interval of "
             f"{between(*plan.good_intervals)} does nearly as well: it keeps 99% of the saving."
         )
     elif plan.gain < 0:
@@ -57,7 +59,7 @@ def _why_update(plan: UpdatePlan) -> Iterator[Element]:
         partial(plot_choices, plan),
         "The extra cost of each interval between updates and each holdout size.",
         "Update too seldom and the score is stale; too often, and too many people go without it. "
-        "Any dot is the recommendation. Grey choices need over half of the arrivals.",
+        "A red dot marks any recommendation. Grey choices need more people than arrive in time.",
     )
     yield tag("div", decay, choices, kind="figures")
 
@@ -125,7 +127,7 @@ def _assumptions(plan: UpdatePlan) -> Iterator[Element]:
     first = "The first score is trained on the cohort, and comes into use at its end."
     if plan.drift == "stated":
         drift = "The score loses the stated share of its benefit each year. The intervals do not allow for error in that."
-        first = "The first score is already trained, and needs no holdout."
+        first = "The first score is already trained, and its own holdout is not counted."
     yield tag("h2", "Assumptions")
     yield tag("p", "The plan takes these on trust, and the committee should judge them:")
     yield tag("ul", *(tag("li", premise) for premise in (drift, first, *_ON_TRUST)))

@@ -47,7 +47,7 @@ def _slope_error(costs: Floats, pattern: Floats) -> float:
     return float(np.sqrt((len(costs) - 1) * np.var(slopes)))
 
 # %% ../../nbs/04_estimation/12_decay.ipynb #4084162d
-_SHUFFLES, _DRIFT_LEVEL = 1_999, 0.1
+_SHUFFLES, _DRIFT_LEVEL, CLEAR_DRIFT = 1_999, 0.2, 0.05
 
 
 def mantel_p(costs: Floats, pattern: Floats, rng: np.random.Generator) -> float:
@@ -81,6 +81,7 @@ class Decay:
     shape: Floats
     ages: Floats  # at which it was measured
     losses: Floats  # the mean over the pairs of periods at each
+    p_value: float | None = None  # of the test for drift
     change_date: float | None = None  # of a sudden change, in years
     seasonal_loss: float | None = None  # of a score in the opposite season, if seasons were found
 
@@ -213,7 +214,7 @@ def fit_decay(
     if seasonal is not None:
         costs = costs - seasonal * _opposition(periods)
     date, fitted = None, 0 * lag
-    if mantel_p(costs, lag, rng) > _DRIFT_LEVEL:
+    if (p_value := mantel_p(costs, lag, rng)) > _DRIFT_LEVEL:
         slopes = max(_slope(costs, lag), 0) + _slope_error(costs, lag) * ndtri(_QUANTILES)
         drift, curves = "undetected", _straight(np.maximum(slopes, 0), scale)
     else:
@@ -223,4 +224,4 @@ def fit_decay(
             drift, (date, fitted) = "sudden", change
             curves = _straight(-np.log(_QUANTILES) * fitted.max() / span, scale)
     ages, losses = _by_age(lag, fitted + u_centred(costs - fitted))
-    return Decay(drift, *curves, ages, losses, date, seasonal)
+    return Decay(drift, *curves, ages, losses, p_value, date, seasonal)

@@ -75,7 +75,7 @@ def _check_experiment(template: EstimatorTemplate, data: CohortData, cost: Cost)
         if needs_risks and scores is not None and (scores.min() < 0 or scores.max() > 1):
             raise ValueError(
                 f"{name} runs from {scores.min():g} to {scores.max():g}, but this cost needs risks from 0 to 1. "
-                "Convert a points score to risks, or to decisions (1 for treated, 0 for not)."
+                "Write 10% as 0.1. Convert a points score to risks, or to decisions (1 for treated, 0 for not)."
             )
 
 

@@ -5,7 +5,7 @@
 # %% ../../nbs/03_measuring/18_period_costs.ipynb #6df11273
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -70,6 +70,18 @@ class PeriodCosts:
     season: NDArray[Any]  # the mean of the dates as points on a circle of one year
     benefit: float  # of a score in the next period, against knowing nothing
     warnings: list[str]
+
+
+_LARGEST_SCALING = 2  # beyond that, the ratio is mostly noise
+
+
+def at_full_size(periods: PeriodCosts, cost: Cost, data: CohortData, k2: float) -> PeriodCosts:
+    """Scale a ranking cost's losses to those of a score that costs `k2`."""
+    if not isinstance(cost, TopFractionCost) or periods.benefit <= 0:
+        return periods
+    full = cost(data.events, np.zeros(len(data))) - k2
+    factor = min(max(full / periods.benefit, 1), _LARGEST_SCALING)
+    return replace(periods, costs=factor * periods.costs, benefit=factor * periods.benefit)
 
 
 def _scores_of_cell(

@@ -10,13 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from .._base.validation import Seed, as_number, recorded_seed
+from .._base.validation import Integers, Seed, as_number, recorded_seed
 from ..estimation.decay import fit_decay, stated_decay
 from ..measuring.cohort_data import misalignment_warnings, validate_cohort
 from ..measuring.cost_models import Cost, ErrorCost, as_cost
-from ..measuring.dates import as_years, duration
+from ..measuring.dates import as_years, duration, trend_warnings
 from ..measuring.estimators import EstimatorTemplate
 from optholdout.measuring.period_costs import (
+    PeriodCosts,
+    at_full_size,
     equal_periods,
     measure_periods,
     period_count,
@@ -82,7 +84,7 @@ def plan_updates(
         )
     data = validate_cohort(X, y, groups=groups, pos_label=pos_label)
     time, date_warnings = as_years(dates, len(data))
-    date_warnings += misalignment_warnings(X, {"dates": dates})
+    date_warnings += [*misalignment_warnings(X, {"dates": dates}), *trend_warnings(data, time)]
     count = period_count(data)
     plan = plan_holdout(
         estimator,
@@ -100,13 +102,15 @@ def plan_updates(
         rng=seed,
     )
     template, draws = EstimatorTemplate(estimator), np.random.default_rng([seed, 6])
-    periods = measure_periods(
-        template, data, judge, time, equal_periods(time, count, draws), n_jobs, draws
+
+    def measured(period: Integers) -> PeriodCosts:
+        costs = measure_periods(template, data, judge, time, period, n_jobs, draws)
+        return at_full_size(costs, judge, data, float(plan.k2(len(data))))
+
+    periods = measured(equal_periods(time, count, draws))
+    months = (
+        measured(equal_periods(time % 1, min(count, 12), draws)) if shows_seasons(time) else None
     )
-    months = None
-    if shows_seasons(time):
-        month = equal_periods(time % 1, min(count, 12), draws)
-        months = measure_periods(template, data, judge, time, month, n_jobs, draws)
 
     summary = CohortDates.of(time)
     warnings = (*plan.warnings, *date_warnings, *periods.warnings)
@@ -129,7 +133,8 @@ def plan_updates_from_loss(
     ----------
     plan : Plan
         From a cohort, a curve or published figures. Its learning curve is used, and its `N` is not.
-        The first score is its deployed score, or else one trained at the largest size that it knows.
+        The first score is the one that it advises keeping or making, if it has a deployed score.
+        Otherwise it is one trained at the largest size that the plan knows.
     yearly_loss : float
         The share of its remaining benefit over current practice that a score loses each year.
     per_year, years, outcome_days

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._base.validation import Floats
-from ..estimation.decay import DECAY_DRAWS, Decay
+from ..estimation.decay import CLEAR_DRIFT, DECAY_DRAWS, Decay
 from ..measuring.dates import FIRST_CALENDAR_YEAR, duration
 from .curve_estimate import FROM_SUMMARY
 from .plan import Plan, data_warnings, k2_draws, lowest_size
@@ -54,11 +54,17 @@ class Evidence:
     dates: CohortDates | None
 
     @property
+    def replaces_deployed(self) -> bool:
+        """Whether a deployed score is to be updated at once, before any timetable starts."""
+        return self.plan.keep_deployed is False and self.plan.worthwhile
+
+    @property
     def first_sizes(self) -> Floats:
         """The training size of each score that needs no holdout."""
         if self.dates is None:
             planned = self.plan.size if self.plan.worthwhile else 1
-            return np.array([max(self.plan.curve.n.max(), planned)], dtype=float)
+            known = 1 if self.replaces_deployed else self.plan.curve.n.max()
+            return np.array([max(known, planned)], dtype=float)
         sizes = self.dates.rows * _LATEST_SHARES
         return sizes[(sizes >= lowest_size(self.plan)) | (_LATEST_SHARES == 1)]
 
@@ -77,7 +83,7 @@ class Evidence:
         if self.dates is not None:
             counts = np.ceil(_DATES * _LATEST_SHARES[: len(benefit)]).astype(int)
             age = service.wait + np.array([np.mean(self.dates.ages[:count]) for count in counts])
-        if plan.deployed_cost is not None:
+        if plan.deployed_cost is not None and not self.replaces_deployed:
             benefit = np.array([plan.k1 - plan.deployed_cost])
         return UpdateProblem(
             service,
@@ -108,7 +114,7 @@ def _gain_draws(evidence: Evidence, problem: UpdateProblem, every: float, size: 
     k2, deployed = k2_draws(plan, sizes)
     some = np.random.default_rng([plan.seed, 7]).permutation(len(k2))[:DECAY_DRAWS]
     errors = (k2 - plan.k2(sizes))[some]
-    if deployed is not None and plan.deployed_cost is not None:
+    if deployed is not None and plan.deployed_cost is not None and not evidence.replaces_deployed:
         errors[:, 1] = deployed[some] - plan.deployed_cost
     first, kept = (
         problem.first_savings(every, size).argmax(),
@@ -161,6 +167,11 @@ def _drift_warnings(evidence: Evidence, service: Service, every: float | None) -
         )
         warnings.append(
             f"The drift cannot be told from none in a cohort that spans {span}.{bound} {advice}"
+        )
+    elif decay.p_value is not None and decay.p_value > CLEAR_DRIFT:
+        warnings.append(
+            f"The drift cannot be told from none with confidence (p = {decay.p_value:.2f}). The plan allows "
+            "for it, because missing a drift costs more than a needless update. Plan again when there are more dates."
         )
     if decay.change_date is not None:
         warnings.append(
@@ -234,6 +245,11 @@ def decide_updates(evidence: Evidence, service: Service) -> UpdateDecision:
     low, high = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2]).tolist()
 
     warnings = [] if best else [_NO_ROOM]
+    if evidence.replaces_deployed:
+        warnings.append(
+            f"The deployed score is worth replacing now, with a holdout of {evidence.plan.size:,}. "
+            "This timetable starts from that new score, and leaves its holdout out."
+        )
     if never + max(gain, 0) <= 0:
         warnings.append(_NO_SCORE_PAYS)
     worthwhile = gain > 0 and never + gain > 0

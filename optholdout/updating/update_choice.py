@@ -147,6 +147,10 @@ def choose_update(
             f"In cross-validation {names} failed on some folds, which counted as knowing nothing. "
             "Hold out more people, and let any encoder ignore unknown categories."
         )
+    if np.isin(risks["keep"], (0, 1)).all():
+        warnings.append(
+            "The old score gives only 0 and 1, which are decisions and not risks. If it is a model, give the model itself or its predict_proba."
+        )
     if ranks_backwards(events, risks["keep"]):
         warnings.append(
             "The old score is lower for people who had the event. Check that it gives the risk of that event, and not of its absence."
@@ -159,18 +163,21 @@ def choose_update(
     )
 
 # %% ../../nbs/06_updating/10_update_choice.ipynb #b0ef2dd6
-def _risk_of_first_class(model: Any, X: Any) -> Floats:
-    return model.predict_proba(X)[:, 0]
+def _risk_of_class(model: Any, position: int, X: Any) -> Floats:
+    last = old_risks(model, X)
+    return last if position else 1 - last
 
 
 def score_of_event(old: Any, event: Any, holdout: CohortData) -> Any:
     """Return `old` in a form whose risks are those of the label `event`."""
     classes = np.asarray(getattr(old, "classes_", ())).tolist()
-    if len(classes) != 2 or classes[0] != event or not hasattr(old, "predict_proba"):
+    if len(classes) != 2 or not hasattr(old, "predict_proba"):
         return old
-    if classes == [0, 1] and np.cov(holdout.events, old_risks(old, holdout.X))[0, 1] > 0:
+    if classes != [0, 1]:
+        return partial(_risk_of_class, old, int(classes[0] != event))
+    if event != 0 or np.cov(holdout.events, old_risks(old, holdout.X))[0, 1] > 0:
         return old
-    return partial(_risk_of_first_class, old)
+    return partial(_risk_of_class, old, 0)
 
 
 def ignoring_old_column(old: Any, X: Any, model: Any) -> Any:

@@ -5,6 +5,7 @@
 # %% ../../nbs/06_updating/09_updated_score.ipynb #afc636c6
 from __future__ import annotations
 
+from contextlib import suppress
 from numbers import Integral
 from typing import Any
 
@@ -21,7 +22,7 @@ from sklearn.utils.validation import (
 )
 
 from .._base.validation import Floats, as_choice, as_floats
-from ..measuring.cohort_data import copy_table, take_column
+from ..measuring.cohort_data import as_events, copy_table, take_column
 from ..measuring.recalibration import log_odds_of
 from .revision import fit_revision
 from .revision_terms import RevisionTerms
@@ -55,6 +56,9 @@ def _predictions(old: Any, X: Any) -> Any:
     if (position := old_column(old, X)) is not None:
         return X[:, [position]].toarray() if hasattr(X, "tocsr") else take_column(X, position)
     if hasattr(old, "predict_proba"):
+        known = list(getattr(old, "feature_names_in_", ()))
+        if known and set(known) <= set(getattr(X, "columns", ())):  # the update may add features
+            X = X[known]
         return old.predict_proba(copy_table(X))
     if hasattr(old, "predict") and not hasattr(old, "classes_"):  # as in statsmodels
         return old.predict(copy_table(X))
@@ -63,6 +67,7 @@ def _predictions(old: Any, X: Any) -> Any:
     raise TypeError(
         "The old score must be a fitted model with predict_proba, a function from X to risks, or "
         f"the name or position of a column of X that holds its risks, but got a {type(old).__name__}."
+        + (" Give its .model." if hasattr(old, "model") else "")
     )
 
 
@@ -81,6 +86,18 @@ def old_risks(old: Any, X: Any) -> Floats:
             "Write 10% as 0.1, and convert a points score to risks."
         )
     return risks
+
+
+def _check_classes(old: Any, classes: list[Any]) -> None:
+    """Refuse an old model whose last class may not be the event."""
+    own = np.asarray(getattr(old, "classes_", classes)).tolist()
+    with suppress(ValueError):
+        if own == classes or as_events(own)[-1]:
+            return
+    raise ValueError(
+        f"The old model's classes are {own!r:.60}, but here they are {classes!r:.60}, so it is unclear which is the event. "
+        "Give a function for the event's risk, such as lambda X: model.predict_proba(X)[:, 0]."
+    )
 
 
 def without_old_column(old: Any, X: Any) -> Any:
@@ -102,6 +119,7 @@ class UpdatedScore(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         The old score: a model with `predict_proba`, a function from `X` to risks, or the name or
         position of a column of `X` that holds its risks. It is never refitted or changed. Its
         risks must be those of the second of the two sorted classes, such as 1 or True.
+        `plan_holdout` codes the event as 1, so there they must be the risks of the event.
     method : {"keep", "intercept", "recalibrate", "revise", "refit"}
         The way of updating.
     estimator : scikit-learn classifier or pipeline, optional
@@ -162,6 +180,7 @@ class UpdatedScore(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
             raise ValueError(
                 f"Only binary classification is supported. y has {len(self.classes_)} class(es): give events and non-events."
             )
+        _check_classes(self.old, self.classes_.tolist())
         features = without_old_column(self.old, X)
         if method == "refit":
             model = LogisticRegression() if self.estimator is None else clone(self.estimator)

@@ -21,6 +21,7 @@ FORMS = {
     "with times": DAYS.strftime("%Y-%m-%dT09:30:00Z"),
     "day first": DAYS.strftime("%d/%m/%Y"),
     "month first": DAYS.strftime("%m/%d/%Y %H:%M"),
+    "digits": [20200101, 20210702, 20231231],
     "numbers": [2020, 2021.4986, 2023.9973],
 }
 
@@ -46,7 +47,7 @@ def test_differences_are_those_of_the_calendar(days):
         ([2020, None, 2022], "missing"),
         ([2020, 2020, 2021], "at least 3"),
         ([True, False, True], "at least 3"),
-        ([20200101, 20200102, 20200103], "read as years"),
+        ([43831, 43832, 43833], "read as years"),
         ([2020, 2021, np.inf], "finite"),
         ([datetime(2020, 1, 1), datetime(2021, 1, 1), datetime(9999, 12, 31)], "outliers"),
         ([2020, 2021], "one value for each"),
@@ -59,3 +60,12 @@ def test_bad_dates_are_refused(dates, message):
 
 def test_numbers_that_may_be_months_draw_a_warning():
     assert "months by 12" in as_years([1, 30, 65], 3)[1][0]
+
+
+def test_financial_years_are_not_months():
+    assert as_years(["2006-07", "2007-08", "2021/22"], 3)[0].tolist() == [2006, 2007, 2021]
+
+
+def test_one_mistyped_date_does_not_set_the_span():
+    years, warnings = as_years(np.r_[1950, np.linspace(2020, 2021, 500), 2091], 502)
+    assert np.ptp(years) == 1 and "(2) are far from the rest" in warnings[0]

@@ -207,10 +207,26 @@ def test_extreme_services_get_an_answer_that_can_be_shown_and_stored(
     assert oh.UpdatePlan.load(folder / "plan.json").to_dict() == plan.to_dict()
 
 
-def test_a_stated_loss_starts_from_the_deployed_score():
-    plan = oh.Plan.load(SAMPLE.with_name("plan_v3.json"))
-    updates = oh.plan_updates_from_loss(plan, yearly_loss=0, per_year=plan.N, years=2)
-    assert updates.saving_never == pytest.approx(2 * plan.N * (plan.k1 - plan.deployed_cost))
+def test_a_stated_loss_starts_from_the_score_that_the_plan_advises():
+    stale = oh.Plan.load(SAMPLE.with_name("plan_v3.json"))
+    good = replace(stale, keep_deployed=True, deployed_cost=stale.k2(10**6))
+    for plan, first in ((good, good.deployed_cost), (stale, stale.k2(stale.size))):
+        updates = oh.plan_updates_from_loss(plan, yearly_loss=0, per_year=plan.N // 2, years=2)
+        assert updates.saving_never == pytest.approx(plan.N * (plan.k1 - first))
+        assert not updates.worthwhile
+        assert ("worth replacing now" in " ".join(updates.warnings)) == (plan is stale)
+
+
+def test_a_date_among_the_features_and_a_moving_event_rate_draw_warnings():
+    X, y, dates = (column[:3_000] for column in WORLDS["none"].cohort(0))
+    y = np.maximum(y, (dates > 2029) & (np.arange(3_000) % 5 == 0))
+    plan = oh.plan_updates(
+        LogisticRegression(), np.c_[X, dates - 2028], y, dates=dates, cost=COST, rng=0, **SERVICE
+    )
+    for words in ("Column 4 follows the date", "event rate moved"):
+        assert words in " ".join(plan.warnings) and words not in " ".join(
+            planned("steady").warnings
+        )
 
 
 @pytest.mark.parametrize(("plan", "loss"), [("plan.json", 0.1), (None, 5), (None, -0.1), (None, 1)])

@@ -147,3 +147,27 @@ def test_a_category_whose_effect_is_new_is_learnt_through_a_pipeline():
 def test_a_bad_old_model_is_refused(old, message):
     with pytest.raises((ValueError, TypeError), match=message):
         update(*people(300), old)
+
+
+def test_an_update_can_add_a_feature_that_the_old_model_lacks():
+    X, y = people(20_000, seed=3)
+    old = LogisticRegression().fit(pd.DataFrame(X[:, 1:], columns=list("bcdef")), y)
+    X, y = people(2_000)
+    table = pd.DataFrame(X, columns=list("abcdef")).iloc[:, ::-1]
+    refit = update(table, y, old)
+    assert np.abs(refit.model.predict_proba(table)[:, 1] - expit(X @ EFFECTS - 2)).mean() < 0.025
+
+
+def test_a_plan_refuses_an_old_model_whose_event_is_unclear():
+    X, y = people(1_000)
+    labels = np.where(y, "died", "lived")
+    update = oh.UpdatedScore(LogisticRegression().fit(X, labels), "intercept")
+    with pytest.raises(ValueError, match="unclear which is the event"):
+        oh.plan_holdout(update, X, labels, pos_label="died", N=10_000, cost=COST, repeats=2)
+
+
+def test_decisions_and_a_whole_refit_are_recognised():
+    first = update(*people(300), OLD.predict)
+    assert "only 0 and 1" in " ".join(first.warnings)
+    with pytest.raises(TypeError, match=r"Give its \.model"):
+        update(*people(300), first)
