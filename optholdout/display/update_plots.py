@@ -28,7 +28,7 @@ _SHADES = ("#8fd3c0", "#c9e9df", "#fdf3d9", "#f9dfa4", "#f2bd6b", "#e39a5c", "#c
 
 
 def _time_unit(plan: UpdatePlan) -> tuple[str, float]:
-    return ("years", 1) if plan.years >= 2 else ("weeks", DAYS_A_YEAR / 7)
+    return ("years", 1) if plan.every >= 0.25 and plan.years >= 2 else ("weeks", DAYS_A_YEAR / 7)
 
 
 def plot_decay(plan: UpdatePlan, ax: Axes | None = None) -> Axes:

@@ -67,7 +67,7 @@ def _why_update(plan: UpdatePlan) -> Iterator[Element]:
 def _other_timetables(plan: UpdatePlan) -> Iterator[Element]:
     problem, unit = problem_of(plan), evidence_of(plan).plan.unit
     service, (intervals, sizes, savings) = problem.service, problem.surface
-    choices = {"A tenth every year": (1.0, round(plan.per_year / 10))}
+    choices = {"A tenth": (1.0, round(plan.per_year / 10))}
     if plan.worthwhile:
         others = {"More often": plan.every / 2, "Less often": min(2 * plan.every, intervals[-1])}
         rows = {name: abs(intervals - every).argmin() for name, every in others.items()}

@@ -24,6 +24,7 @@ DAYS_A_YEAR = 365.25
 _LAST_YEAR, _LONGEST_SPAN, FIRST_CALENDAR_YEAR, _DOUBTFUL_SPAN = 3_000, 150, 1_800, 25
 _YEAR_FIRST = re.compile(r"(\d{4})(?:[-/](\d\d?)(?:[-/](\d\d?)(?:[ T].*)?)?)?")
 _YEAR_LAST = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.](\d{4})(?:[ T].*)?")
+_MONTH_NAMED = re.compile(r"(\d\d?[- ]?)?[A-Za-z]{3,9}[- ]?(\d\d?,? )?\d{4}(?:[ :T].*)?")
 _CONVERT = "Divide days by 365.25 or months by 12, or give real dates."
 
 
@@ -55,12 +56,16 @@ def _year_first(values: list[Any]) -> list[Any]:
 
 def _calendar_years(value: Any) -> float:
     """Return one date of any kind as a year and its fraction."""
+    import pandas as pd
+
     value = getattr(value, "start_time", value)  # of a pandas period
     if isinstance(value, np.datetime64):
         value = value.astype("datetime64[D]").item()
     try:
         if isinstance(value, str) and (parts := _YEAR_FIRST.fullmatch(value.strip())):
             value = date(*(int(part or 1) for part in parts.groups()))
+        elif isinstance(value, str) and _MONTH_NAMED.fullmatch(value.strip()):
+            value = pd.Timestamp(value)
     except ValueError as error:
         raise ValueError(f"dates holds {value!r:.60}, but {error}. Correct it.") from None
     if not isinstance(value, date):

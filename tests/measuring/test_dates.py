@@ -21,6 +21,7 @@ FORMS = {
     "with times": DAYS.strftime("%Y-%m-%dT09:30:00Z"),
     "day first": DAYS.strftime("%d/%m/%Y"),
     "month first": DAYS.strftime("%m/%d/%Y %H:%M"),
+    "month named": ["1 Jan 2020", "July 2, 2021", "31DEC2023"],
     "digits": [20200101, 20210702, 20231231],
     "numbers": [2020, 2021.4986, 2023.9973],
 }
