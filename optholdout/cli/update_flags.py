@@ -65,7 +65,7 @@ def read_service(arguments: argparse.Namespace) -> Service | None:
             )
         if arguments.population is None:
             raise ValueError(
-                "--population is required: how many people will be seen between one update and the next."
+                "A flag is required: --population, the people who will be seen between one update and the next."
             )
         return None
     if arguments.population is not None or flags.get("population_se"):

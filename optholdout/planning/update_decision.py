@@ -262,7 +262,7 @@ def decide_updates(evidence: Evidence, service: Service) -> UpdateDecision:
         if service.wait and service.largest_size(shorter.max(initial=0)) < best.good_sizes[0]:
             warnings.append(_HELD_BACK)
     return UpdateDecision(
-        **best._asdict(),
+        **vars(best),
         worthwhile=worthwhile,
         updates=int(service.updates(best.every)),
         saving_never=never,

@@ -82,7 +82,8 @@ class FirstScores(NamedTuple):
     age: Floats  # on the first day
 
 
-class BestUpdates(NamedTuple):
+@dataclass(frozen=True)
+class BestUpdates:
     """The best regular updating, and what does nearly as well."""
 
     every: float

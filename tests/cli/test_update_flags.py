@@ -78,7 +78,7 @@ def test_a_stated_loss_gives_what_python_gives(run):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ("", "--population is required"),
+        ("", "required: --population"),
         ("--date seen", "needs both --per-year and --years"),
         ("--population 1e5 --years 5", "need --date or --yearly-loss"),
         (f"{DATED} --population 1e5", "in place of --population"),

@@ -25,7 +25,7 @@ from tools.preview import build_preview
 from tools.reference import anchor, commands, members, public_names
 
 DESKTOP, PHONE = {"width": 1400, "height": 900}, {"width": 360, "height": 740}
-EXPLORERS = 5
+EXPLORERS = 6
 
 INSPECT = r"""() => {
   const all = (selector) => [...document.querySelectorAll(selector)];
@@ -203,7 +203,7 @@ def test_jupyter_lab(page, tmp_path):
     patience = 120_000
     page.set_default_timeout(patience)
     # JupyterLab draws only the cells that are in view.
-    page.set_viewport_size({"width": 1400, "height": 7000})
+    page.set_viewport_size({"width": 1400, "height": 8400})
     with jupyter_lab(tmp_path) as (address, token):
         keep_local(page, address, [])
         page.goto(f"{address}lab/tree/03_sliders.ipynb?token={token}")
