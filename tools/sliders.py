@@ -32,6 +32,11 @@ def spread(length: int, start: int, most: int) -> list[int]:
     return places.tolist()
 
 
+def _readout(control: Any) -> str:
+    # ipywidgets leaves `label` empty on a slider that opens at its first option.
+    return control.options[control.index][0]
+
+
 def static_explorer(explorer: Explorer, positions: dict[str, int], alt: str) -> str:
     """Return HTML in which the named controls move without a kernel."""
     opening, answer = bytes(explorer.picture.value), explorer.answer
@@ -43,7 +48,7 @@ def static_explorer(explorer: Explorer, positions: dict[str, int], alt: str) -> 
         rows.append(
             f'<label><span>{escape(control.description)}</span><input type="range" min="0" '
             f'max="{len(places) - 1}" value="{places.index(control.index)}" disabled>'
-            f"<output>{escape(control.label)}</output></label>"
+            f"<output>{escape(_readout(control))}</output></label>"
         )
     frames = [
         explorer.frame(**{name: value for name, (_, value) in zip(positions, stop, strict=True)})
@@ -53,7 +58,7 @@ def static_explorer(explorer: Explorer, positions: dict[str, int], alt: str) -> 
     # Neighbouring frames are nearly the same text, so together they shrink about tenfold.
     packed = base64.b64encode(gzip.compress(json.dumps(content).encode(), mtime=0)).decode()
     fixed = "; ".join(
-        f"{control.description}: {control.label}"
+        f"{control.description}: {_readout(control)}"
         for name, control in explorer.controls.items()
         if name not in positions
     )
