@@ -57,7 +57,7 @@ def one_run(change: str, size: int, seed: int) -> Floats:
 
 
 def verdict_run(degrees: float, seed: int) -> tuple[bool, float]:
-    """Return whether a plan's interval holds its true gain over a deployed score, and its regret."""
+    """Return whether the interval holds the true gain over a deployed score, and the regret."""
     rng, cost, N = np.random.default_rng([seed, 2]), COSTS["top tenth"], 50_000
     along, aside = 1.1 * np.linalg.qr(rng.standard_normal((FEATURES, 2)))[0].T
     truth = np.r_[-2.2, along]
