@@ -22,6 +22,8 @@ website:
           - 03_measuring/12_population_model.ipynb
           - 03_measuring/13_simulate_k2.ipynb
           - 04_estimation/11_correction.ipynb
+          - 03_measuring/22_censoring.ipynb
+          - 04_estimation/13_design_effect.ipynb
           - 02_theory/05_minimum_size.ipynb
           - 06_updating/07_revision.ipynb
           - 04_estimation/12_decay.ipynb
@@ -33,6 +35,9 @@ website:
           - 03_measuring/01_cost_models.ipynb
           - 03_measuring/10_measure_k2.ipynb
           - 05_planning/05_planners.ipynb
+          - 03_measuring/20_time_to_event.ipynb
+          - 03_measuring/21_weights.ipynb
+          - 05_planning/14_whole_clusters.ipynb
           - 05_planning/07_published_figures.ipynb
           - 05_planning/04_plan.ipynb
           - 05_planning/06_score_quality.ipynb
@@ -73,6 +78,10 @@ website:
           - 01_curves/03_noise.ipynb
           - 01_curves/05_direction.ipynb
           - 03_measuring/02_cohort_data.ipynb
+          - 03_measuring/19_columns.ipynb
+          - 03_measuring/24_costing.ipynb
+          - 03_measuring/23_survival_models.ipynb
+          - 03_measuring/25_cluster_costs.ipynb
           - 03_measuring/09_experiment.ipynb
           - 03_measuring/08_cross_validation.ipynb
           - 03_measuring/07_estimators.ipynb
@@ -126,6 +135,8 @@ website:
           - 06_updating/02_identifier_checks.ipynb
           - 10_cli/01_flags.ipynb
           - 10_cli/04_inputs.ipynb
+          - 10_cli/10_outcomes.ipynb
+          - 10_cli/09_design_flags.ipynb
           - 10_cli/03_models.ipynb
           - 10_cli/02_cost_flags.ipynb
           - 10_cli/08_update_flags.ipynb

@@ -19,6 +19,7 @@ from .estimation.search import EmulationSearch, ParametricSearch, SearchStep
 from .measuring.cost_models import ConfusionCost, ErrorCost, ThresholdCost, TopFractionCost
 from .measuring.experiment import Cohort
 from .measuring.measure_k2 import measure_curve
+from .measuring.time_to_event import TimeToEvent
 from .planning.plan import Plan
 from .planning.plan_updates import plan_updates, plan_updates_from_loss
 from .planning.planners import plan_from_curve, plan_holdout
@@ -67,6 +68,7 @@ __all__ = [
     "SearchStep",
     "SquaredExponential",
     "ThresholdCost",
+    "TimeToEvent",
     "TopFractionCost",
     "UpdatePlan",
     "UpdatedScore",

@@ -24,7 +24,7 @@ TOPICS = {
     "Plans": ("planners", "published_figures", "plan", "minimum_size"),
     "Regular updates": ("plan_updates", "update_plan"),
     "Learning curves": ("measure_k2", "experiment", "learning_curve", "fit", "families"),
-    "Cost models": ("cost_models",),
+    "Costs and outcomes": ("cost_models", "time_to_event"),
     "The best size for a known curve": ("cost", "gradients", "assumptions"),
     "Estimates": ("parametric", "emulation"),
     "Searches": ("search", "next_size"),

@@ -33,7 +33,7 @@ def benefit(score: Floats, truth: Floats, cost: TopFractionCost | ThresholdCost)
     else:
         assert cost.threshold is not None
         cut = (np.log(cost.threshold / (1 - cost.threshold)) - score[..., :1]) / spread
-        price = cost.treatment_cost
+        price = cost.treatment_cost or 0
     # Integrate over the treated tail of the score, and over what the score misses of the truth.
     tail, (points, weights) = ndtr(-cut), np.polynomial.legendre.leggauss(16)
     level = -ndtri(np.maximum(tail * ((points + 1) / 2) ** 2, 1e-300))

@@ -55,6 +55,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="hold out exactly N people; the file must list everybody",
     )
+    amount.add_argument(
+        "--cluster-count",
+        type=count,
+        metavar="N",
+        help="hold out exactly N of the groups in --group; the file must list them all",
+    )
     add("--key-file", required=True, metavar="PATH", help="a file that holds the secret key")
     add(
         "--output",
@@ -65,7 +71,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--group",
         metavar="COLUMN",
-        help="hold out whole groups, such as clinics (a plan's size is for individuals)",
+        help="hold out whole groups, such as clinics",
     )
     add("--epoch", metavar="NAME", help="a name for this round; each gives an independent draw")
     add(
@@ -173,7 +179,15 @@ def _assign(arguments: argparse.Namespace) -> dict[str, Any]:
     if arguments.group is not None:
         groups = _read_column(arguments.file, table, arguments.group, "--group")
     with flag_wording():
-        held, warnings = choose(people, groups, key=key, epoch=epoch, fraction=fraction, size=size)
+        held, warnings = choose(
+            people,
+            groups,
+            key=key,
+            epoch=epoch,
+            fraction=fraction,
+            size=size,
+            cluster_count=arguments.cluster_count,
+        )
     warn_of(warnings)
     flags = held.astype(int).tolist()
     try:
@@ -191,6 +205,7 @@ def _assign(arguments: argparse.Namespace) -> dict[str, Any]:
         "groups_held_out": groups and len(set(compress(groups, flags))),
         "fraction": fraction,
         "size": size,
+        "cluster_count": arguments.cluster_count,
         "epoch": epoch,
         "scheme": SCHEME,
     }
@@ -202,10 +217,11 @@ def _in_words(summary: dict[str, Any]) -> str:
     if summary["rows"] > people:
         lines.append(f"Identifiers repeat: the file has {summary['rows']:,} rows.")
     if summary["groups"]:
-        lines.append(
-            f"That is {summary['groups_held_out']:,} of {summary['groups']:,} groups. A plan's size "
-            "is for individuals, and whole groups need more."
-        )
+        lines.append(f"That is {summary['groups_held_out']:,} of {summary['groups']:,} groups.")
+        if summary["cluster_count"] is None:
+            lines[-1] += (
+                " A size that was planned for individuals is too small: plan with --clusters."
+            )
     epoch = "no epoch" if summary["epoch"] is None else f"epoch {summary['epoch']}"
     lines.append(
         f"Wrote {summary['output']} with the column {summary['column']} "

@@ -71,7 +71,7 @@ def add_cost_flags(parser: argparse.ArgumentParser) -> None:
         "--threshold",
         type=share,
         metavar="RISK",
-        help="threshold and confusion: act at or above this risk (default: the best one)",
+        help="threshold and confusion: act at or above this risk (default: the best one); alone with --cost threshold, it gives net benefit",
     )
 
 # %% ../../nbs/10_cli/02_cost_flags.ipynb #46d7718c
@@ -107,8 +107,16 @@ def read_cost(arguments: argparse.Namespace) -> CostModel:
             warn_of([f"Assumed {assumed}. Give the figures for your own service."])
         fraction, reduction = (_ASSUMED | given).values()
         return TopFractionCost(fraction=fraction, risk_reduction=reduction)
+    if kind == "threshold" and set(given) == {"threshold"}:
+        if not 0 < given["threshold"] < 1:
+            raise ValueError(
+                "--threshold must be above 0 and below 1 when it is given alone. Write 10% as 0.1."
+            )
+        return ThresholdCost(threshold=given["threshold"])
     if kind == "threshold" and lacking:
-        raise ValueError(f"--cost threshold also needs {_flags(lacking)}.")
+        raise ValueError(
+            f"--cost threshold also needs {_flags(lacking)}. Or give --threshold alone, for net benefit."
+        )
     try:
         return _cost_at_threshold(kind, given)
     except ValueError as error:

@@ -12,11 +12,14 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from .._base.validation import MAX_POPULATION, Floats, warn_of
+from .flags import flag_wording
+from .outcomes import competing_rows, event_rows
 from ..curves.learning_curve import MAX_OBSERVATIONS, LearningCurve
 from ..measuring.feature_checks import listed, looks_like_categories, numeric_features
+from ..measuring.time_to_event import TimeToEvent
 from ..planning.summary import percent
 from ..tables.column_codes import Declared, MissingCodes
-from ..tables.column_types import YES_NO, spelling_key
+from ..tables.column_types import spelling_key
 from ..tables.reading import find_column, read_table
 
 if TYPE_CHECKING:
@@ -69,48 +72,6 @@ def _valued_like_identifier(column: pd.Series) -> bool:
     low, high = known.min(), known.max()
     return high - low < 2 * len(known) or (low >= 1e5 and len(f"{low:.0f}") == len(f"{high:.0f}"))
 
-# %% ../../nbs/10_cli/04_inputs.ipynb #1e17b92b
-def _values(labels: list[Any], meaning: Mapping[Any, str]) -> str:
-    return listed([meaning.get(label, label) for label in labels], 5)
-
-
-def _events(
-    path: str, column: pd.Series, event: str | None, value_labels: Mapping[Any, str] | None = None
-) -> tuple[Any, str]:
-    """Return which rows had the event, and its label."""
-    meaning = value_labels or {}
-    labels = column.value_counts().index.tolist()
-    if len(labels) != 2:
-        found = f"takes {len(labels):,} ({_values(labels, meaning)})" if labels else "is empty"
-        problem = f"--outcome must take exactly two values, but {column.name!r} {found}."
-        if len(labels) < 2:
-            raise ValueError(f"{problem} Both events and non-events are needed.")
-        line = column.index[column == labels[-1]][0]
-        raise ValueError(
-            f"{problem} The rarest is on {column.index.name} {line:,} of {path}. "
-            "Correct it, declare it with --missing, or recode the column as event or no event."
-        )
-    labels.sort()
-    answers = [YES_NO.get(spelling_key(meaning.get(label, ""))) for label in labels]
-    if answers in ([0, 1], [1, 0]) and event is None:
-        event = meaning[labels[answers.index(1)]]
-    if event is None and labels not in ([0, 1], [-1, 1]):
-        raise ValueError(
-            f"The outcome {column.name!r} takes the values {_values(labels, meaning)}. Say which is the event with --event."
-        )
-    key = spelling_key("1" if event is None else event)
-    for label in labels:
-        if isinstance(label, str):
-            if spelling_key(label) == key:
-                return column == label, label
-        elif key in (f"{label:.15g}", str(label), spelling_key(meaning.get(label, "nan"))):
-            return column == label, meaning.get(label, event or "1")
-    if key in YES_NO and YES_NO[key] in labels and answers == [None, None]:
-        return column == YES_NO[key], event or "1"
-    raise ValueError(
-        f"--event must be one of the values of {column.name!r} ({_values(labels, meaning)}), but got {event!r:.60}."
-    )
-
 # %% ../../nbs/10_cli/04_inputs.ipynb #eaaf5e9d
 def _find_columns(names: list[str], words: list[str] | None, flag: str) -> list[str]:
     """Look up a list of names, in which commas separate names unless they are part of one."""
@@ -138,6 +99,9 @@ def _missing_codes(names: list[str], words: list[str]) -> tuple[list[str], dict[
     return everywhere, own
 
 
+_LABELS = ("groups", "clusters", "date")  # the roles whose columns are read as they were typed
+
+
 class _Roles:
     """What each column is for, which is settled once the header has been read."""
 
@@ -152,7 +116,7 @@ class _Roles:
 
     def choose(self, names: list[str]) -> list[str]:
         """Return the columns to read."""
-        for role in ("outcome", "baseline", "deployed", "groups", "date"):
+        for role in ("outcome", "time", "baseline", "deployed", "weights", *_LABELS):
             if (wanted := getattr(self.arguments, role, None)) is not None:
                 name = find_column(names, wanted, f"--{role}")
                 if name in self.special.values():
@@ -171,8 +135,9 @@ class _Roles:
             self.features = _find_columns(names, self.arguments.features, "--features")
             if (outcome := self.special["outcome"]) in self.features:
                 raise ValueError(f"--features includes the outcome, {outcome!r}. Take it out.")
-            if (date := self.special.get("date")) in self.features:
-                raise ValueError(f"--features includes the date, {date!r}. Take it out.")
+            for role in ("date", "time"):
+                if (name := self.special.get(role, "")) in self.features and role in self.special:
+                    raise ValueError(f"--features includes the {role}, {name!r}. Take it out.")
         else:
             unwanted = _find_columns(names, self.arguments.exclude, "--exclude")
             rest = [name for name in names if name not in {*unwanted, *self.special.values()}]
@@ -182,7 +147,7 @@ class _Roles:
         everywhere, own = _missing_codes(names, self.arguments.missing or [])
         measured = [
             *self.features,
-            *(self.special[role] for role in self.special if role not in ("groups", "date")),
+            *(self.special[role] for role in self.special if role not in _LABELS),
         ]
         self.missing = {name: MissingCodes(codes) for name, codes in own.items()}
         self.missing |= {name: MissingCodes([*own.get(name, []), *everywhere]) for name in measured}
@@ -191,7 +156,7 @@ class _Roles:
     def declared(self, name: str) -> Declared:
         """Say how a column is to be read."""
         missing = self.missing.get(name, MissingCodes())
-        if name in self.identifiers or name in map(self.special.get, ("groups", "date")):
+        if name in self.identifiers or name in map(self.special.get, _LABELS):
             return Declared("verbatim", missing)
         if name in self.special.values():
             return Declared("codes" if name == self.special["outcome"] else "numeric", missing)
@@ -289,6 +254,40 @@ def _dates(path: str, column: pd.Series) -> Any:
     return text.to_numpy()
 
 
+def _labels(path: str, column: pd.Series, kind: str) -> Any:
+    _refuse(path, column, column.isna(), f"is missing. Give each row a {kind}.")
+    return column.map(spelling_key).to_numpy()
+
+
+def _non_negative(path: str, column: pd.Series) -> Floats:
+    values = _numbers(path, column)
+    _refuse(path, column, values < 0, "is negative. Correct it, or delete that row.")
+    return values
+
+
+def _outcome(
+    arguments: argparse.Namespace, table: pd.DataFrame, roles: _Roles, meaning: Mapping[Any, str]
+) -> tuple[Any, pd.Series, str]:
+    """Return `y`, the rows that ever had the event, and the outcome in words."""
+    path, column, time = arguments.file, table[roles.special["outcome"]], roles.special.get("time")
+    if time is None:
+        events, label = event_rows(path, column, arguments.event, meaning)
+        return events.to_numpy(), events, f"{column.name} = {label}"
+    competing = competing_rows(column, arguments.competing or [], meaning)
+    events, label = event_rows(path, column[~competing], arguments.event, meaning, timed=True)
+    events, times = events.reindex(column.index, fill_value=False), _non_negative(path, table[time])
+    with flag_wording():
+        y = TimeToEvent(
+            times, events + 2 * competing, horizon=arguments.horizon, unit=arguments.time_unit
+        )
+    words = f"{column.name} = {label}, with {time} up to {y.horizon:,.6g}"
+    return (
+        y,
+        events,
+        f"{words}; {', '.join(arguments.competing)} competes" if arguments.competing else words,
+    )
+
+
 def _with_outcome(table: pd.DataFrame, outcome: str) -> pd.DataFrame:
     missing = table[outcome].isna()
     if not missing.any():
@@ -311,6 +310,8 @@ class CohortTable:
     baseline: Floats | None
     deployed: Floats | None
     groups: Any
+    clusters: Any
+    weights: Floats | None
     dates: Any
     described: dict[str, str]  # for the plan's record of its inputs
     readings: dict[str, str]  # how each column was read
@@ -329,28 +330,33 @@ def read_cohort(arguments: argparse.Namespace) -> CohortTable:
     value_labels = whole.attrs.pop("labels", {}).get(outcome)
     _check_declarations(path, whole, roles)
     table = _with_outcome(whole, roles.special["outcome"])
-    y, event = _events(path, table[outcome], arguments.event, value_labels)
+    y, events, outcome_in_words = _outcome(arguments, table, roles, value_labels or {})
     features = _without_identifiers(table, roles)
-    if groups:
-        _refuse(path, table[groups], table[groups].isna(), "is missing. Give each row a group.")
+    clusters, weights = map(roles.special.get, ("clusters", "weights"))
     texts = [name for name in features if table[name].dtype.kind != "f"]
-    described = {"Outcome": f"{outcome} = {event}", "Features": ", ".join(features)}
+    described = {"Outcome": outcome_in_words, "Features": ", ".join(features)}
     if baseline:
         described["Current practice"] = f"The column {baseline}, costed on the same people"
     if deployed:
         described["Deployed score"] = f"The column {deployed}, costed on the same people"
     if groups:
         described["Groups"] = groups
+    if clusters:
+        described["Clusters"] = clusters
+    if weights:
+        described["Weights"] = weights
     if arguments.missing:
         described["Taken as missing"] = " ".join(arguments.missing)
     X = table[features].astype(dict.fromkeys(texts, "category"))
-    _warn_of_categories(X, y, roles)
+    _warn_of_categories(X, events, roles)
     return CohortTable(
         X,
-        y.to_numpy(),
+        y,
         _numbers(path, table[baseline]) if baseline else None,
         _numbers(path, table[deployed]) if deployed else None,
-        table[groups].map(spelling_key).to_numpy() if groups else None,
+        _labels(path, table[groups], "group") if groups else None,
+        _labels(path, table[clusters], "cluster") if clusters else None,
+        _non_negative(path, table[weights]) if weights else None,
         _dates(path, table[date]) if date else None,
         described,
         _readings(whole, table, roles, features),

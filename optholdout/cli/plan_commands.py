@@ -18,6 +18,7 @@ from typing import Any
 
 from .._base.storage import check_destination
 from .cost_flags import add_cost_flags, read_cost
+from .design_flags import add_design_flags, check_design_flags
 from optholdout.cli.flags import (
     add_file_flags,
     collected_warnings,
@@ -176,7 +177,8 @@ def _deliver(
 ) -> str:
     """Add what only the command line knows to `plan`, write its files and return its text."""
     if isinstance(plan, Plan) and (service := read_service(arguments)):
-        plan = plan_updates_from_loss(plan, yearly_loss=arguments.yearly_loss, **vars(service))
+        with flag_wording():
+            plan = plan_updates_from_loss(plan, yearly_loss=arguments.yearly_loss, **vars(service))
     warnings = (*input_warnings, *map(in_flag_words, plan.warnings))
     plan = replace(plan, warnings=warnings, inputs=inputs | plan.inputs | inputs)
     for path, write in [(arguments.save, plan.save), (arguments.report, plan.to_html)]:
@@ -310,7 +312,7 @@ def add_cohort_arguments(parser: argparse.ArgumentParser) -> None:
         "--outcome",
         required=True,
         metavar="COLUMN",
-        help="what happened to each person: one of two values",
+        help="what happened to each person: one of two values, or with --time how follow-up ended",
     )
     add("--event", metavar="LABEL", help="the value that is the event, unless it is 1, yes or true")
     many: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "COLUMN"}
@@ -341,6 +343,7 @@ def add_cohort_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="COLUMN",
         help="its risk for each person, to ask whether an update beats keeping it; this is not --baseline",
     )
+    add_design_flags(parser)
     add_cost_flags(parser)
     _add_refit_flags(parser, f"10 to 40 for logistic, otherwise {_FEW_REPEATS}")
     _add_plan_flags(parser)
@@ -352,11 +355,18 @@ def run_cohort(arguments: argparse.Namespace) -> str:
     """Carry out ``optholdout cohort``, and return what to print."""
     if arguments.k1_se and arguments.k1 is None:
         raise ValueError("--k1-se needs --k1. Without them, both are measured on the cohort.")
+    check_design_flags(arguments)
     read_service(arguments)
     _check_destinations(arguments)
     with collected_warnings() as input_warnings:
         cost, table = read_cost(arguments), read_cohort(arguments)
-    cohort = {"cost": cost, "baseline": table.baseline, "groups": table.groups}
+    cohort = {
+        "cost": cost,
+        "baseline": table.baseline,
+        "groups": table.groups,
+        "prevalence": arguments.prevalence,
+        "sample_weight": table.weights,
+    }
     repeats = None if arguments.model == "logistic" else _FEW_REPEATS
     plan = _measure_and_plan(
         arguments,
@@ -367,6 +377,8 @@ def run_cohort(arguments: argparse.Namespace) -> str:
         table.readings,
         table.dates,
         deployed=table.deployed,
+        clusters=table.clusters,
+        clusters_available=arguments.clusters_available,
         k1=arguments.k1,
         k1_se=arguments.k1_se,
     )

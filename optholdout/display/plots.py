@@ -15,7 +15,8 @@ from .._base import style
 from .._base.validation import Floats
 from ..curves.learning_curve import pool
 from ..planning.curve_estimate import FROM_SUMMARY
-from ..planning.plan import Plan, k2_band, simulated_means
+from ..planning.plan import Plan, k2_band, k2_of_individuals, simulated_means
+from ..planning.summary import sizes_in_words
 
 # %% auto #0
 __all__ = []
@@ -26,6 +27,9 @@ def _estimate(ax: Axes, plan: Plan, n: Floats, values: Floats, limits: Floats) -
     band = f"with {100 * plan.level:g}% band"
     if plan.method == FROM_SUMMARY:
         ax.plot(n, values, color=style.ORANGE, label=f"From theory, {band}")
+        return
+    if plan.cluster_count is not None:
+        ax.plot(n, values, color=style.BLUE, label=f"From clusters, {band}")
         return
     first, last = plan.curve.n.min(), plan.curve.n.max()
     reach = max(last, plan.simulated_up_to or 0)
@@ -61,6 +65,8 @@ def plot_learning(plan: Plan, ax: Axes | None = None) -> Axes:
         n = np.union1d(np.geomspace(min(sizes), 1.5 * max(sizes), 120), sizes)
     limits, (simulated_n, simulated) = k2_band(plan, n), simulated_means(plan)
     _estimate(ax, plan, n, plan.k2(n), limits)
+    if plan.cluster_count is not None:
+        ax.plot(n, k2_of_individuals(plan, n), color="black", lw=0.8, label="From individuals")
     if len(points):
         name = "Measured mean" if len(means.n) < len(plan.curve) else "Measured"
         ax.plot(means.n, points, "o", color="black", ms=3 if len(points) < 50 else 1.5, label=name)
@@ -86,6 +92,22 @@ def plot_learning(plan: Plan, ax: Axes | None = None) -> Axes:
     return ax
 
 
+_MOST_MARKED = 30
+
+
+def _individuals_and_counts(ax: Axes, plan: Plan, n: Floats) -> list[float]:
+    """Add the total for individuals and a dot for each count of clusters; return that least total."""
+    N, each = plan.N, plan.N / (plan.clusters_available or 1)
+    total = plan.k1 * N + (k2_of_individuals(plan, n) - plan.k1) * (N - n)
+    ax.plot(n, total, color="black", lw=0.8, label="From individuals")
+    if 1 <= n[-1] / each <= _MOST_MARKED:
+        whole = np.arange(1, n[-1] // each + 1) * each
+        ax.plot(
+            whole, plan.k1 * N + (plan.k2(whole) - plan.k1) * (N - whole), ".", color=style.BLUE
+        )
+    return [float(total.min())]
+
+
 def plot_total(plan: Plan, ax: Axes | None = None) -> Axes:
     """Draw the total cost, with the recommended size and its ranges."""
     label = "Events in the whole population" if plan.unit == "events" else "Total cost"
@@ -104,7 +126,13 @@ def plot_total(plan: Plan, ax: Axes | None = None) -> Axes:
     kept = [] if plan.deployed_cost is None else [plan.deployed_cost * N]
     for cost in kept:
         ax.axhline(cost, color=style.PURPLE, ls="-.", label="Keep the deployed score")
+    best_case = [] if plan.cluster_count is None else _individuals_and_counts(ax, plan, n)
     if plan.worthwhile:
+        count = (
+            f"{plan.size:,}"
+            if plan.cluster_count is None
+            else sizes_in_words(plan, (plan.size, plan.size))
+        )
         ax.axvspan(
             *plan.near_optimal,
             ymax=0.52 if kept else 0.58,
@@ -113,12 +141,14 @@ def plot_total(plan: Plan, ax: Axes | None = None) -> Axes:
             lw=0,
             label="99% of the saving",
         )
-        ax.plot(plan.size, plan.cost, "o", color=style.RED, label=f"Hold out {plan.size:,}")
+        ax.plot(plan.size, plan.cost, "o", color=style.RED, label=f"Hold out {count}")
         shown = [limits[0][n >= plan.size / 2].min(), np.interp(plan.size, n, limits[1])]
     else:
         shown = [limits[0][n >= last / 10].min(), limits[1][n >= last / 10].max()]
-    shown += [usual, *kept]
-    _frame(ax, min(shown), max(shown), (0.8 if plan.worthwhile else 0.6) + 0.2 * len(kept))
+    shown += [usual, *kept, *best_case]
+    _frame(
+        ax, min(shown), max(shown), (0.8 if plan.worthwhile else 0.6) + 0.2 * len(kept + best_case)
+    )
     ax.set_xlim(0, last)
     ax.legend(frameon=False, fontsize="small", loc="upper right")
     return ax

@@ -15,14 +15,20 @@ from .page_parts import credit, document, opening, picture, table, tag
 from .plots import plot_learning, plot_total
 from ..planning.curve_estimate import FROM_SUMMARY
 from ..planning.decision import chance_in_words
-from ..planning.plan import COLUMN_PREFIX, Plan
+from ..planning.plan import COLUMN_PREFIX, Plan, true_positive_behind
 from optholdout.planning.summary import (
+    FOLLOW_UP,
     NOT_SIMULATED,
+    SAMPLING,
     amount,
+    cluster_facts,
+    clusters_in,
     estimates,
     evidence,
     headline,
     most_helpful,
+    net_benefit_facts,
+    sizes_in_words,
     with_interval,
 )
 
@@ -32,8 +38,10 @@ __all__ = []
 # %% ../../nbs/08_display/02_report.ipynb #e6da8214
 def _best_size(plan: Plan) -> str:
     low, high = plan.interval
-    reach = f"{high:,}" if high < plan.N else "everyone, which would mean using no score"
-    return f"from {low:,} to {reach} ({100 * plan.level:g}% interval)"
+    sizes = sizes_in_words(plan, plan.interval)
+    if high >= plan.N:
+        sizes = f"{sizes_in_words(plan, (low, low))} to everyone, which would mean using no score"
+    return f"{'from ' if ' to ' in sizes else ''}{sizes} ({100 * plan.level:g}% interval)"
 
 
 def _on_deployed(plan: Plan) -> str:
@@ -50,7 +58,10 @@ def _on_deployed(plan: Plan) -> str:
 
 def _recommendation(plan: Plan) -> Iterator[Element]:
     if plan.worthwhile:
-        low, high = plan.near_optimal
+        near = sizes_in_words(plan, plan.near_optimal)
+        leeway = f"Any size from {near} does nearly as well: it keeps 99% of the saving."
+        if " to " not in near:
+            leeway = "No other size keeps 99% of the saving."
         verb = "prevent" if plan.unit == "events" else "save"
         words = ""
         if plan.keep_deployed:
@@ -58,8 +69,7 @@ def _recommendation(plan: Plan) -> Iterator[Element]:
         words += (
             f"The other {plan.N - plan.size:,} would be scored. Compared with current practice, "
             f"that is expected to {verb} about {amount(plan.saving)} {plan.unit} between one update "
-            f"and the next. Any size from {low:,} to {high:,} does nearly as well: it keeps 99% "
-            f"of the saving. The truly best size is uncertain, and may be {_best_size(plan)}."
+            f"and the next. {leeway} The truly best size is uncertain, and may be {_best_size(plan)}."
         )
     else:
         words = (
@@ -165,6 +175,33 @@ def _who_gains(plan: Plan) -> Iterator[Element]:
         yield tag("p", events)
 
 
+def _net_benefit(plan: Plan) -> Iterator[Element]:
+    if not plan.worthwhile or (true_positive := true_positive_behind(plan)) is None:
+        return
+    threshold = true_positive.threshold
+    yield tag("h2", "The saving as net benefit")
+    yield tag(
+        "p",
+        f"People are treated at a risk of {100 * threshold:.3g}% or more, which counts one true positive as "
+        f"worth {(1 - threshold) / threshold:.3g} false positives. Net benefit is the true positives per person, less the false "
+        "ones at that rate. This compares the plan with current practice, over everyone.",
+    )
+    yield table(net_benefit_facts(plan))
+
+
+def _whole_clusters(plan: Plan) -> Iterator[Element]:
+    if not (rows := cluster_facts(plan)):
+        return
+    yield tag("h2", "Holding out whole clusters")
+    yield tag(
+        "p",
+        "Whole clusters, such as clinics, are drawn at random, so that staff cannot carry the score over to "
+        "those held out. People in one cluster are alike, so more of them are needed. The price is what "
+        "holding out individuals would save in addition, if nothing were carried over.",
+    )
+    yield table(rows)
+
+
 def _refitted_score(plan: Plan) -> Iterator[Element]:
     if plan.c_statistic is None or plan.chance_worse is None or plan.minimum_size is None:
         return
@@ -175,7 +212,9 @@ def _refitted_score(plan: Plan) -> Iterator[Element]:
         meaning = "The ideal is 1; below that, its risks are too extreme."
         rows.append(("Calibration slope", f"{plan.calibration_slope:.2f}. {meaning}"))
     chance = chance_in_words(plan.chance_worse).capitalize()
-    verdict = "meets it" if plan.size >= plan.minimum_size else "is below it"
+    verdict = (
+        "meets it" if plan.size / (plan.design_effect or 1) >= plan.minimum_size else "is below it"
+    )
     rows += [
         (
             "Chance of a bad refit",
@@ -202,13 +241,29 @@ def _other_sizes(plan: Plan) -> Iterator[Element]:
             "Half": N // 2,
             "Everyone (no score)": N,
         }
+    if (available := plan.clusters_available) is not None:
+        counts = {name: clusters_in(plan, n) for name, n in choices.items()}
+        if plan.worthwhile:
+            count = clusters_in(plan, size)
+            counts = {
+                "Fewer": count // 2,
+                "As recommended": count,
+                "More": min(2 * count, available),
+            }
+        choices = {
+            f"{name}: {count:,} of the clusters": round(count * (N / available))
+            for name, count in counts.items()
+        }
     rows = []
     for name, n in choices.items():
         if n >= 1:
             saved = plan.saving if n == size else float((plan.k1 - plan.k2(n)) * (N - n)) + 0.0
             mark = (
                 ""
-                if n == N or plan.method == FROM_SUMMARY or measured.min() <= n <= measured.max()
+                if n == N
+                or plan.method == FROM_SUMMARY
+                or available
+                or measured.min() <= n <= measured.max()
                 else " *"
             )
             rows.append((name + mark, f"{n:,}", amount(plan.saving - saved), amount(saved)))
@@ -264,6 +319,10 @@ _ON_TRUST = (
     "The costs, and any effect of treatment, are as the analyst gave them. Everyone counts equally.",
     "Those held out are chosen at random, and their care is not changed by the score's use on others.",
 )
+_DESIGN_ON_TRUST = {
+    FOLLOW_UP: "Those who were lost to follow-up were like the rest, as far as is recorded of them. The holdout will be followed to the horizon.",
+    SAMPLING: "With its weights, the sample stands for the population.",
+}
 _FIGURES_ON_TRUST = (
     "The published figures hold for the people to come, and the score is a logistic regression."
 )
@@ -277,7 +336,8 @@ def _assumptions(plan: Plan) -> Iterator[Element]:
     yield tag("p", "The plan takes these on trust, and the committee should judge them:")
     is_measured = plan.method != FROM_SUMMARY
     premises = _ON_TRUST if is_measured else (_FIGURES_ON_TRUST, *_ON_TRUST[1:])
-    yield tag("ul", *(tag("li", premise) for premise in premises))
+    design = (premise for name, premise in _DESIGN_ON_TRUST.items() if name in plan.inputs)
+    yield tag("ul", *(tag("li", premise) for premise in (*premises, *design)))
     if is_measured:
         yield tag("p", "These were checked against the measurements:")
         yield table(checks)
@@ -351,6 +411,8 @@ _SECTIONS = (
     _keep_or_update,
     _purpose,
     _who_gains,
+    _net_benefit,
+    _whole_clusters,
     _refitted_score,
     _other_sizes,
     _certainty,

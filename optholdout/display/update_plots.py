@@ -15,7 +15,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentF
 from .._base import style
 from .._base.validation import Floats
 from .plots import pair_of_axes
-from ..measuring.dates import DAYS_A_YEAR
+from ..measuring.time_to_event import DAYS_A_YEAR
 from ..planning.summary import percent
 from ..planning.update_plan import UpdatePlan, evidence_of, problem_of
 

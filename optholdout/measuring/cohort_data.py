@@ -5,161 +5,37 @@
 # %% ../../nbs/03_measuring/02_cohort_data.ipynb #57a767ad
 from __future__ import annotations
 
-import numbers
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from datetime import date, datetime, time, timedelta
-from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
 from .._base.validation import Floats, Integers, Mask, as_floats
+from .censoring import censoring_weights
+from optholdout.measuring.columns import (
+    as_column,
+    as_events,
+    as_table,
+    encode_column,
+    encode_columns,
+    take_rows,
+)
+from optholdout.measuring.time_to_event import (
+    NO_PREVALENCE_WITH_FOLLOW_UP,
+    TimeToEvent,
+    censored_early,
+    had_event,
+    horizon_warnings,
+)
+from optholdout.measuring.weights import (
+    inclusion_chances,
+    population_weights,
+    weights_within_outcomes,
+)
 
 # %% auto #0
 __all__ = []
-
-# %% ../../nbs/03_measuring/02_cohort_data.ipynb #58c3040b
-_PLAIN_EVENTS = {
-    "1": ("0", "-1"),
-    "1.0": ("0.0", "-1.0"),
-    "true": ("false",),
-    "yes": ("no",),
-    "y": ("n",),
-}
-
-
-def as_column(name: str, values: Any, rows: int | None = None) -> Any:
-    """Return one value per person as an array, with none missing."""
-    import pandas as pd
-
-    if isinstance(values, str):
-        raise TypeError(
-            f"{name} must hold the values themselves, not a column's name. Pass table[{values!r:.40}]."
-        )
-    listed = isinstance(values, list | tuple)
-    # numpy would turn a missing value in a list of text into the word "nan".
-    column = np.asarray(values, dtype=object if listed else None)
-    if column.ndim == 2 and column.shape[1] == 1:
-        column = column[:, 0]
-    if column.ndim != 1 or rows not in (None, len(column)):
-        wanted = "" if rows is None else f" ({rows:,} rows)"
-        raise ValueError(
-            f"{name} must hold one value for each person{wanted}, but has shape {column.shape}."
-        )
-    missing = pd.isna(column)
-    if missing.any():
-        raise ValueError(
-            f"{name} is missing for {missing.sum():,} of {len(column):,} rows, first at position "
-            f"{missing.argmax()}. Fill those values in, or leave the rows out if they are missing at random."
-        )
-    return column
-
-
-def as_events(y: Any, pos_label: Any = None) -> Floats:
-    """Return 1.0 where the event happened and 0.0 where it did not."""
-    import pandas as pd
-
-    codes, found = pd.factorize(as_column("The outcome y", y))
-    labels = found.tolist()
-    shown = ", ".join(f"{label!r:.30}" for label in labels[:5])
-    if len(labels) > 5:
-        shown += ", ..."
-    if len(labels) != 2:
-        remedy = (
-            "Recode it as event or no event."
-            if len(labels) > 2
-            else "Both events and non-events are needed."
-        )
-        raise ValueError(
-            f"The outcome y must take exactly two values, but takes {len(labels):,} ({shown}). {remedy}"
-        )
-    if pos_label is None:
-        words = [str(label).strip().lower() for label in labels]
-        plain = [i for i in (0, 1) if words[1 - i] in _PLAIN_EVENTS.get(words[i], ())]
-        if not plain:
-            raise ValueError(
-                f"The outcome y takes the values {shown}. Say which is the event with pos_label."
-            )
-        pos_label = labels[plain[0]]
-    if pos_label not in labels:
-        raise ValueError(
-            f"pos_label must be one of the outcome's values ({shown}), but got {pos_label!r}."
-        )
-    return (codes == labels.index(pos_label)).astype(float)
-
-# %% ../../nbs/03_measuring/02_cohort_data.ipynb #b7e36de1
-def as_table(X: Any) -> Any:
-    """Return the features in a form whose rows can be taken by position."""
-    if hasattr(X, "tocsr"):
-        return X.tocsr()
-    table = X if hasattr(X, "iloc") or hasattr(X, "with_columns") else np.asarray(X)
-    if isinstance(X, list | tuple) and table.dtype.kind == "U":  # numbers would turn into text
-        table = np.asarray(X, dtype=object)
-    if not hasattr(table, "shape"):
-        raise TypeError(
-            f"X must be a table in memory, but is a {type(X).__name__}. Call its collect method."
-        )
-    if len(table.shape) != 2 or 0 in table.shape:
-        raise ValueError(
-            f"X must be a table with a row for each person and at least one column, but has shape {table.shape}."
-        )
-    return table
-
-
-def take_rows(X: Any, rows: Integers | slice) -> Any:
-    """Return rows by position."""
-    if hasattr(X, "iloc"):
-        return X.iloc[rows]
-    if isinstance(X, np.ndarray) and not isinstance(rows, slice):
-        return np.asarray(X).take(rows, axis=0)
-    return X[rows]
-
-
-def copy_table(X: Any) -> Any:
-    """Return a copy that a model may write to."""
-    return X.clone() if hasattr(X, "with_columns") else X.copy()
-
-
-def take_column(X: Any, position: int) -> Any:
-    """Return one column of a dense table as an array."""
-    return np.asarray(X.iloc[:, position] if hasattr(X, "iloc") else X[:, position])
-
-
-def as_quantities(values: Any) -> Floats | None:
-    """Return a column of numbers, dates or durations as floats; for any other column, None."""
-    import pandas as pd
-
-    column = pd.Series(values).infer_objects()
-    if column.dtype.kind in "mM" and not isinstance(column.dtype, pd.ArrowDtype):
-        column = (column - column.min()) / pd.Timedelta(days=1)
-    if column.dtype.kind in "biuf":
-        return column.to_numpy(dtype=float, na_value=np.nan)
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        return None
-    known = column.notna().to_numpy()
-    quantities = np.full(len(column), np.nan)
-    try:
-        quantities[known] = [_quantity(value) for value in column[known]]
-    except TypeError:
-        return None
-    return quantities
-
-
-def _quantity(value: Any) -> float:
-    """Return a number as it is, and any kind of time in days."""
-    if isinstance(value, numbers.Real | Decimal | np.bool_):
-        return float(value)
-    if hasattr(value, "start_time"):  # a pandas period
-        value = value.start_time
-    if isinstance(value, timedelta):
-        return value / timedelta(days=1)
-    if not isinstance(value, date | time):
-        raise TypeError("not a quantity")
-    days = value.toordinal() if isinstance(value, date) else 0
-    if isinstance(value, datetime | time):
-        return days + (value.hour + value.minute / 60 + value.second / 3_600) / 24
-    return days
 
 # %% ../../nbs/03_measuring/02_cohort_data.ipynb #ba5deb16
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -174,6 +50,11 @@ class CohortData:
     true_risk: Floats | None = None
     old_risk: Floats | None = None  # from the score that is being replaced
     held_out: Mask | None = None
+    cluster: Integers | None = None  # the units that will be held out whole
+    date: Floats | None = None  # of arrival, in years
+    follow_up: TimeToEvent | None = None
+    weight: Floats | None = None  # in proportion to the people that a row stands for
+    prevalence_is_known: bool = False
     has_groups: bool = False
     event_was_named: bool = False  # by pos_label, and not inferred from the outcome's values
     warnings: tuple[str, ...] = ()
@@ -187,6 +68,24 @@ class CohortData:
         return self.events if self.true_risk is None else self.true_risk
 
     @property
+    def event_rate(self) -> float:
+        """The share of the population who have the event."""
+        return float(np.average(self.events, weights=self.weight))
+
+    @property
+    def largest_sample(self) -> int:
+        """The most rows that can pass for a random sample, once weights are inclusion chances."""
+        return len(self) if self.weight is None else int(self.weight.sum())
+
+    @property
+    def equivalent_size(self) -> int:
+        """The size of a random sample that would tell a logistic regression as much."""
+        weight, rate = weights_within_outcomes(self.events, self.weight), self.event_rate
+        return round(
+            weight @ self.events * (weight @ (1 - self.events)) / weight.sum() / rate / (1 - rate)
+        )
+
+    @property
     def group_count(self) -> int:
         """The number of distinct groups."""
         return int(np.count_nonzero(np.bincount(self.group)))
@@ -196,7 +95,7 @@ class CohortData:
         columns: dict[str, Any] = {
             name: value[rows]
             for name, value in vars(self).items()
-            if name != "X" and isinstance(value, np.ndarray)
+            if name != "X" and isinstance(value, np.ndarray | TimeToEvent)
         }
         return replace(self, X=take_rows(self.X, rows), **columns)
 
@@ -232,6 +131,30 @@ def _number_by_value(groups: Any, rows: int) -> Integers:
     return pd.factorize(as_column("groups", groups, rows))[0]
 
 
+def _as_clusters(name: str, values: Any, rows: int) -> Integers:
+    import pandas as pd
+
+    return pd.factorize(as_column(f"{name}s", values, rows))[0]
+
+
+def _events_of(y: Any, pos_label: Any, prevalence: Any) -> Floats:
+    if not isinstance(y, TimeToEvent):
+        return as_events(y, pos_label)
+    if pos_label not in (None, 1):
+        raise ValueError(
+            f"pos_label is {pos_label!r:.60}, but the event of a TimeToEvent is always 1. Leave it out."
+        )
+    if prevalence is not None:
+        raise ValueError(NO_PREVALENCE_WITH_FOLLOW_UP)
+    events = had_event(y)
+    if not events.any() or (events | censored_early(y)).all():
+        raise ValueError(
+            f"{'Everybody who was followed' if events.any() else 'Nobody'} had the event by the horizon of {y.horizon:g}. "
+            "Check that event is 1 for it, and that the horizon is in the units of time."
+        )
+    return events.astype(float)
+
+
 def misalignment_warnings(X: Any, columns: dict[str, Any]) -> tuple[str, ...]:
     """Warn of each pandas column whose index has the rows of `X` in another order."""
     if not hasattr(X, "iloc"):
@@ -253,6 +176,7 @@ _COLUMN_CHECKS: dict[str, Callable[[str, Any, int], Any]] = {
     "true_risk": _as_risks,
     "old_risk": _as_risks,
     "held_out": _as_mask,
+    "cluster": _as_clusters,
 }
 
 
@@ -262,15 +186,22 @@ def validate_cohort(
     *,
     groups: Any = None,
     pos_label: Any = None,
+    prevalence: float | None = None,
+    sample_weight: Any = None,
     number_groups: Callable[[Any, int], Integers] = _number_by_value,
     **columns: Any,
 ) -> CohortData:
     """Check a user's features, outcomes, groups and any other `columns` of `CohortData`."""
-    table, events = as_table(X), as_events(y, pos_label)
+    table, events = as_table(X), _events_of(y, pos_label, prevalence)
     rows = table.shape[0]
     if len(events) != rows:
         raise ValueError(
             f"X has {rows:,} rows but y has {len(events):,}: y must hold one value for each row."
+        )
+    weight = population_weights(events, prevalence, sample_weight)
+    if weight is not None and np.ptp(events[weight > 0]) == 0:
+        raise ValueError(
+            "sample_weight is 0 for every row of one outcome. Both events and non-events are needed."
         )
     checked = {
         name: _COLUMN_CHECKS[name](name, values, rows)
@@ -280,9 +211,49 @@ def validate_cohort(
     return CohortData(
         X=table,
         events=events,
+        follow_up=y if isinstance(y, TimeToEvent) else None,
+        weight=weight,
+        prevalence_is_known=prevalence is not None,
         has_groups=groups is not None,
         event_was_named=pos_label is not None,
         group=np.arange(rows) if groups is None else number_groups(groups, rows),
-        warnings=misalignment_warnings(X, {"y": y, **columns, "groups": groups}),
+        warnings=misalignment_warnings(
+            X, {"y": y, **columns, "groups": groups, "sample_weight": sample_weight}
+        ),
         **checked,
     )
+
+# %% ../../nbs/03_measuring/02_cohort_data.ipynb #12689d02
+_MAX_TERMS = 300
+_TOO_WIDE = (
+    "There are too many features to check whether censoring depends on them. If it does, the costs are "
+    "biased. Try a baseline that sums them up, which is checked."
+)
+
+
+def _censoring_terms(data: CohortData) -> tuple[Floats, list[str]]:
+    scores = [
+        encode_column(one) for one in (data.baseline, data.deployed, data.date) if one is not None
+    ]
+    features = encode_columns(data.X) if data.X.shape[1] <= _MAX_TERMS else []
+    if not features or sum(block.shape[1] for block in features) > _MAX_TERMS:
+        return np.hstack([np.zeros((len(data), 0)), *scores]), [_TOO_WIDE]
+    return np.hstack(scores + features), []
+
+
+def known_outcomes(data: CohortData) -> CohortData:
+    """Return the rows that stand for the population, with their inclusion chances as weights."""
+    weight = data.weight
+    warnings: list[str] = []
+    if data.follow_up is not None and censored_early(data.follow_up).any():
+        terms, warnings = _censoring_terms(data)
+        weight, doubts = censoring_weights(data.follow_up, terms, weight)
+        warnings += doubts
+    if data.follow_up is not None:
+        warnings += horizon_warnings(data.follow_up)
+    if weight is not None:
+        data = replace(
+            data.take(np.flatnonzero(weight)), weight=inclusion_chances(weight[weight > 0])
+        )
+    group = np.unique(data.group, return_inverse=True)[1]
+    return replace(data, group=group, warnings=(*data.warnings, *warnings))

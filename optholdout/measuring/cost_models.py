@@ -5,13 +5,10 @@
 # %% ../../nbs/03_measuring/01_cost_models.ipynb #8112ae01
 from __future__ import annotations
 
-import inspect
 import math
-import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import InitVar, dataclass
-from functools import cache
+from dataclasses import InitVar, dataclass, fields
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -19,12 +16,16 @@ from numpy.typing import ArrayLike
 
 from optholdout._base.validation import (
     Floats,
-    Integers,
     as_choice,
     as_floats,
     as_fraction,
     as_number,
+    warn_of,
 )
+from .censoring import censoring_weights
+from .columns import encode_column
+from .time_to_event import NO_PREVALENCE_WITH_FOLLOW_UP, TimeToEvent, had_event
+from .weights import population_weights
 
 # %% auto #0
 __all__ = ['TopFractionCost', 'ThresholdCost', 'ConfusionCost', 'ErrorCost']
@@ -33,23 +34,51 @@ __all__ = ['TopFractionCost', 'ThresholdCost', 'ConfusionCost', 'ErrorCost']
 Cost: TypeAlias = Callable[[Floats, Floats], float]
 
 
+def _weighted_outcomes(
+    y: ArrayLike | TimeToEvent,
+    risk: Floats,
+    prevalence: float | None,
+    sample_weight: ArrayLike | None,
+) -> tuple[Floats, Floats | None, list[str]]:
+    """Return checked outcomes, the weights that make them the population's, and any warnings."""
+    events = as_floats("y", had_event(y) if isinstance(y, TimeToEvent) else y, 0)
+    if events.ndim != 1 or events.shape != risk.shape or not len(events):
+        raise ValueError(
+            f"y and risk must hold one value for each person, but have shapes {events.shape} and {risk.shape}."
+        )
+    if events.max() > 1:
+        raise ValueError(f"y must be 1 for an event and 0 otherwise, but holds {events.max():g}.")
+    weight = population_weights(events, prevalence, sample_weight)
+    if not isinstance(y, TimeToEvent):
+        return events, weight, []
+    if prevalence is not None:
+        raise ValueError(NO_PREVALENCE_WITH_FOLLOW_UP)
+    return events, *censoring_weights(y, encode_column(risk), weight)
+
+
 class CostModel(ABC):
     """A cost that can be traced to individuals, which makes its sampling error cheap to find."""
 
     @abstractmethod
-    def _per_person(self, y: Floats, risk: Floats) -> Floats:
+    def _per_person(self, y: Floats, risk: Floats, weight: Floats | None = None) -> Floats:
         """Return values whose mean is the cost and whose spread is each person's influence."""
 
-    def __call__(self, y: ArrayLike, risk: ArrayLike) -> float:
-        """Return the mean cost per person of acting on `risk`, given untreated outcomes `y`."""
-        y, risk = as_floats("y", y, 0), as_floats("risk", risk)
-        if y.ndim != 1 or y.shape != risk.shape or not len(y):
-            raise ValueError(
-                f"y and risk must hold one value for each person, but have shapes {y.shape} and {risk.shape}."
-            )
-        if y.max() > 1:
-            raise ValueError(f"y must be 1 for an event and 0 otherwise, but holds {y.max():g}.")
-        return float(self._per_person(y, risk).mean())
+    def __call__(
+        self,
+        y: ArrayLike | TimeToEvent,
+        risk: ArrayLike,
+        *,
+        prevalence: float | None = None,
+        sample_weight: ArrayLike | None = None,
+    ) -> float:
+        """Return the mean cost per person of acting on `risk`, given untreated outcomes `y`.
+
+        `prevalence` and `sample_weight` are as in `measure_curve`.
+        """
+        risks = as_floats("risk", risk)
+        events, weight, warnings = _weighted_outcomes(y, risks, prevalence, sample_weight)
+        warn_of(warnings)
+        return float(np.average(self._per_person(events, risks, weight), weights=weight))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -78,19 +107,34 @@ class TopFractionCost(CostModel):
         as_fraction("fraction", self.fraction, ends=False)
         as_fraction("risk_reduction", self.risk_reduction)
 
-    def _per_person(self, y: Floats, risk: Floats) -> Floats:
-        places = self.fraction * len(y)
-        last = len(y) - math.ceil(places)
-        reach = int(min(places, last) / 2)
-        # Only those treated or near the cut-off need a closer look.
-        ranked = np.sort(np.partition(risk, last - reach)[last - reach :])
-        top = (risk >= ranked[0]).nonzero()[0]
-        risk, events = risk[top], y[top]
-        above, tied = risk > ranked[reach], risk == ranked[reach]
-        treated = above + tied * ((places - np.count_nonzero(above)) / np.count_nonzero(tied))
+    def _around_cut_off(self, risk: Floats, weight: Floats | None) -> Floats:
+        """Return the risks a little below the cut-off, at it, and as far above."""
+        if weight is None:
+            places = self.fraction * len(risk)
+            last = len(risk) - math.ceil(places)
+            reach = int(min(places, last) / 2)
+            return np.sort(np.partition(risk, last - reach)[last - reach :])[[0, reach, 2 * reach]]
+        order = np.argsort(-risk)
+        running = np.cumsum(weight[order])
+        shares = self.fraction + min(self.fraction, 1 - self.fraction) * np.array([0.5, 0, -0.5])
+        return risk[order[np.searchsorted(running, shares * running[-1])]]
+
+    def _per_person(self, y: Floats, risk: Floats, weight: Floats | None = None) -> Floats:
+        low, cut_off, high = self._around_cut_off(risk, weight)
+        top = (risk >= low).nonzero()[
+            0
+        ]  # only those treated or near the cut-off need a closer look
+        places = self.fraction * (len(y) if weight is None else weight.sum())
+        risk, events, people = (
+            risk[top],
+            y[top],
+            np.ones(len(top)) if weight is None else weight[top],
+        )
+        above, tied = risk > cut_off, risk == cut_off
+        treated = above + tied * ((places - people @ above) / (people @ tied))
         # Whoever takes a place displaces someone near the cut-off. That term averages to zero.
-        near = risk <= ranked[2 * reach]
-        displaced = (events * near).sum() / np.count_nonzero(near)
+        near = people * (risk <= high)
+        displaced = (events * near).sum() / near.sum()
         costs = y - self.risk_reduction * displaced * self.fraction
         costs[top] -= self.risk_reduction * treated * (events - displaced)
         return costs
@@ -99,6 +143,9 @@ class TopFractionCost(CostModel):
 @dataclass(frozen=True, kw_only=True)
 class ThresholdCost(CostModel):
     """The cost of events and of treatment when everyone at or above a risk is treated.
+
+    Give the first three arguments, or `threshold` alone. The cost is then the event rate minus
+    the net benefit.
 
     Parameters
     ----------
@@ -112,22 +159,58 @@ class ThresholdCost(CostModel):
         By default the best one, ``treatment_cost / (risk_reduction * event_cost)``.
     """
 
-    event_cost: float
-    treatment_cost: float
-    risk_reduction: float
+    event_cost: float | None = None
+    treatment_cost: float | None = None
+    risk_reduction: float | None = None
     threshold: float | None = None
     _default: InitVar[float | None] = None
 
     def __post_init__(self, _default: float | None) -> None:
-        gain = as_number("event_cost", self.event_cost, 0)
-        gain *= as_fraction("risk_reduction", self.risk_reduction)
-        price = as_number("treatment_cost", self.treatment_cost, 0)
-        _settle_threshold(self, price, gain - price, _default)
+        prices = ("event_cost", "treatment_cost", "risk_reduction")
+        missing = [name for name in prices if getattr(self, name) is None]
+        if len(missing) == len(prices) and self.threshold is not None:
+            as_fraction("threshold", self.threshold, ends=False)
+        elif missing:
+            raise TypeError(
+                f"ThresholdCost is missing {' and '.join(missing)}. Give all of {', '.join(prices)}, or threshold alone."
+            )
+        else:
+            as_number("event_cost", self.event_cost, 0)
+            as_fraction("risk_reduction", self.risk_reduction)
+            as_number("treatment_cost", self.treatment_cost, 0)
+            _settle_threshold(self, *self._harm_and_benefit(), _default)
 
-    def _per_person(self, y: Floats, risk: Floats) -> Floats:
+    def __repr__(self) -> str:
+        given = ((item.name, getattr(self, item.name)) for item in fields(self))
+        shown = ", ".join(f"{name}={value!r}" for name, value in given if value is not None)
+        return f"{type(self).__qualname__}({shown})"
+
+    def _harm_and_benefit(self) -> tuple[float, float]:
+        """Return what treating costs for a person without the event, and saves for one with it."""
+        if self.event_cost is None or self.treatment_cost is None or self.risk_reduction is None:
+            assert self.threshold is not None
+            return self.threshold / (1 - self.threshold), 1.0
+        return self.treatment_cost, self.risk_reduction * self.event_cost - self.treatment_cost
+
+    def _per_person(self, y: Floats, risk: Floats, weight: Floats | None = None) -> Floats:
         assert self.threshold is not None
-        change = self.treatment_cost - self.risk_reduction * self.event_cost * y
-        return self.event_cost * y + (risk >= self.threshold) * change
+        harm, benefit = self._harm_and_benefit()
+        untreated = y if self.event_cost is None else self.event_cost * y
+        return untreated + (risk >= self.threshold) * (harm - (harm + benefit) * y)
+
+    def net_benefit(
+        self,
+        y: ArrayLike | TimeToEvent,
+        risk: ArrayLike,
+        *,
+        prevalence: float | None = None,
+        sample_weight: ArrayLike | None = None,
+    ) -> float:
+        """Return true positives per person, less false positives weighted by the threshold's odds."""
+        risks, rule = as_floats("risk", risk), ThresholdCost(threshold=self.threshold)
+        events, weight, warnings = _weighted_outcomes(y, risks, prevalence, sample_weight)
+        warn_of(warnings)
+        return float(np.average(events - rule._per_person(events, risks), weights=weight))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -151,10 +234,14 @@ class ConfusionCost(CostModel):
 
     def __post_init__(self, _default: float | None) -> None:
         cells = ("true_negative", "false_positive", "false_negative", "true_positive")
-        tn, fp, fn, tp = (as_number(name, getattr(self, name)) for name in cells)
-        _settle_threshold(self, fp - tn, fn - tp, _default)
+        for name in cells:
+            as_number(name, getattr(self, name))
+        _settle_threshold(self, *self._harm_and_benefit(), _default)
 
-    def _per_person(self, y: Floats, risk: Floats) -> Floats:
+    def _harm_and_benefit(self) -> tuple[float, float]:
+        return self.false_positive - self.true_negative, self.false_negative - self.true_positive
+
+    def _per_person(self, y: Floats, risk: Floats, weight: Floats | None = None) -> Floats:
         assert self.threshold is not None
         positive = self.false_positive + y * (self.true_positive - self.false_positive)
         negative = self.true_negative + y * (self.false_negative - self.true_negative)
@@ -176,6 +263,28 @@ def _settle_threshold(
     else:
         best = harm / (harm + benefit)
         vars(model).update(threshold=best, _default=best)
+
+# %% ../../nbs/03_measuring/01_cost_models.ipynb #1852a94f
+@dataclass(frozen=True)
+class TruePositive:
+    """What turns a saving into net benefit."""
+
+    threshold: float
+    saves: float
+
+
+def true_positive_of(cost: Cost) -> TruePositive | None:
+    """Return the saving on one true positive, if the cost is net benefit in other units."""
+    if not isinstance(cost, ThresholdCost | ConfusionCost) or cost.threshold is None:
+        return None
+    harm, benefit = cost._harm_and_benefit()
+    is_implied = min(harm, benefit) > 0 and math.isclose(cost.threshold, harm / (harm + benefit))
+    return TruePositive(float(cost.threshold), float(benefit)) if is_implied else None
+
+
+def cost_of_each(cost: CostModel, y: Floats, risk: Floats, weight: Floats | None = None) -> Floats:
+    """Return each person's part in the cost. Except for `TopFractionCost`, any shape will do."""
+    return cost._per_person(y, risk, weight)
 
 # %% ../../nbs/03_measuring/01_cost_models.ipynb #e87bc2f9
 @dataclass(frozen=True)
@@ -216,137 +325,6 @@ class ErrorCost(CostModel):
         slope, intercept = np.polyfit(errors, costs, 1)
         return cls(kind, float(intercept), float(slope))
 
-    def _per_person(self, y: Floats, risk: Floats) -> Floats:
+    def _per_person(self, y: Floats, risk: Floats, weight: Floats | None = None) -> Floats:
         error = np.abs(risk - y) if self.kind == "absolute" else (risk - y) ** 2
         return self.intercept + self.slope * (y * error if self.kind == "risk_weighted" else error)
-
-# %% ../../nbs/03_measuring/01_cost_models.ipynb #7ac34dae
-@cache
-def _risk_reader() -> Any:
-    """Return a classifier whose one feature is its risk, to hand risks to a scorer."""
-    from sklearn.base import BaseEstimator, ClassifierMixin
-
-    class RiskReader(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
-        classes_ = np.array([0, 1])
-
-        def predict_proba(self, X: Floats) -> Floats:
-            return np.hstack([1 - X, X])
-
-        def predict(self, X: Floats) -> Integers:
-            return (X[:, 0] > 0.5).astype(int)
-
-    return RiskReader()
-
-
-@dataclass(frozen=True, repr=False)
-class ScorerCost:
-    """Minus the value of a scikit-learn scorer."""
-
-    scorer: Callable[..., float]
-    name: str
-
-    def __call__(self, y: Floats, risk: Floats) -> float:
-        """Return the cost of `risk`, given outcomes `y`."""
-        return -self.scorer(_risk_reader(), risk[:, None], y)
-
-    def __repr__(self) -> str:
-        return f"Minus the scorer {self.name}"
-
-
-def _takes_an_estimator(function: Any) -> bool:
-    try:
-        parameters = inspect.signature(function).parameters.values()
-    except (TypeError, ValueError):
-        return False
-    required = [one for one in parameters if one.default is one.empty]
-    return sum(one.kind is one.POSITIONAL_OR_KEYWORD for one in required) == 3
-
-
-def as_cost(cost: Any) -> Cost:
-    """Return a cost model or function as it is, and a scorer or its name as a cost."""
-    if isinstance(cost, str):
-        from sklearn.metrics import get_scorer, get_scorer_names
-
-        if cost in get_scorer_names():
-            return ScorerCost(get_scorer(cost), repr(cost))
-    if isinstance(cost, type) or not callable(cost):
-        raise TypeError(
-            "cost must be a cost model, such as TopFractionCost(fraction=0.1, risk_reduction=0.5), "
-            "a function (y, risk) -> mean cost, or a scikit-learn scorer such as 'neg_brier_score', "
-            f"but got {cost!r:.60}."
-        )
-    if type(cost).__module__.startswith("sklearn.metrics"):
-        if re.search(r"pos_label=(?!1\b|True|None)", repr(cost)):
-            raise ValueError(
-                "cost is a scorer with its own pos_label, but it is given the event as 1. Leave that out, and name the event with this function's pos_label."
-            )
-        # Its own repr goes on to the keywords, which may hold the data.
-        return ScorerCost(cost, repr(cost).removeprefix("make_scorer(").split(",")[0].rstrip(")"))
-    if _takes_an_estimator(cost):
-        raise TypeError(
-            "cost takes three arguments, as a scorer (estimator, X, y) does, but is called as "
-            "cost(y, risk). Write it as a function of those two, for which lower is better."
-        )
-    return cost
-
-# %% ../../nbs/03_measuring/01_cost_models.ipynb #c77d7df4
-def uninformed_risk(cost: Cost, y: Floats) -> float:
-    """Return the single risk that costs least when it is given to everyone."""
-    rate = float(y.mean())
-    if isinstance(cost, TopFractionCost):  # every constant ranks people alike
-        return rate
-    if isinstance(cost, ErrorCost):
-        others = [float(np.median(y)), float(y @ y / y.sum())]
-    else:
-        others = [0.0, 1.0] if isinstance(cost, CostModel) else np.linspace(0, 1, 21).tolist()
-    best, least = rate, checked_cost(cost, y, np.full(len(y), rate))
-    for risk in others:
-        with np.errstate(all="ignore"):  # a log loss is infinite at 0 and 1
-            value = cost(y.copy(), np.full(len(y), risk))
-        if np.isfinite(value) and value < least - 1e-12 * abs(least):
-            best, least = risk, value
-    return best
-
-
-def checked_cost(cost: Cost, y: Floats, risk: Floats) -> float:
-    """Call a cost function and insist on one finite number."""
-    value = cost(y.copy(), risk.copy())  # it may write to them
-    number = np.asarray(value)
-    if number.ndim or number.dtype.kind not in "iuf" or not np.isfinite(number):
-        raise ValueError(
-            f"cost must return one finite number, the mean cost per person, but gave {value!r:.60} "
-            f"for {len(y):,} people with {y.sum():g} events. It must cope with constant risks and with few events."
-        )
-    return float(value)
-
-# %% ../../nbs/03_measuring/01_cost_models.ipynb #6ca9a9f2
-_PROBE_TOLERANCE = 1e-6
-
-
-def takes_true_risks(cost: Cost) -> bool:
-    """Say whether a cost against true risks is the expected cost against outcomes, as gaps go."""
-    rng = np.random.default_rng(0)
-    outcomes, scores = rng.integers(2, size=(2, 200)).astype(float), rng.random((2, 200))
-    try:
-        costs = [[cost(y.copy(), s.copy()) for s in scores] for y in (*outcomes, outcomes.mean(0))]
-        first, second, between = np.diff(costs).ravel()
-    except Exception:  # as scikit-learn's metrics refuse anything but 0 and 1
-        return False
-    return bool(abs(first + second - 2 * between) <= _PROBE_TOLERANCE * (abs(first) + abs(second)))
-
-
-def cost_of_each(cost: CostModel, y: Floats, risk: Floats) -> Floats:
-    """Return each person's own cost, in arrays of any shape. `TopFractionCost` has none."""
-    return cost._per_person(y, risk)
-
-
-def block_totals(cost: Cost, y: Floats, risk: Floats, block: Integers, blocks: int) -> Floats:
-    """Divide the total cost among `blocks` blocks, given each person's `block`."""
-    if isinstance(cost, CostModel):
-        return np.bincount(block, cost._per_person(y, risk), blocks).astype(float)
-    whole, people = len(y) * checked_cost(cost, y, risk), np.bincount(block, minlength=blocks)
-    totals = np.zeros(blocks)
-    for left_out in np.flatnonzero((people > 0) & (people < len(y))):
-        rest = block != left_out
-        totals[left_out] = whole - rest.sum() * checked_cost(cost, y[rest], risk[rest])
-    return totals + (whole - totals.sum()) * people / len(y)

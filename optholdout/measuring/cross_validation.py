@@ -26,33 +26,49 @@ class Splits(NamedTuple):
     block: Integers  # for each row
     tested: Mask  # for each repeat and block
     coarse_block: Integers  # for each block; those that share one are always tested together
+    chance: Floats | None = None  # each row's inclusion chance, if they are weighted
 
     @property
-    def people(self) -> Integers:
-        """The number of rows tested, for each repeat and block."""
-        return self.tested * np.bincount(self.block)
+    def people(self) -> Floats:
+        """The number of rows tested, or their weight, for each repeat and block."""
+        return self.tested * np.bincount(self.block, self.chance).astype(float)
 
     @property
     def training_rows(self) -> int:
         """The most rows that every repeat can train on."""
-        return len(self.block) - int(self.people.sum(axis=1).max())
+        untested = (~self.tested @ np.bincount(self.block, each) for each in (None, self.chance))
+        return int(min(counts.min() for counts in untested))
 
     def coarsened(self) -> Splits:
         """Return the same test sets, divided into the coarse blocks."""
         coarse, first_member = np.unique(self.coarse_block, return_index=True)
-        return Splits(self.coarse_block[self.block], self.tested[:, first_member], coarse)
+        return Splits(
+            self.coarse_block[self.block], self.tested[:, first_member], coarse, self.chance
+        )
 
 
-def make_splits(group: Integers, repeats: int, rng: np.random.Generator, folds: int = 5) -> Splits:
+def make_splits(
+    group: Integers,
+    repeats: int,
+    rng: np.random.Generator,
+    folds: int = 5,
+    *,
+    chance: Floats | None = None,
+    strata: Floats | None = None,
+) -> Splits:
     """Deal the groups, numbered from 0, into blocks and choose each repeat's test set."""
     groups = int(group.max()) + 1
     blocks, coarse_blocks = min(_BLOCKS, groups), min(_COARSE_BLOCKS, groups)
-    block = (rng.permutation(groups) % blocks)[group]
+    if strata is None:
+        block = (rng.permutation(groups) % blocks)[group]
+    else:
+        turn = np.argsort(np.lexsort((rng.random(groups), np.bincount(group, strata))))
+        block = rng.permutation(blocks)[turn % blocks][group]
     coarse_block = np.arange(blocks) * coarse_blocks // blocks
     folds = min(folds, coarse_blocks // 2)
     rounds = [rng.permutation(coarse_blocks) % folds for _ in range(math.ceil(repeats / folds))]
     tested = np.array([fold_of == fold for fold_of in rounds for fold in range(folds)])
-    return Splits(block, tested[:repeats, coarse_block], coarse_block)
+    return Splits(block, tested[:repeats, coarse_block], coarse_block, chance)
 
 
 def shuffled(rows: Integers, group: Integers, rng: np.random.Generator) -> Integers:

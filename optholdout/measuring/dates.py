@@ -6,6 +6,7 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 from datetime import date
 from numbers import Real
 from typing import Any
@@ -13,14 +14,16 @@ from typing import Any
 import numpy as np
 
 from .._base.validation import Floats, as_floats
-from .cohort_data import CohortData, as_column
+from .cohort_data import CohortData
+from .columns import as_column
 from .feature_checks import listed, numeric_features
+from .time_to_event import DAYS_A_YEAR, censored_early
+from .weights import rows_behind_rate
 
 # %% auto #0
 __all__ = []
 
 # %% ../../nbs/03_measuring/17_dates.ipynb #d9f3ba08
-DAYS_A_YEAR = 365.25
 _LAST_YEAR, _LONGEST_SPAN, FIRST_CALENDAR_YEAR, _DOUBTFUL_SPAN = 3_000, 150, 1_800, 25
 _YEAR_FIRST = re.compile(r"(\d{4})(?:[-/](\d\d?)(?:[-/](\d\d?)(?:[ T].*)?)?)?")
 _YEAR_LAST = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.](\d{4})(?:[ T].*)?")
@@ -123,7 +126,7 @@ def as_years(dates: Any, rows: int) -> tuple[Floats, list[str]]:
     return years, warnings
 
 
-_SAME_AS_DATE, _LARGE_RATIO, _STANDARD_ERRORS = 0.9, 1.5, 3
+_SAME_AS_DATE, _LARGE_RATIO, _STANDARD_ERRORS, _NOTABLE_SHARE = 0.9, 1.5, 3, 0.01
 
 
 def trend_warnings(data: CohortData, years: Floats) -> list[str]:
@@ -139,18 +142,33 @@ def trend_warnings(data: CohortData, years: Floats) -> list[str]:
             f"Column {listed(like_dates)} follows the date. A model cannot learn its effect within one period, "
             "so the decay may be far off. Leave it out."
         )
-    first, last = (
-        data.events[years <= np.quantile(years, 0.25)],
-        data.events[years >= np.quantile(years, 0.75)],
-    )
-    low, high = sorted((first.mean(), last.mean()))
-    error = data.events.std() * np.sqrt(1 / len(first) + 1 / len(last))
+    quarters = years <= np.quantile(years, 0.25), years >= np.quantile(years, 0.75)
+    weight = np.ones(len(data)) if data.weight is None else data.weight
+    first, last = (np.average(data.events[rows], weights=weight[rows]) for rows in quarters)
+    low, high = sorted((first, last))
+    behind = (rows_behind_rate(data.events[rows], weight[rows]) for rows in quarters)
+    error = np.sqrt(data.event_rate * (1 - data.event_rate) * sum(1 / rows for rows in behind))
     if high > _LARGE_RATIO * low and high - low > _STANDARD_ERRORS * error:
         warnings.append(
-            f"The event rate moved from {first.mean():.1%} in the cohort's first quarter to {last.mean():.1%} in its last. "
+            f"The event rate moved from {first:.1%} in the cohort's first quarter to {last:.1%} in its last. "
             "The savings are for its average year, and may be far from those to come. Try the later years alone."
         )
     return warnings
+
+
+def with_time_to_mature(data: CohortData) -> CohortData:
+    """Leave out those who arrived after the last person who was followed to the horizon."""
+    outcome, date = data.follow_up, data.date
+    if outcome is None or date is None or not censored_early(outcome).any():
+        return data
+    late = date > date[outcome.time >= outcome.horizon].max(initial=date.min())
+    if not (late & censored_early(outcome)).any():
+        return data
+    kept = data.take(np.flatnonzero(~late))
+    if late.mean() < _NOTABLE_SHARE:
+        return kept
+    warning = f"Left out the last {late.sum():,} of {len(data):,} people to arrive, because none of them was followed to the horizon."
+    return replace(kept, warnings=(*data.warnings, warning))
 
 
 def duration(years: float) -> str:

@@ -10,7 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base.validation import Floats
-from .cohort_data import CohortData, as_quantities, take_column
+from .cohort_data import CohortData
+from .columns import as_quantities, take_column
 from .cross_validation import shared_covariance
 from .diagnostics import SUSPICIOUS_MODEL_AUC, auc, ranks_backwards
 from .recalibration import log_odds_of
@@ -39,13 +40,13 @@ _TOO_CALIBRATED, _TOO_WELL_FITTED = 0.005, 0.001
 _STANDARD_ERRORS, _MAX_TERMS = 3, 50
 
 
-def _lower_tail(terms: Floats, events: Floats, risk: Floats) -> float:
+def _lower_tail(terms: Floats, residuals: Floats, variance: Floats) -> float:
     """Return the chance that equation (2) would be as small on new people."""
     from scipy.special import chdtr
 
     centred, spread = terms - terms.mean(axis=0), terms.std(axis=0)
-    Z = np.c_[np.ones(len(risk)), centred / np.where(spread > 0, spread, 1)]
-    U, information = (events - risk) @ Z, (Z.T * (risk * (1 - risk))) @ Z
+    Z = np.c_[np.ones(len(residuals)), centred / np.where(spread > 0, spread, 1)]
+    U, information = residuals @ Z, (Z.T * variance) @ Z
     solved, _, rank, _ = np.linalg.lstsq(information, U, rcond=1e-9)
     return float(chdtr(rank, max(U @ solved, 0))) if rank > 1 else 1.0
 
@@ -67,13 +68,15 @@ def has_seen(data: CohortData, scores: Floats, refit_auc: float) -> bool:
     if np.isin(scores, (0, 1)).all() or np.ptp(scores) == 0:
         return False
     risk, all_terms = expit(log_odds), np.column_stack([log_odds, *_complete_numbers(data)])
-    if _lower_tail(log_odds[:, None], events, risk) < _TOO_CALIBRATED:
+    residuals, variance = events - risk, risk * (1 - risk) + 1e-300
+    if data.weight is not None:
+        residuals, variance = data.weight * residuals, (data.weight * residuals) ** 2 + 1e-300
+    if _lower_tail(log_odds[:, None], residuals, variance) < _TOO_CALIBRATED:
         return True
-    if _lower_tail(all_terms, events, risk) < _TOO_WELL_FITTED:
+    if _lower_tail(all_terms, residuals, variance) < _TOO_WELL_FITTED:
         return True
-    weight = risk * (1 - risk) + 1e-300
-    centred = log_odds - np.average(log_odds, weights=weight)
-    steeper = (events - risk) @ centred > _STANDARD_ERRORS * np.sqrt(weight @ centred**2)
+    centred = log_odds - np.average(log_odds, weights=variance)
+    steeper = residuals @ centred > _STANDARD_ERRORS * np.sqrt(variance @ centred**2)
     auc_error = np.sqrt(1 / (12 * len(data) * events.var()))
     return bool(steeper and own_auc > refit_auc + auc_error)
 

@@ -12,7 +12,8 @@ import numpy as np
 
 from .._base.validation import Floats
 from ..curves.direction import CANNOT_FALL
-from .cohort_data import CohortData, take_column, take_rows
+from .cohort_data import CohortData
+from .columns import take_column, take_rows
 from optholdout.measuring.cost_models import (
     ConfusionCost,
     Cost,
@@ -20,8 +21,8 @@ from optholdout.measuring.cost_models import (
     ErrorCost,
     ThresholdCost,
     TopFractionCost,
-    checked_cost,
 )
+from .costing import checked_cost
 
 # %% auto #0
 __all__ = []
@@ -114,7 +115,7 @@ _SUSPICIOUS_EVENT_RATE = 0.7
 
 def reversed_outcome_warnings(cost: Cost, data: CohortData) -> list[str]:
     """Warn if the event that treatment prevents is what happens to most people."""
-    rate, prevents_events = data.events.mean(), isinstance(cost, TopFractionCost | ThresholdCost)
+    rate, prevents_events = data.event_rate, isinstance(cost, TopFractionCost | ThresholdCost)
     if data.event_was_named or not prevents_events or rate < _SUSPICIOUS_EVENT_RATE:
         return []
     return [
@@ -162,12 +163,14 @@ class RiskSummary(NamedTuple):
     unchanged: bool  # from those of a fit to fewer rows
 
 
-def summarise_risks(events: Floats, risk: Floats, earlier: Floats | None) -> RiskSummary:
+def summarise_risks(
+    events: Floats, risk: Floats, earlier: Floats | None, weight: Floats | None = None
+) -> RiskSummary:
     """Keep what the diagnostics need of a fit's scores."""
     step = len(risk) // _AUC_ROWS + 1
     return RiskSummary(
         auc(events[::step], risk[::step], if_rare=np.nan),
-        float(risk.mean()),
+        float(np.average(risk, weights=weight)),
         float(risk.min()),
         float(risk.max()),
         earlier is not None and np.array_equal(risk, earlier),
@@ -218,9 +221,9 @@ def calibration_warnings(cost: Cost, data: CohortData, fits: Sequence[RiskSummar
     """Warn if the cost takes the model's risks at face value, and they are far off."""
     if not fits:
         return []
-    predicted, rate = float(np.mean([fit.mean for fit in fits])), float(data.events.mean())
+    predicted, rate = float(np.mean([fit.mean for fit in fits])), data.event_rate
     odds = sorted([predicted * (1 - rate), rate * (1 - predicted)])
-    clear = abs(predicted - rate) > 4 * np.sqrt(rate * (1 - rate) / len(data))
+    clear = abs(predicted - rate) > 4 * np.sqrt(rate * (1 - rate) / data.largest_sample)
     if not clear or odds[1] < _MISCALIBRATED_ODDS * odds[0] or _only_ranks(cost, data.target):
         return []
     return [
@@ -264,6 +267,26 @@ def baseline_warnings(cost: Cost, data: CohortData) -> list[str]:
             "Higher must mean riskier: check its direction, and which outcome is the event."
         )
     return warnings
+
+
+_NEARLY_HALF, _USUAL_RATIOS = 0.01, (2, 3, 4)
+
+
+def sampling_warnings(data: CohortData) -> list[str]:
+    """Ask about a split of outcomes that looks designed, unless the sampling was stated."""
+    if data.weight is not None or data.prevalence_is_known or data.follow_up is not None:
+        return []
+    cases = int(data.events.sum())
+    if abs(cases / len(data) - 0.5) <= _NEARLY_HALF:
+        sign = "The outcome is split almost exactly in half."
+    elif cases >= _FEW_EVENTS and (ratio := len(data) / cases - 1) in _USUAL_RATIOS:
+        sign = f"There are exactly {ratio:g} people without the event for each one with it."
+    else:
+        return []
+    return [
+        f"{sign} Is this a case-control or rebalanced sample? If so, the saving and the size are far off "
+        "until you give the population's prevalence. If not, give this rate as the prevalence."
+    ]
 
 
 def small_sample_warnings(data: CohortData) -> list[str]:

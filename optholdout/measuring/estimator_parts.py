@@ -91,6 +91,21 @@ def dropped_columns(model: Any, X: Any) -> set[Any]:
     return set(getattr(X, "columns", ())) - set(names) if plain else set()
 
 
+def weight_keyword(model: Any) -> str | None:
+    """Return the argument of `fit` that takes weights to the learner itself, if there is one."""
+    from sklearn.utils.validation import has_fit_parameter
+
+    if hasattr(model, "steps"):
+        name, learner = model.steps[-1]
+        keyword = weight_keyword(learner)
+        return keyword and f"{name}__{keyword}"
+    inner = getattr(model, "estimator", None)
+    if any(hasattr(model, grid) for grid in _GRIDS):
+        return weight_keyword(inner)
+    passes_on = inner is None or weight_keyword(inner) == "sample_weight"
+    return "sample_weight" if passes_on and has_fit_parameter(model, "sample_weight") else None
+
+
 def group_splitter_in(model: Any) -> Any:
     """Return a splitter in `model` that needs groups, such as GroupKFold, or None."""
     for part in parts_of(model):

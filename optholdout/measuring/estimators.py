@@ -12,29 +12,66 @@ import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from copy import deepcopy
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from .._base.validation import Floats, Integers
-from .cohort_data import CohortData, copy_table
+from .cohort_data import CohortData
+from .columns import copy_table, take_rows
 from optholdout.measuring.estimator_parts import (
     group_splitter_in,
     trained_part_of,
     unseeded_settings,
     use_one_thread,
+    weight_keyword,
 )
 from .fit_problems import ONE_CLASS, Problem, as_problem
+from optholdout.measuring.survival_models import (
+    is_survival_model,
+    survival_outcomes,
+    survival_risks,
+    until_horizon,
+)
+from .weights import repeated_rows
 
 # %% auto #0
 __all__ = []
 
 # %% ../../nbs/03_measuring/07_estimators.ipynb #7eaadad0
+def fit_weighted(
+    model: Any, X: Any, y: Any, weight: Floats | None, group: Integers | None = None
+) -> Any:
+    """Fit a model, repeating the rows if it takes no weights, and routing any `group` to it."""
+    from sklearn import config_context, get_config
+
+    is_routed = group is not None or get_config()["enable_metadata_routing"]
+    options = {}
+    if weight is not None and not is_routed and (keyword := weight_keyword(model)):
+        options[keyword] = weight / weight.mean()
+    elif weight is not None:
+        rows = repeated_rows(_events_in(y), weight)
+        X, y, group = take_rows(X, rows), y[rows], None if group is None else group[rows]
+    if group is None:
+        model.fit(copy_table(X), y.copy(), **options)
+    else:
+        with config_context(enable_metadata_routing=True):
+            model.fit(copy_table(X), y.copy(), groups=group.copy())
+    return model
+
+
+def _events_in(y: Any) -> Any:
+    return y["event"] if y.dtype.names else y
+
+
 class EstimatorTemplate:
     """A checked, untrained estimator, from which seeded copies are made and fitted."""
 
-    def __init__(self, estimator: Any, *, one_thread: bool = True) -> None:
+    def __init__(
+        self, estimator: Any, data: CohortData | None = None, *, one_thread: bool = True
+    ) -> None:
         from sklearn import clone, get_config
 
         if isinstance(estimator, type) or not (
@@ -55,6 +92,19 @@ class EstimatorTemplate:
         self.name, self.group_splitter = type(estimator).__name__, group_splitter_in(model)
         self.trained_part = trained_part_of(model)
         self.settings = get_config()  # workers do not inherit them
+        self.horizon = None  # unless it is a survival model
+        if is_survival_model(model):
+            if data is None or data.follow_up is None:
+                raise TypeError(
+                    f"{self.name} is a survival model, so y must be a TimeToEvent(time, event, horizon=...)."
+                )
+            self.horizon = data.follow_up.horizon
+
+    def outcomes(self, data: CohortData) -> Any:
+        """Return the `y` that the model is fitted to."""
+        if self.horizon is None or data.follow_up is None:
+            return data.events.astype(int)
+        return survival_outcomes(data.events, until_horizon(data.follow_up)["time"])
 
     def fresh(self, seed: int) -> Any:
         """Return a copy, with a seed wherever the model has none."""
@@ -63,20 +113,16 @@ class EstimatorTemplate:
             setattr(owner, name, (seed + offset) % 2**31)
         return model
 
-    def fitted(self, X: Any, y: Integers, group: Integers, seed: int) -> Any:
-        """Return a fresh copy that is fitted to 0/1 outcomes. Call it under `global_seeds_kept`."""
-        from sklearn import config_context
-
+    def fitted(
+        self, X: Any, y: Any, group: Integers, seed: int, weight: Floats | None = None
+    ) -> Any:
+        """Return a fresh copy that is fitted to `outcomes`. Call it under `global_seeds_kept`."""
         # Some steps, such as mutual_info_classif, can only draw from the global generators.
         np.random.seed(seed)  # noqa: NPY002
         random.seed(seed)
-        model = self.fresh(seed)
-        if self.group_splitter is None:
-            model.fit(copy_table(X), y.copy())
-        else:
-            with config_context(enable_metadata_routing=True):
-                model.fit(copy_table(X), y.copy(), groups=group.copy())
-        return model
+        return fit_weighted(
+            self.fresh(seed), X, y, weight, None if self.group_splitter is None else group
+        )
 
     def check_groups(self, data: CohortData) -> None:
         """Refuse an inner splitter that needs groups, if there are none or they cannot reach it."""
@@ -116,25 +162,32 @@ def _predict_risk(model: Any, X: Any) -> Floats:
 def fit_and_predict(
     template: EstimatorTemplate,
     X: Any,
-    y: Integers,
+    y: Any,
     group: Integers,
     X_test: Any,
     seed: int,
     needs_risks: bool = False,
+    weight: Floats | None = None,
 ) -> Floats | Problem:
-    """Fit a fresh copy to 0/1 outcomes; return its scores for `X_test`, or why it failed."""
-    if y.min() == y.max():
+    """Fit a fresh copy to its `outcomes`; return its scores for `X_test`, or why it failed."""
+    if _events_in(y).all() or not _events_in(y).any():
         return ONE_CLASS
     try:
-        model = template.fitted(X, y, group, seed)
-        risk = _predict_risk(model, X_test)
+        model = template.fitted(X, y, group, seed, weight)
+        horizon = template.horizon
+        risk = (
+            _predict_risk(model, X_test)
+            if horizon is None
+            else survival_risks(model, horizon, X_test)
+        )
     except MemoryError:  # says nothing about the size of the holdout
         raise
     except Exception as error:
         return as_problem(error)
     if len(risk) != X_test.shape[0] or not np.isfinite(risk).all():
         return Problem("the model did not give one finite risk for each person")
-    if needs_risks and not (hasattr(model, "predict_proba") and np.abs(risk - 0.5).max() < 0.501):
+    has_risks = horizon is not None or hasattr(model, "predict_proba")
+    if needs_risks and not (has_risks and np.abs(risk - 0.5).max() < 0.501):
         return Problem("the fitted model gave scores that are not risks from 0 to 1")
     return risk
 
@@ -149,8 +202,8 @@ def _trial_sample(data: CohortData) -> CohortData:
 
 
 def gives_risks(template: EstimatorTemplate, data: CohortData) -> bool:
-    """Say whether the model has `predict_proba`, at least once it is fitted."""
-    if hasattr(template.fresh(0), "predict_proba"):
+    """Say whether the model gives risks, at least once it is fitted."""
+    if template.horizon is not None or hasattr(template.fresh(0), "predict_proba"):
         return True
     sample = _trial_sample(data)
     try:
@@ -165,10 +218,9 @@ def ignores_outcomes(template: EstimatorTemplate, data: CohortData) -> bool:
     if template.trained_part is None:
         return False
     sample = _trial_sample(data)
-    y = sample.events.astype(int)
     first, second = (
-        fit_and_predict(template, sample.X, outcomes, sample.group, sample.X, seed=0)
-        for outcomes in (y, 1 - y)
+        fit_and_predict(template, sample.X, template.outcomes(one), sample.group, sample.X, seed=0)
+        for one in (sample, replace(sample, events=1 - sample.events))
     )
     return not isinstance(first, Problem) and np.array_equal(first, second)
 

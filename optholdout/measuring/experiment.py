@@ -11,17 +11,10 @@ from typing import Any
 import numpy as np
 
 from .._base.validation import Floats, Integers, Seed, as_count, as_generator
-from .cohort_data import CohortData, take_rows, validate_cohort
-from optholdout.measuring.cost_models import (
-    Cost,
-    CostModel,
-    ErrorCost,
-    TopFractionCost,
-    as_cost,
-    block_totals,
-    checked_cost,
-    uninformed_risk,
-)
+from .cohort_data import CohortData, known_outcomes, validate_cohort
+from .columns import take_rows
+from .cost_models import Cost, CostModel, ErrorCost, TopFractionCost
+from .costing import as_cost, block_totals, checked_cost, uninformed_risk
 from .cross_validation import shuffled
 from optholdout.measuring.diagnostics import (
     RiskSummary,
@@ -29,6 +22,7 @@ from optholdout.measuring.diagnostics import (
     check_own_cost,
     duplicate_warnings,
     reversed_outcome_warnings,
+    sampling_warnings,
     summarise_risks,
 )
 from .estimator_parts import parts_of
@@ -40,6 +34,7 @@ from optholdout.measuring.estimators import (
     isolated,
 )
 from .fit_problems import Problem, as_problem
+from .weights import representative
 
 # %% auto #0
 __all__ = ['Cohort']
@@ -65,6 +60,11 @@ def _check_experiment(template: EstimatorTemplate, data: CohortData, cost: Cost)
     if len(data) < _MIN_ROWS:
         raise ValueError(
             f"A cohort of {len(data)} rows is too small to measure a learning curve. Give at least {_MIN_ROWS}."
+        )
+    if data.largest_sample < _MIN_ROWS:
+        raise ValueError(
+            f"The weights are so unequal that these {len(data):,} rows give a random sample of only {data.largest_sample}, "
+            f"and a learning curve needs {_MIN_ROWS}. Check prevalence and sample_weight, or use a larger cohort."
         )
     if data.group_count < _MIN_GROUPS:
         raise ValueError(
@@ -98,7 +98,9 @@ def _model_warnings(
 
 
 def _whole_cohort_risks(template: EstimatorTemplate, data: CohortData) -> Floats:
-    risk = fit_and_predict(template, data.X, data.events.astype(int), data.group, data.X, seed=0)
+    risk = fit_and_predict(
+        template, data.X, template.outcomes(data), data.group, data.X, seed=0, weight=data.weight
+    )
     if isinstance(risk, Problem):
         raise ValueError(
             f"The model failed on the whole cohort ({risk.message or risk.summary}). Check that it can be fitted to X and y."
@@ -128,24 +130,25 @@ class Experiment:
     """An estimator, the cohort to train it on and the cost to judge it by."""
 
     def __init__(self, estimator: Any, data: CohortData, cost: Any) -> None:
-        self.template, self.cost = EstimatorTemplate(estimator), (cost := as_cost(cost))
-        self.warnings = list(data.warnings)
+        self.template, self.cost = EstimatorTemplate(estimator, data), (cost := as_cost(cost))
         with isolated(self.template.settings):
+            data = known_outcomes(data)
+            self.warnings = [*data.warnings, *sampling_warnings(data)]
             _check_experiment(self.template, data, cost)
             self.ignores_outcomes = ignores_outcomes(self.template, data)
             if data.true_risk is None and isinstance(cost, ErrorCost) and cost.kind != "squared":
                 data = replace(data, true_risk=_whole_cohort_risks(self.template, data))
                 self.warnings.append(_ESTIMATED_TRUE_RISK)
             order = _costing_order(cost, len(data))
-            target = data.target[order]
-            self.uninformed_risk = uninformed_risk(cost, target)
-            self.k1 = checked_cost(cost, target, self._current_practice(data)[order])
+            target, weight = data.target[order], None if data.weight is None else data.weight[order]
+            self.uninformed_risk = uninformed_risk(cost, target, weight)
+            self.k1 = checked_cost(cost, target, self._current_practice(data)[order], weight)
             self.warnings += check_own_cost(cost, target)
         self.warnings += _model_warnings(self.template, data, self.ignores_outcomes)
         self.warnings += duplicate_warnings(data)
         self.warnings += reversed_outcome_warnings(cost, data)
         self.warnings += baseline_warnings(cost, data)
-        self.data = data
+        self.data, self._outcomes = data, self.template.outcomes(data)
 
     def __sizeof__(self) -> int:
         # Dask sends an argument to its workers once only if it knows that it is large.
@@ -169,18 +172,20 @@ class Experiment:
         train_rows, test = train_rows[: sizes[-1]], self.data.take(test_rows)
         # A fit needs only these columns, and copying the others would slow a large cohort.
         X_train, group = take_rows(self.data.X, train_rows), self.data.group[train_rows]
-        outcomes = self.data.events[train_rows].astype(int)
+        outcomes = self._outcomes[train_rows]
         needs_risks, earlier = not isinstance(self.cost, TopFractionCost), None
         results, seeds = FitResults(), rng.integers(2**31, size=len(sizes))
 
         def record_cost(risk: Floats) -> None:
-            results.totals.append(block_totals(self.cost, test.target, risk, block, blocks))
+            results.totals.append(
+                block_totals(self.cost, test.target, risk, block, blocks, test.weight)
+            )
 
         with isolated(self.template.settings) as caught:
             record_cost(self._current_practice(test))
             if test.deployed is not None:
                 results.deployed = block_totals(
-                    self.cost, test.target, test.deployed, block, blocks
+                    self.cost, test.target, test.deployed, block, blocks, test.weight
                 )
             for n, seed in zip(sizes.tolist(), seeds.tolist(), strict=True):
                 X = take_rows(X_train, slice(n))
@@ -194,7 +199,9 @@ class Experiment:
                     results.failures.append(None)
                     record_cost(risk)
                     if n == sizes[-1]:
-                        results.last_risks = summarise_risks(test.events, risk, earlier)
+                        results.last_risks = summarise_risks(
+                            test.events, risk, earlier, test.weight
+                        )
                     elif earlier is None:
                         earlier = risk
                 results.warnings += set(map(as_problem, caught))
@@ -212,7 +219,8 @@ class Cohort:
     k1 : float
         The cost per person of current practice on the whole cohort.
     max_size : int
-        The largest size that `measure` accepts: four fifths of the rows.
+        The largest size that `measure` accepts: four fifths of the rows, or fewer if they are
+        weighted or censored.
     """
 
     def __init__(
@@ -226,12 +234,21 @@ class Cohort:
         groups: Any = None,
         pos_label: Any = None,
         true_risk: Any = None,
+        prevalence: float | None = None,
+        sample_weight: Any = None,
     ) -> None:
         data = validate_cohort(
-            X, y, baseline=baseline, groups=groups, pos_label=pos_label, true_risk=true_risk
+            X,
+            y,
+            baseline=baseline,
+            groups=groups,
+            pos_label=pos_label,
+            true_risk=true_risk,
+            prevalence=prevalence,
+            sample_weight=sample_weight,
         )
         self._experiment = Experiment(estimator, data, cost)
-        self.k1, self.max_size = self._experiment.k1, len(data) * 4 // 5
+        self.k1, self.max_size = self._experiment.k1, self._experiment.data.largest_sample * 4 // 5
 
     def measure(self, n: int, rng: Seed = None) -> float:
         """Train once on `n` random rows, and return the cost per person on the other rows."""
@@ -244,12 +261,17 @@ class Cohort:
 def measure_once(cohort: Cohort, n: int, rng: np.random.Generator) -> tuple[float, FitResults]:
     """Return the cost per person after one fit to `n` random rows, and the record of that fit."""
     experiment = cohort._experiment
-    group = experiment.data.group
+    group, weight = experiment.data.group, experiment.data.weight
     order = shuffled(np.arange(len(group)), group, rng)
-    unused, last_group = order[n:], group[order[n - 1]]
+    # Split before any thinning, so that the rows left to test on keep their weights.
+    reach = np.arange(1, len(order) + 1) if weight is None else np.cumsum(weight[order])
+    used = max(int(np.searchsorted(reach, n)) + 1, n)
+    unused, last_group = order[used:], group[order[used - 1]]
     test = unused[group[unused] != last_group]
     if not len(test):
         raise ValueError(f"n = {n:,} leaves no whole group to test on. Choose a smaller size.")
-    results = experiment.run(order, test, np.array([n]), np.zeros(len(test), dtype=int), 1, rng)
+    train = representative(order[:used], weight, rng)
+    results = experiment.run(train, test, np.array([n]), np.zeros(len(test), dtype=int), 1, rng)
     current_practice, model = (float(totals[0]) for totals in results.totals)
-    return cohort.k1 + (model - current_practice) / len(test), results
+    tested = len(test) if weight is None else weight[test].sum()
+    return float(cohort.k1 + (model - current_practice) / tested), results

@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 
 from .._base.validation import Floats, Integers, Mask
-from .cohort_data import CohortData, as_quantities, take_column, take_rows
+from .cohort_data import CohortData
+from .columns import as_quantities, take_column, take_rows
 from .diagnostics import auc
 from .estimator_parts import dropped_columns, parts_of
 
@@ -162,6 +163,7 @@ def looks_like_categories(name: object, column: Floats, events: Floats) -> bool:
 # %% ../../nbs/03_measuring/04_feature_checks.ipynb #aad0d704
 _MAX_ROWS, _MAX_COLUMNS = 20_000, 1_000
 LEAVE_OUT = "Leave it out"
+USE_THE_TIME = " If people were followed for different times, give y as a TimeToEvent."
 MAKE_MISSING = "make them NaN and impute them:"
 
 
@@ -214,6 +216,21 @@ def _named(codes: list[float]) -> str:
     return ", ".join(dict.fromkeys(names))
 
 
+_SAME_COLUMN = 0.99
+
+
+def _copies_of_time(data: CohortData) -> list[Any]:
+    """Name the features that repeat the time of a time-to-event outcome."""
+    if data.follow_up is None:
+        return []
+    with np.errstate(all="ignore"):
+        return [
+            name
+            for name, values, time in numeric_features(data.X, data.follow_up.time)
+            if abs(np.corrcoef(values, time)[0, 1]) > _SAME_COLUMN
+        ]
+
+
 def feature_warnings(data: CohortData, model: Any) -> list[str]:
     """Warn of missing-value codes and of follow-up times."""
     declared = (
@@ -223,14 +240,15 @@ def feature_warnings(data: CohortData, model: Any) -> list[str]:
     )
     handled = [value for value in declared if isinstance(value, numbers.Real)]
     codes, times = [], []
-    unused = dropped_columns(model, data.X)
+    unused, copies_of_time = dropped_columns(model, data.X), _copies_of_time(data)
     for name, values, events in numeric_features(data.X, data.events):
         if name in unused:
             continue
         found = [code for code in missing_codes(values) if code not in handled]
         if found:
             codes.append(f"{_named(found)} in column {name!r}")
-        if looks_like_follow_up(name, np.where(np.isin(values, found), np.nan, values), events):
+        known = np.where(np.isin(values, found), np.nan, values)
+        if looks_like_follow_up(name, known, events) or name in copies_of_time:
             times.append(name)
     if data.baseline is not None and (found := missing_codes(data.baseline)):
         codes.append(f"{_named(found)} in the baseline")
@@ -244,5 +262,6 @@ def feature_warnings(data: CohortData, model: Any) -> list[str]:
         warnings.append(
             f"Column {listed(times)} looks like follow-up time, which is only known afterwards and "
             f"gives the outcome away. {LEAVE_OUT}, or the model will look better than it is."
+            + (USE_THE_TIME if data.follow_up is None else "")
         )
     return warnings

@@ -7,12 +7,21 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Generator, Iterable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.validation import Integers, Mask, Seed, as_count, as_generator, warn_of
+from optholdout._base.validation import (
+    Floats,
+    Integers,
+    Mask,
+    Seed,
+    as_count,
+    as_generator,
+    warn_of,
+)
 from ..curves.learning_curve import MAX_OBSERVATIONS, LearningCurve
 from .cohort_data import CohortData, validate_cohort
 from .cost_models import Cost, CostModel
@@ -28,6 +37,7 @@ from optholdout.measuring.diagnostics import (
 from .experiment import Experiment, FitResults
 from .feature_checks import feature_warnings, unvarying_warnings
 from .fit_problems import ONE_CLASS, SEE_THE_LOG, problem_warnings, remedies
+from .weights import representative
 
 # %% auto #0
 __all__ = ['measure_curve']
@@ -64,15 +74,17 @@ def _splits_and_sizes(
     data: CohortData, sizes: ArrayLike | None, repeats: int, N: int | None, rng: np.random.Generator
 ) -> tuple[Splits, Integers]:
     """Return the test sets, and the distinct training sizes that they leave room for."""
+    strata = data.events if data.prevalence_is_known else None
+    deal = partial(make_splits, data.group, repeats, rng, chance=data.weight, strata=strata)
     if sizes is None:
-        splits = make_splits(data.group, repeats, rng)
-        grid = default_sizes(splits.training_rows, float(data.events.mean()), N)
+        splits = deal()
+        grid = default_sizes(splits.training_rows, data.event_rate, N)
     else:
         grid = np.unique(
             [as_count("A count of rows in sizes", n) for n in np.ravel(sizes).tolist()]
         )
         for folds in (5, 10, 25):  # smaller test sets only where the sizes need the room
-            splits = make_splits(data.group, repeats, rng, folds)
+            splits = deal(folds)
             if grid.max(initial=0) <= splits.training_rows:
                 break
         else:
@@ -91,7 +103,8 @@ def _run_repeat(
     experiment: Experiment, block: Integers, tested: Mask, sizes: Integers, rng: np.random.Generator
 ) -> FitResults:
     in_test = tested[block]
-    train = shuffled(np.flatnonzero(~in_test), experiment.data.group, rng)
+    train = representative(np.flatnonzero(~in_test), experiment.data.weight, rng)
+    train = shuffled(train, experiment.data.group, rng)
     test = np.flatnonzero(in_test)
     if not isinstance(experiment.cost, CostModel):  # it might break ties in the order of rows
         rng.shuffle(test)
@@ -119,7 +132,7 @@ def _require_a_working_fit(runs: list[FitResults], largest: int) -> None:
 
 
 def _curve_from_runs(
-    experiment: Experiment, sizes: Integers, runs: list[FitResults], people: Integers
+    experiment: Experiment, sizes: Integers, runs: list[FitResults], people: Floats
 ) -> LearningCurve:
     """Assemble the curve, where `people[repeat, block]` counts the rows tested."""
     data, repeats = experiment.data, len(runs)
@@ -132,8 +145,8 @@ def _curve_from_runs(
         k2.T.ravel(),
         np.repeat(k2.var(axis=0, ddof=1), repeats) if repeats > 1 else None,
         k1=experiment.k1,
-        covariance=shared_covariance(totals, people.astype(float), int(sizes[-1])),
-        event_rate=float(data.events.mean()),
+        covariance=shared_covariance(totals, people, int(sizes[-1])),
+        event_rate=data.event_rate,
         failures=sum(failure is not None for run in runs for failure in run.failures),
         warnings=(
             *experiment.warnings,
@@ -208,8 +221,7 @@ def run_experiment(
     if experiment.data.deployed is None:
         return Measurements(curve, None)
     deployed, refit = np.array([(run.deployed, run.totals[-1]) for run in runs]).swapaxes(0, 1)
-    people = splits.people.astype(float)
-    return Measurements(curve, deployed_gap(deployed, refit, people, int(grid[-1])))
+    return Measurements(curve, deployed_gap(deployed, refit, splits.people, int(grid[-1])))
 
 # %% ../../nbs/03_measuring/10_measure_k2.ipynb #f6e13b8c
 def measure_curve(
@@ -224,6 +236,8 @@ def measure_curve(
     groups: Any = None,
     pos_label: Any = None,
     true_risk: Any = None,
+    prevalence: float | None = None,
+    sample_weight: Any = None,
     n_jobs: int | None = None,
     progress: bool | None = None,
     rng: Seed = None,
@@ -234,9 +248,10 @@ def measure_curve(
     ----------
     estimator : scikit-learn classifier or pipeline
         It is cloned for each fit. Put imputing and encoding inside it, so that they are refitted too.
+        With a `TimeToEvent`, it may also be a model that has `predict_survival_function`.
     X : array, sparse matrix or DataFrame
         The features, a row for each person.
-    y : array
+    y : array or TimeToEvent
         The outcomes that those people had without a score.
     cost : cost model, callable or scorer
         ``cost(y, risk)`` gives the mean cost per person. A scikit-learn scorer, or its name,
@@ -255,6 +270,11 @@ def measure_curve(
         The value of `y` that is the event, where that is not obvious.
     true_risk : array, optional
         Known risks to cost the model against in place of `y`, as in a simulation.
+    prevalence : float, optional
+        For a case-control sample, the share of the population who have the event.
+    sample_weight : array, optional
+        For a survey, the people that each row stands for, or anything in proportion. With either,
+        the costs are the population's, and the sizes are those of random samples from it.
     n_jobs : int, optional
         Workers, as in joblib; -1 uses every core. The result does not depend on it.
     progress : bool, optional
@@ -263,7 +283,14 @@ def measure_curve(
         Draws the samples and seeds any `random_state` that the model leaves unset.
     """
     data = validate_cohort(
-        X, y, baseline=baseline, groups=groups, pos_label=pos_label, true_risk=true_risk
+        X,
+        y,
+        baseline=baseline,
+        groups=groups,
+        pos_label=pos_label,
+        true_risk=true_risk,
+        prevalence=prevalence,
+        sample_weight=sample_weight,
     )
     experiment = Experiment(estimator, data, cost)
     curve = run_experiment(

@@ -13,13 +13,8 @@ from numpy.typing import NDArray
 
 from .._base.validation import Floats, Integers
 from .cohort_data import CohortData
-from optholdout.measuring.cost_models import (
-    Cost,
-    TopFractionCost,
-    checked_cost,
-    takes_true_risks,
-    uninformed_risk,
-)
+from .cost_models import Cost, TopFractionCost
+from .costing import checked_cost, takes_true_risks, uninformed_risk
 from .estimators import EstimatorTemplate, fit_and_predict, isolated
 from .fit_problems import Problem, problem_warnings
 from .measure_k2 import results_of
@@ -79,7 +74,7 @@ def at_full_size(periods: PeriodCosts, cost: Cost, data: CohortData, k2: float) 
     """Scale a ranking cost's losses to those of a score that costs `k2`."""
     if not isinstance(cost, TopFractionCost) or periods.benefit <= 0:
         return periods
-    full = cost(data.events, np.zeros(len(data))) - k2
+    full = checked_cost(cost, data.events, np.zeros(len(data)), data.weight) - k2
     factor = min(max(full / periods.benefit, 1), _LARGEST_SCALING)
     return replace(periods, costs=factor * periods.costs, benefit=factor * periods.benefit)
 
@@ -90,8 +85,10 @@ def _scores_of_cell(
     """Fit to some rows, and return everyone's scores."""
     train = data.take(rows)
     with isolated(template.settings):
-        events = train.events.astype(int)
-        return fit_and_predict(template, train.X, events, train.group, data.X, seed, needs_risks)
+        y = template.outcomes(train)
+        return fit_and_predict(
+            template, train.X, y, train.group, data.X, seed, needs_risks, train.weight
+        )
 
 
 def _cells(data: CohortData, period: Integers, rng: np.random.Generator) -> list[Integers]:
@@ -134,15 +131,17 @@ def measure_periods(
         raise ValueError(f"The model could not be fitted to most periods. {warnings[0]}")
 
     with isolated(template.settings):
-        uninformed = np.full(len(data), uninformed_risk(cost, data.events))
+        uninformed = np.full(len(data), uninformed_risk(cost, data.events, data.weight))
         scores = [uninformed if isinstance(fit, Problem) else fit for fit in fits]
         costs, is_linear = np.empty((len(cells) + 1, len(cells))), takes_true_risks(cost)
         for j, in_order in enumerate(cells):
             rows = rng.permutation(in_order)  # a plain function might break ties by their order
-            target = data.events[rows]
+            target, weight = data.events[rows], None if data.weight is None else data.weight[rows]
             if is_linear and scores[j] is not uninformed:
-                target = recalibrated(scores[j][rows], target)
-            costs[:, j] = [checked_cost(cost, target, one[rows]) for one in (*scores, uninformed)]
+                target = recalibrated(scores[j][rows], target, weight)
+            costs[:, j] = [
+                checked_cost(cost, target, one[rows], weight) for one in (*scores, uninformed)
+            ]
 
     across = costs[:count, -count:] + costs[-count - 1 : -1, :count]  # the halves, if there are two
     symmetric = (across + across.T) / 4 * (1 - np.eye(count))

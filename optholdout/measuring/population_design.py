@@ -11,49 +11,10 @@ from typing import Any
 import numpy as np
 
 from .._base.validation import Floats, Integers
-from .cohort_data import as_quantities, take_column
+from .columns import as_dense
 
 # %% auto #0
 __all__ = []
-
-# %% ../../nbs/03_measuring/11_population_design.ipynb #011b306b
-_MAX_LEVELS = 30
-_OUTLYING_SDS = 6
-
-
-def _indicators(codes: Integers) -> Floats:
-    """Return centred indicators of the commonest levels, without the commonest of all."""
-    counts = np.bincount(codes)
-    levels = np.argsort(-counts, kind="stable")[1:_MAX_LEVELS]
-    indicators = codes[:, None] == levels[counts[levels] > 1]
-    return 2 * (indicators - indicators.mean(axis=0))
-
-
-def encode_column(values: Any) -> Floats:
-    """Return the linear terms of one column, of which there may be none."""
-    import pandas as pd
-
-    quantities = as_quantities(values)
-    if quantities is None:
-        labels = pd.Series(values, dtype=object).map(repr)
-        return _indicators(pd.factorize(labels)[0])
-    known = np.isfinite(quantities)
-    distinct = np.unique(quantities[known])
-    if len(distinct) <= 2:
-        return _indicators(np.where(known, np.searchsorted(distinct, quantities), 2))
-    filled = np.where(known, quantities, np.median(quantities[known])) / np.abs(distinct).max()
-    standardised = np.clip((filled - filled.mean()) / filled.std(), -_OUTLYING_SDS, _OUTLYING_SDS)
-    return np.c_[standardised, _indicators(known.astype(int))]
-
-
-def _dense(X: Any) -> Any:
-    return X.toarray() if hasattr(X, "tocsr") else X
-
-
-def encode_columns(X: Any) -> list[Floats]:
-    """Return the linear terms of each column."""
-    X = _dense(X)
-    return [encode_column(take_column(X, j)) for j in range(X.shape[1])]
 
 # %% ../../nbs/03_measuring/11_population_design.ipynb #065e6e3b
 _KNOTS = (0.2, 0.5, 0.8)
@@ -72,7 +33,9 @@ def _nearest(points: Floats) -> Integers:
 class Design:
     """A cohort's features as linear terms, with the means to add curves and interactions."""
 
-    def __init__(self, X: Any, blocks: list[Floats], events: Floats) -> None:
+    def __init__(
+        self, X: Any, blocks: list[Floats], events: Floats, donors: int | None = None
+    ) -> None:
         self.X, self.linear = X, np.hstack(blocks)
         self._column_of = np.repeat(np.arange(len(blocks)), [block.shape[1] for block in blocks])
         strongest = np.argsort(-np.abs((events - events.mean()) @ self.linear), kind="stable")
@@ -81,7 +44,7 @@ class Design:
             (j, knot) for j in curved for knot in np.unique(np.quantile(self.linear[:, j], _KNOTS))
         ]
         self._pairs = list(combinations(strongest[:_INTERACTING_TERMS], 2))
-        self._neighbours = _nearest(self.linear[:_DONOR_ROWS])
+        self._neighbours = _nearest(self.linear[:donors][:_DONOR_ROWS])
 
     def nonlinear(self, linear: Floats) -> Floats:
         """Return the hinges and products of some people's linear terms."""
@@ -109,5 +72,5 @@ class Design:
             return pd.concat(parts, axis=1)
         if hasattr(X, "with_columns"):
             return type(X)([X[:, j][rows] for j, rows in enumerate(donors.T)])
-        table = np.take_along_axis(_dense(X), donors, axis=0)
+        table = np.take_along_axis(as_dense(X), donors, axis=0)
         return type(X)(table) if hasattr(X, "tocsr") else table

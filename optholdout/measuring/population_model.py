@@ -10,7 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.validation import Floats, Integers
-from .population_design import Design, encode_column
+from .columns import encode_column
+from .population_design import Design
+from .weights import rows_behind_rate, weights_within_outcomes
 
 # %% auto #0
 __all__ = []
@@ -47,21 +49,21 @@ class _Quadratic(NamedTuple):
         return float(whitened @ whitened / 2 - np.log(np.diag(root)).sum())
 
 
-def _expand_at_mode(terms: Floats, events: Floats, prior_sd: Floats) -> _Quadratic:
+def _expand_at_mode(terms: Floats, events: Floats, weight: Floats, prior_sd: Floats) -> _Quadratic:
     """Find the posterior mode by Newton's method, and expand the likelihood there."""
     from scipy.special import expit
 
     def objective(b: Floats) -> float:
         log_odds = terms @ b
         penalty = np.sum((b / prior_sd) ** 2) / 2
-        return float(events @ log_odds - np.logaddexp(0, log_odds).sum() - penalty)
+        return float(weight @ (events * log_odds - np.logaddexp(0, log_odds)) - penalty)
 
     mode = np.zeros(len(prior_sd))
     for _ in range(_NEWTON_STEPS):
         risk = expit(terms @ mode)
-        weighted = terms * np.sqrt(risk * (1 - risk))[:, None]
+        weighted = terms * np.sqrt(weight * risk * (1 - risk))[:, None]
         information = weighted.T @ weighted
-        quadratic = _Quadratic(information, information @ mode + (events - risk) @ terms)
+        quadratic = _Quadratic(information, information @ mode + (weight * (events - risk)) @ terms)
         step, before = quadratic.draw(prior_sd, 0) - mode, objective(mode)
         while (rise := objective(mode + step) - before) < -_NEWTON_TOLERANCE:
             step /= 2
@@ -110,14 +112,15 @@ def draw_coefficients(
     horseshoe: slice,
     count: int,
     rng: np.random.Generator,
+    weight: Floats | None = None,
 ) -> Floats:
     """Draw from the posterior by Gibbs sampling. Outside the two slices, `unit_sd` is the prior."""
-    variance = np.ones(len(unit_sd))
+    variance, counts = np.ones(len(unit_sd)), weights_within_outcomes(events, weight)
     kept: list[Floats] = []
     shared, own = np.ones(2), np.ones(len(unit_sd[horseshoe]))
     for steps in (_BURN_IN, _BURN_IN, count * _THINNING):
         typical = np.mean(np.square(kept), axis=0) ** 0.5 if kept else unit_sd
-        quadratic, kept = _expand_at_mode(terms, events, np.maximum(typical, 1e-9)), []
+        quadratic, kept = _expand_at_mode(terms, events, counts, np.maximum(typical, 1e-9)), []
         for _ in range(steps):
             kept.append(
                 quadratic.draw(unit_sd * np.sqrt(variance), rng.standard_normal(len(unit_sd)))
@@ -143,8 +146,11 @@ def _unit_sd(terms: Floats) -> Floats:
     return np.full(terms.shape[1], 1 / np.sqrt(terms.var(axis=0).sum() or 1))
 
 
-def _projection(onto: Floats, values: Floats) -> Any:
+def _projection(onto: Floats, values: Floats, weight: Floats | None = None) -> Any:
     """Return least-squares coefficients, with just enough penalty for collinear terms."""
+    if weight is not None:
+        root = np.sqrt(weight / weight.mean())[:, None]
+        onto, values = root * onto, root * values
     return np.linalg.solve(
         onto.T @ onto + 1e-6 * len(onto) * np.eye(onto.shape[1]), onto.T @ values
     )
@@ -162,6 +168,8 @@ class Population:
         linear: bool,
         draws: int,
         rng: np.random.Generator,
+        weight: Floats | None = None,
+        prevalence: float | None = None,
     ) -> None:
         self.design, self.is_linear = design, linear
         visible = self.terms(design.linear)
@@ -181,15 +189,19 @@ class Population:
             np.hstack([straight, curved, practice]),
             (slice(1, split), slice(split, visible.shape[1])),
         )
-        drawn = draw_coefficients(terms, events, unit_sd, *blocks, draws, rng)
+        drawn = draw_coefficients(terms, events, unit_sd, *blocks, draws, rng, weight)
 
         # Back to the terms as they are, with what the features know of the baseline among them.
         self._visible, self._hidden = np.split(drawn, [visible.shape[1]], axis=1)
         self._visible[:, :split] -= self._visible[:, split:] @ overlap.T
-        known = _projection(visible, practice)
+        known = _projection(visible, practice, weight)
         self._visible += self._hidden @ known.T
         self._residual = practice - visible @ known
-        self.event_rates = rng.beta(events.sum() + 0.5, (1 - events).sum() + 0.5, draws)
+        if prevalence is None:
+            rows, rate = rows_behind_rate(events, weight), np.average(events, weights=weight)
+            self.event_rates = rng.beta(rows * rate + 0.5, rows * (1 - rate) + 0.5, draws)
+        else:
+            self.event_rates = np.full(draws, prevalence)
 
     def __len__(self) -> int:
         return len(self.event_rates)

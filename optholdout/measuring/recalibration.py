@@ -26,12 +26,17 @@ def log_odds_of(scores: Floats) -> Floats:
     return np.log(risks) - np.log1p(-risks)
 
 
-def recalibrated(scores: Floats, events: Floats) -> Floats:
+def recalibrated(scores: Floats, events: Floats, weight: Floats | None = None) -> Floats:
     """Return the risks of equation (1)."""
     from sklearn.linear_model import LogisticRegression
 
     s = log_odds_of(scores)
     if np.ptp(s) == 0 or np.ptp(events) == 0:
-        return np.full(len(s), events.mean())
+        return np.full(len(s), np.average(events, weights=weight))
     standardised = ((s - s.mean()) / s.std())[:, None]
-    return LogisticRegression(C=10).fit(standardised, events).predict_proba(standardised)[:, 1]
+    relative = None if weight is None else weight / weight.mean()
+    return (
+        LogisticRegression(C=10)
+        .fit(standardised, events, relative)
+        .predict_proba(standardised)[:, 1]
+    )

@@ -12,15 +12,19 @@ import numpy as np
 from .._base.validation import Floats, Integers
 from ..curves.learning_curve import LearningCurve
 from ..curves.simulated_curve import SimulatedCurve
-from .cohort_data import CohortData, take_rows
-from .cost_models import Cost, TopFractionCost, checked_cost, takes_true_risks
+from .cohort_data import CohortData
+from .columns import encode_columns, take_rows
+from .cost_models import Cost, TopFractionCost
+from .costing import checked_cost, takes_true_risks
 from .estimator_parts import parts_of, starts_from_old_score
 from .estimators import EstimatorTemplate, fit_and_predict, isolated
 from .experiment import Experiment
 from .fit_problems import Problem
 from .measure_k2 import results_of
-from .population_design import Design, encode_columns
+from .population_design import Design
 from .population_model import Population
+from .survival_models import survival_outcomes
+from .weights import representative
 
 # %% auto #0
 __all__ = []
@@ -73,8 +77,12 @@ def _limits(
     practice = flat if data.baseline is None else data.baseline
     table, c_statistics = [], []
     for draw in range(len(population)):
-        rows = rng.integers(len(data), size=len(data))
-        true, best = (risk[rows] for risk in population.risks(draw, terms, slice(None)))
+        if data.weight is None:
+            rows = rng.integers(len(data), size=len(data))
+            true, best = (risk[rows] for risk in population.risks(draw, terms, slice(None)))
+        else:  # the event rate can only be set in people who are like the population
+            rows = rng.choice(len(data), len(data), p=data.weight / data.weight.sum())
+            true, best = population.risks(draw, terms[rows], rows)
         table.append(
             [
                 *(checked_cost(cost, true, score) for score in (practice[rows], flat, best)),
@@ -107,6 +115,18 @@ class _Refits(NamedTuple):
     spread: Any
 
 
+_TIME_STEPS = 100  # a survival model slows with each distinct time
+
+
+def _draw_outcomes(true: Floats, horizon: float | None, rng: np.random.Generator) -> Any:
+    """Return events, or for a survival model their times under a constant hazard."""
+    uniform = rng.random(len(true))
+    if horizon is None:
+        return (uniform < true).astype(int)
+    elapsed = np.minimum(np.log1p(-uniform) / np.log1p(-true), 1)
+    return survival_outcomes(uniform < true, horizon * np.ceil(_TIME_STEPS * elapsed) / _TIME_STEPS)
+
+
 def _refit(
     template: EstimatorTemplate,
     cost: Cost,
@@ -121,7 +141,7 @@ def _refit(
         donors = design.donors(sizes[-1] + _TEST_ROWS, rng)
         X, terms = design.features(donors), population.terms(design.linear_terms(donors))
         true, best = population.risks(draw, terms, rng.permutation(donors[:, 0]))
-        events, test = (rng.random(len(true)) < true).astype(int), slice(-_TEST_ROWS, None)
+        outcomes, test = _draw_outcomes(true, template.horizon, rng), slice(-_TEST_ROWS, None)
         X_test, true, best = take_rows(X, test), true[test], best[test]
         least, best_c = checked_cost(cost, true, best), c_statistic(true, best)
         flat, seeds = np.full(_TEST_ROWS, constant), rng.integers(2**31, size=len(sizes))
@@ -129,7 +149,7 @@ def _refit(
             fit = fit_and_predict(
                 template,
                 take_rows(X, slice(n)),
-                events[:n],
+                outcomes[:n],
                 np.arange(n),
                 X_test,
                 seed,
@@ -171,16 +191,18 @@ _LINEAR_REACH, _FLEXIBLE_REACH, _KERNEL_REACH = 16, 8, 2
 
 
 def _is_linear(template: EstimatorTemplate, data: CohortData, design: Design) -> bool:
-    """Say whether the fitted model's score, or its log odds, is linear in the features."""
+    """Say whether the fitted model's score, log odds or log hazard is linear in the features."""
     from scipy.special import logit
 
     sample = data.take(np.arange(min(len(data), _PROBE_ROWS)))
-    y = sample.events.astype(int)
-    score = fit_and_predict(template, sample.X, y, sample.group, sample.X, seed=0)
+    score = fit_and_predict(
+        template, sample.X, template.outcomes(sample), sample.group, sample.X, seed=0
+    )
     if isinstance(score, Problem):
         return False
     if score.min() >= 0 and score.max() <= 1:
-        score = logit(np.clip(score, 1e-12, 1 - 1e-12))
+        risk = np.clip(score, 1e-12, 1 - 1e-12)
+        score = logit(risk) if template.horizon is None else np.log(-np.log1p(-risk))
     terms = np.c_[np.ones(len(score)), design.linear[: len(score)]]
     residuals = score - terms @ np.linalg.lstsq(terms, score, rcond=None)[0]
     return bool(np.median(residuals**2) < _NEGLIGIBLE_CURVATURE * score.var())
@@ -196,7 +218,7 @@ def _sizes(template: EstimatorTemplate, linear: bool, measured: Integers, N: int
     return np.unique(np.rint(np.geomspace(max(smallest, 1), largest, _SIZES)).astype(int))
 
 # %% ../../nbs/03_measuring/13_simulate_k2.ipynb #e196e8ef
-_FITTED_ROWS, _MAX_COLUMNS, _MAX_LINEAR_TERMS = 20_000, 300, 300
+_FITTED_ROWS, _MAX_COLUMNS, _MAX_LINEAR_TERMS, _FEWEST_DONORS = 20_000, 300, 300, 10
 _DRAWS, _REFITTED_DRAWS = 256, 8
 _LARGE_COHORT = (
     5_000  # half as many draws will do, as the correction then carries most of the doubt
@@ -235,17 +257,27 @@ def simulate_curve(
 
     template, cost = experiment.template, experiment.cost
     data = experiment.data.take(rng.permutation(len(experiment.data))[:_FITTED_ROWS])
+    if data.weight is not None:  # those who give new people their values come first
+        donors = representative(np.arange(len(data)), data.weight, rng)
+        data = data.take(np.r_[rng.permutation(donors), np.setdiff1d(np.arange(len(data)), donors)])
     with isolated(template.settings):
         if obstacle := _obstacle(experiment, curve):
             return obstacle
         blocks = encode_columns(data.X)
         if not 1 <= (terms := sum(block.shape[1] for block in blocks)) <= _MAX_LINEAR_TERMS:
             return f"the features make {terms:,} terms, where 1 to {_MAX_LINEAR_TERMS} are needed"
-        design = Design(data.X, blocks, data.events)
+        design = Design(data.X, blocks, data.events, max(data.largest_sample, _FEWEST_DONORS))
         linear, constant = _is_linear(template, data, design), experiment.uninformed_risk
         draws = _DRAWS if len(data) <= _LARGE_COHORT else _DRAWS // 2
         population = Population(
-            design, data.events, data.baseline, linear=linear, draws=draws, rng=rng
+            design,
+            data.events,
+            data.baseline,
+            linear=linear,
+            draws=draws,
+            rng=rng,
+            weight=data.weight,
+            prevalence=curve.event_rate if data.prevalence_is_known else None,
         )
         limits = _limits(population, data, cost, constant, rng)
     gains, sizes = limits.uninformed - limits.best, _sizes(template, linear, curve.n, N)

@@ -18,6 +18,7 @@ from .._version import __version__
 from ..curves.direction import CANNOT_FALL, CHECK_THE_SIGN, direction_of
 from ..curves.families import PowerLaw
 from ..curves.learning_curve import LearningCurve
+from ..estimation.design_effect import ClusteredCurve, UncertainCurve
 from ..estimation.emulation import search_grid
 from ..estimation.intervals import OptimumDraws, SizingProblem, best_on_grid
 from ..estimation.marginal_likelihood import ROUNDING_VARIANCE
@@ -52,6 +53,15 @@ def _best_size(
     return int(size) if excess(np.array([float(size)]))[0] < 0 else N
 
 
+def _best_clusters(curve: ClusteredCurve, N: int, k1: float) -> tuple[int, int, int]:
+    """Return the best size in whole clusters, and the ends of the range with 99% of its saving."""
+    saving = -excess_cost(curve.sizes, N, k1, curve.k2(curve.sizes))
+    if saving.max() <= 0:
+        return N, N, N
+    near = curve.sizes[saving >= 0.99 * saving.max()]
+    return int(curve.sizes[saving.argmax()]), int(near[0]), int(near[-1])
+
+
 def _sizes_by_method(estimate: CurveEstimate, problem: SizingProblem) -> dict[str, int]:
     """Return what the paper's two methods choose from the measurements alone."""
     lowest, measured = estimate.posterior.lowest_size(problem.N), estimate.means.n
@@ -73,11 +83,12 @@ class _Draws(NamedTuple):
     saving_at_size: Floats
 
 
-def _draw_optima(estimate: CurveEstimate, problem: SizingProblem, lowest: int, size: int) -> _Draws:
+def _draw_optima(
+    curve: UncertainCurve, problem: SizingProblem, grid: Floats, size: int, seed: int
+) -> _Draws:
     """Return each draw's optimum, and equation (2)."""
-    N, k1 = problem.draw(DRAWS, np.random.default_rng([estimate.seed, 2]))
-    grid = problem.grid(lowest, size, _GRID_POINTS)
-    k2, saving = estimate.draws(grid), np.zeros(DRAWS)
+    N, k1 = problem.draw(DRAWS, np.random.default_rng([seed, 2]))
+    k2, saving = curve.draws(grid), np.zeros(DRAWS)
     if size < problem.N:
         saving += (k1 - k2[:, np.searchsorted(grid, size)]) * np.maximum(N - size, 0)
     return _Draws(N, k1, best_on_grid(grid, k2, N, k1), saving)
@@ -259,6 +270,14 @@ class Decision:
     gain_over_deployed: float | None = field(default=None, kw_only=True)
     gain_interval: tuple[float, float] | None = field(default=None, kw_only=True)
     deployed_cost: float | None = field(default=None, kw_only=True)
+    net_benefit: float | None = field(default=None, kw_only=True)
+    net_benefit_interval: tuple[float, float] | None = field(default=None, kw_only=True)
+    cluster_count: int | None = field(default=None, kw_only=True)
+    clusters_available: int | None = field(default=None, kw_only=True)
+    size_range: tuple[int, int] | None = field(default=None, kw_only=True)
+    design_effect: float | None = field(default=None, kw_only=True)
+    individual_size: int | None = field(default=None, kw_only=True)
+    price_of_clusters: float | None = field(default=None, kw_only=True)
 
 
 @cache
@@ -276,34 +295,47 @@ def decide(
     unit: str,
     inputs: dict[str, str],
     deployed: DeployedGap | None = None,
+    clustered: ClusteredCurve | None = None,
 ) -> Decision:
     """Choose the size, with its intervals and warnings; `inputs` describes the data for a report."""
     N, k1, curve, measured = problem.N, problem.k1, estimate.curve, estimate.means.n
     lowest, is_measured = estimate.lowest_size(N), estimate.method != FROM_SUMMARY
     sizes = _sizes_by_method(estimate, problem) if is_measured else {}
-    size = sizes.get(estimate.method) or _best_size(estimate.k2, problem, lowest, measured)
+    used: UncertainCurve = clustered or estimate
+    if clustered is None:
+        size = sizes.get(estimate.method) or _best_size(estimate.k2, problem, lowest, measured)
+        near_low, near_high = near_optimal_range(size, N=N, k1=k1, k2=estimate.k2)
+        grid, near_low, effective = (
+            problem.grid(lowest, size, _GRID_POINTS),
+            max(near_low, lowest),
+            size,
+        )
+    else:
+        size, near_low, near_high = _best_clusters(clustered, N, k1)
+        grid, effective = clustered.sizes, clustered.effective_size(size) if size < N else N
     worthwhile = size < N
-    gain_per_person = float(k1 - estimate.k2(np.array([float(size)]))[0]) if worthwhile else 0.0
+    gain_per_person = float(k1 - used.k2(np.array([float(size)]))[0]) if worthwhile else 0.0
     saving = gain_per_person * (N - size)
-    near_low, near_high = near_optimal_range(size, N=N, k1=k1, k2=estimate.k2)
 
-    draws = _draw_optima(estimate, problem, lowest, size)
+    draws = _draw_optima(used, problem, grid, size, estimate.seed)
     optima, interval = draws.optima, draws.optima.size_interval(problem, size)
+    if clustered is not None:
+        interval = clustered.nearest(interval[0]), clustered.nearest(interval[1])
     saving_low, saving_high = problem.interval(draws.saving_at_size)
-    quality = score_quality(estimate, size, draws.k1) if worthwhile else ScoreQuality()
+    quality = score_quality(estimate, effective, draws.k1) if worthwhile else ScoreQuality()
     assumptions = check_assumptions(N=N, k1=k1, k2=curve)
     warnings = _saving_warnings(worthwhile, float(np.mean(draws.saving_at_size <= 0)))
     next_size, k1_matters_most, power_law_weight = size, False, AUTO_POWER_LAW_PRIOR
     if is_measured:
         next_size, k1_matters_most = _next_measurement(estimate, draws, N, interval[1])
         power_law_weight = estimate.auto_posterior.power_law_weight
-        warnings += _extrapolation_warnings(estimate, N, size)
+        warnings += _extrapolation_warnings(estimate, N, effective)
         warnings += _shape_warnings(estimate, k1, worthwhile, assumptions)
         warnings += _noise_warnings(estimate)
 
     verdict = AgainstDeployed()
     if deployed is not None:
-        verdict = against_deployed(estimate, deployed, problem, size, draws.N, draws.k1)
+        verdict = against_deployed(estimate, used, deployed, problem, size, draws.N, draws.k1)
     event_rate = k1 if unit == "events" else curve.event_rate
     return Decision(
         size=size,
@@ -311,7 +343,7 @@ def decide(
         worthwhile=worthwhile,
         interval=interval,
         cost_interval=problem.interval(optima.cost + estimate.k1_error * draws.N),
-        near_optimal=(max(near_low, lowest), near_high),
+        near_optimal=(near_low, near_high),
         saving=saving,
         saving_interval=(min(saving_low, saving), max(saving_high, saving)),
         chance_no_gain=optima.chance_no_gain,
@@ -323,7 +355,7 @@ def decide(
         next_size=next_size,
         k1_matters_most=k1_matters_most,
         assumptions=assumptions,
-        warnings=(*warnings, *_quality_warnings(quality, size)),
+        warnings=(*warnings, *_quality_warnings(quality, effective)),
         c_statistic=quality.c_statistic,
         calibration_slope=quality.calibration_slope,
         chance_worse=quality.chance_worse,

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.validation import Floats
+from ..estimation.design_effect import UncertainCurve
 from ..estimation.intervals import SizingProblem
 from ..measuring.deployed_score import DeployedGap
 from .curve_estimate import DRAWS, CurveEstimate
@@ -43,6 +44,7 @@ def deployed_draws(estimate: CurveEstimate, measured: DeployedGap) -> Floats:
 
 def against_deployed(
     estimate: CurveEstimate,
+    refit: UncertainCurve,
     measured: DeployedGap,
     problem: SizingProblem,
     size: int,
@@ -50,9 +52,9 @@ def against_deployed(
     k1: Floats,
 ) -> AgainstDeployed:
     """Compare a holdout of `size` with keeping, given a draw of `N` and `k1` for each curve."""
-    sizes = np.array([size, estimate.means.n[-1]], dtype=float)
-    k2, k2_draws = estimate.k2(sizes), estimate.draws(sizes)
-    cost = k2[1] + measured.gap
+    sizes = np.array([float(size)])
+    k2, k2_draws = refit.k2(sizes), refit.draws(sizes)
+    cost = estimate.k2(estimate.means.n[-1:].astype(float))[0] + measured.gap
     cost_draws = deployed_draws(estimate, measured)
     gain = float(_gain(size, problem.N, problem.k1, k2[0], cost))
     low, high = problem.interval(_gain(size, N, k1, k2_draws[:, 0], cost_draws))

@@ -18,12 +18,16 @@ from .._base.storage import PathLike, check_field_types, load_json, save_json, w
 from .._base.validation import Floats, as_choice, as_count, as_floats, as_number
 from ..curves.learning_curve import LearningCurve, curve_content
 from ..curves.simulated_curve import SimulatedCurve
+from ..estimation.design_effect import ClusteredCurve, Clusters, UncertainCurve
 from ..estimation.intervals import SizingProblem
+from ..measuring.cost_models import TruePositive
 from ..measuring.deployed_score import DeployedGap
+from ..measuring.time_to_event import Horizon
 from .curve_estimate import FROM_SUMMARY, METHODS, CurveEstimate
 from .decision import Decision, decide
 from .keep_or_update import deployed_draws
 from .summary import as_html, as_text
+from .whole_clusters import in_clusters
 from ..theory.assumptions import Assumptions, Check
 
 if TYPE_CHECKING:
@@ -59,6 +63,17 @@ class Plan(Decision):
         What this plan saves on keeping that score. It is negative if keeping is better.
     deployed_cost : float or None
         That score's estimated cost per person. These four are None unless `deployed` was given.
+    net_benefit, net_benefit_interval
+        The saving as a gain in net benefit, per person of the `N`. None unless the cost has a
+        threshold, and is net benefit in other units.
+    cluster_count, clusters_available : int or None
+        How many whole clusters to hold out, and of how many. `size` is then their mean total.
+    size_range : (low, high) or None
+        The people in that many clusters drawn at random, at `level`.
+    design_effect : float or None
+        How many of those people teach as much as one drawn from everywhere.
+    individual_size, price_of_clusters
+        The best holdout of individuals, and how much more it would save. These six need `clusters`.
     chance_no_gain : float
         The chance that no size of holdout pays.
     cost_per_person_held_out : float
@@ -100,6 +115,9 @@ class Plan(Decision):
     _doubts: tuple[str, ...]  # the warnings that another N or k1 could lift
     _simulation: SimulatedCurve | None = field(default=None, kw_only=True)
     _deployed: DeployedGap | None = field(default=None, kw_only=True)
+    _clusters: Clusters | None = field(default=None, kw_only=True)
+    _horizon: Horizon | None = field(default=None, kw_only=True)
+    _true_positive: TruePositive | None = field(default=None, kw_only=True)
 
     def __repr__(self) -> str:
         return as_text(self)
@@ -110,7 +128,7 @@ class Plan(Decision):
     def k2(self, n: ArrayLike) -> Any:
         """Return the estimated cost per scored person after training on `n` people."""
         sizes = as_floats("n", n, 1)
-        return in_chunks(self._estimate.k2, sizes.ravel()).reshape(sizes.shape)[()]
+        return in_chunks(self._refit.k2, sizes.ravel()).reshape(sizes.shape)[()]
 
     def what_if(
         self, *, N: int | None = None, k1: float | None = None, level: float | None = None
@@ -130,7 +148,15 @@ class Plan(Decision):
         if problem.k1 != self.k1 and "Current practice" in inputs:
             inputs = inputs | {"Current practice": f"Supposed to cost {problem.k1:g} a person"}
         return make_plan(
-            self._estimate, problem, self.unit, inputs, data_warnings(self), self._deployed
+            self._estimate,
+            problem,
+            self.unit,
+            inputs,
+            data_warnings(self),
+            deployed=self._deployed,
+            clusters=self._clusters,
+            horizon=self._horizon,
+            true_positive=self._true_positive,
         )
 
     def plot(self, ax: Axes | Sequence[Axes] | None = None) -> Any:
@@ -168,12 +194,27 @@ class Plan(Decision):
     def _estimate(self) -> CurveEstimate:
         return CurveEstimate(self.curve, self.method, self._paired, self.seed, self._simulation)
 
+    @cached_property
+    def _refit(self) -> UncertainCurve:
+        if self._clusters is None:
+            return self._estimate
+        return ClusteredCurve(self._estimate, self._clusters, self.N)
+
     def __getstate__(self) -> dict[str, Any]:
         # The estimate holds closures, which cannot be sent to another process. It is rebuilt there.
-        return {name: value for name, value in vars(self).items() if name != "_estimate"}
+        return {
+            name: value for name, value in vars(self).items() if name not in ("_estimate", "_refit")
+        }
 
 # %% ../../nbs/05_planning/04_plan.ipynb #3c2d2614
-_FORMAT_VERSION = 3
+_FORMAT_VERSION = 4
+# The optional parts of a stored plan. Version 3 added the first, and version 4 the rest.
+_RECORDS = {
+    "deployed": DeployedGap,
+    "clusters": Clusters,
+    "horizon": Horizon,
+    "true_positive": TruePositive,
+}
 COLUMN_PREFIX = "Column "  # starts each of a plan's inputs that says how a column was read
 
 
@@ -183,24 +224,57 @@ def make_plan(
     unit: str,
     inputs: dict[str, str],
     warnings: tuple[str, ...],
+    *,
     deployed: DeployedGap | None = None,
+    clusters: Clusters | None = None,
+    horizon: Horizon | None = None,
+    true_positive: TruePositive | None = None,
 ) -> Plan:
     """Decide, and add the `warnings` about the data, which hold whatever N and k1 are."""
     decision = decide(estimate, problem, unit, inputs, deployed)
+    curve = None if clusters is None else ClusteredCurve(estimate, clusters, problem.N)
+    if curve is not None:
+        whole = decide(estimate, problem, unit, inputs, deployed, curve)
+        decision = in_clusters(whole, decision, curve, problem)
+    if true_positive is not None:
+        scale, (low, high) = true_positive.saves * problem.N, decision.saving_interval
+        decision = replace(
+            decision,
+            net_benefit=decision.saving / scale,
+            net_benefit_interval=(low / scale, high / scale),
+        )
     plan = Plan(
         **vars(replace(decision, warnings=decision.warnings + warnings)),
         _paired=estimate.paired,
         _doubts=decision.warnings,
         _simulation=estimate.simulation,
         _deployed=deployed,
+        _clusters=clusters,
+        _horizon=horizon,
+        _true_positive=true_positive,
     )
-    object.__setattr__(plan, "_estimate", estimate)  # fills the cache, to spare a second fit
+    vars(plan).update(_estimate=estimate, _refit=curve or estimate)  # spares a second fit
     return plan
 
 
 def data_warnings(plan: Plan) -> tuple[str, ...]:
     """Return the warnings that hold whatever N and k1 are."""
     return tuple(warning for warning in plan.warnings if warning not in plan._doubts)
+
+
+def horizon_behind(plan: Plan) -> Horizon | None:
+    """Return the horizon of a time-to-event outcome."""
+    return plan._horizon
+
+
+def true_positive_behind(plan: Plan) -> TruePositive | None:
+    """Return what turns the plan's savings into net benefit."""
+    return plan._true_positive
+
+
+def k2_of_individuals(plan: Plan, n: Floats) -> Floats:
+    """Return the curve for people who are drawn one by one, even if the plan holds out clusters."""
+    return plan._estimate.k2(n)
 
 
 def lowest_size(plan: Plan) -> int:
@@ -217,7 +291,7 @@ def k2_draws(plan: Plan, n: Floats) -> tuple[Floats, Floats | None]:
 def k2_band(plan: Plan, n: Floats) -> Floats:
     """Return the lower and upper limits of k2 at each size, at the plan's level."""
     tails = (1 - plan.level) / 2, (1 + plan.level) / 2
-    return np.quantile(plan._estimate.draws(n), tails, axis=0)
+    return np.quantile(plan._refit.draws(n), tails, axis=0)
 
 
 def simulated_means(plan: Plan) -> tuple[Floats, Floats]:
@@ -230,12 +304,15 @@ def simulated_means(plan: Plan) -> tuple[Floats, Floats]:
 
 def plan_content(plan: Plan) -> dict[str, Any]:
     """Return all that `restore_plan` needs, as plain values."""
-    return plan.to_dict() | {
-        "paired": plan._paired,
-        "doubts": plan._doubts,
-        "simulation": None if plan._simulation is None else plan._simulation.content(),
-        "deployed": None if plan._deployed is None else asdict(plan._deployed),
-    }
+    return (
+        plan.to_dict()
+        | {
+            "paired": plan._paired,
+            "doubts": plan._doubts,
+            "simulation": None if plan._simulation is None else plan._simulation.content(),
+        }
+        | {name: (record := getattr(plan, f"_{name}")) and asdict(record) for name in _RECORDS}
+    )
 
 
 def with_tuples(stored: dict[str, Any]) -> dict[str, Any]:
@@ -280,6 +357,45 @@ def _check_deployed(plan: Plan, largest: float) -> None:
         raise ValueError("keep_deployed contradicts gain_over_deployed")
 
 
+def _check_clusters(plan: Plan) -> None:
+    clusters, count = plan._clusters, plan.cluster_count
+    figures = (
+        count,
+        plan.clusters_available,
+        plan.size_range,
+        plan.individual_size,
+        plan.price_of_clusters,
+    )
+    if any((figure is None) != (clusters is None) for figure in figures):
+        raise ValueError("some figures of the clusters are missing")
+    if clusters is None or plan.size_range is None:
+        return
+    check_field_types(clusters)
+    M = as_count(
+        "clusters_available",
+        plan.clusters_available,
+        clusters.available,
+        min(clusters.available, plan.N),
+    )
+    if count != round(plan.size * M / plan.N):
+        raise ValueError("cluster_count contradicts size")
+    as_count("size", plan.size, *plan.size_range)
+    as_count("individual_size", plan.individual_size, high=plan.N)
+    as_number("price_of_clusters", plan.price_of_clusters, 0, _ABSURD_TOTAL)
+    if plan.worthwhile:
+        as_number("design_effect", plan.design_effect, 1, plan.N)
+
+
+def _check_net_benefit(plan: Plan) -> None:
+    record, interval = plan._true_positive, plan.net_benefit_interval
+    if not (record is None) == (interval is None) == (plan.net_benefit is None):
+        raise ValueError("some figures of the net benefit are missing")
+    if record is not None and interval is not None:
+        as_number("true_positive.threshold", record.threshold, 0, 1)
+        as_number("true_positive.saves", record.saves, 1 / _ABSURD_TOTAL)
+        as_number("net_benefit", plan.net_benefit, *interval)
+
+
 def _check_stored(plan: Plan) -> None:
     """Refuse values that no plan can have."""
     for record in (plan, plan.curve, plan.assumptions, *plan.assumptions.checks):
@@ -301,6 +417,8 @@ def _check_stored(plan: Plan) -> None:
     largest = _ABSURD_FACTOR * (abs(plan.k1) + np.abs(plan.curve.k2).max())
     as_number("cost_per_person_held_out", plan.cost_per_person_held_out, -largest, largest)
     _check_deployed(plan, largest)
+    _check_clusters(plan)
+    _check_net_benefit(plan)
     for name in ("cost", "saving"):
         as_number(name, getattr(plan, name), -largest * N, largest * N)
     as_number("expected_events", plan.expected_events or 0, 0, N * max(plan.k1, 1))
@@ -318,9 +436,10 @@ def restore_plan(stored: dict[str, Any]) -> Plan:
     values, judged = with_tuples(stored), stored["assumptions"]
     checks = tuple(Check(**with_tuples(check)) for check in judged["checks"])
     simulation = values.pop("simulation", None)  # version 1 has none, nor the figures from one
-    deployed = values.pop("deployed", None)  # likewise, versions 1 and 2
+    for name, kind in _RECORDS.items():
+        record = values.pop(name, None)
+        values[f"_{name}"] = None if record is None else kind(**with_tuples(record))
     restored: dict[str, Any] = {
-        "_deployed": None if deployed is None else DeployedGap(**deployed),
         "_simulation": None if simulation is None else SimulatedCurve(**simulation),
         "assumptions": Assumptions(**judged | {"checks": checks}),
         "curve": LearningCurve(**stored["curve"]),

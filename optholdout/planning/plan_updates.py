@@ -12,10 +12,12 @@ import numpy as np
 
 from .._base.validation import Integers, Seed, as_number, recorded_seed
 from ..estimation.decay import fit_decay, stated_decay
+from ..estimation.intervals import SizingProblem
 from ..measuring.cohort_data import misalignment_warnings, validate_cohort
-from ..measuring.cost_models import Cost, ErrorCost, as_cost
-from ..measuring.dates import as_years, duration, trend_warnings
-from ..measuring.estimators import EstimatorTemplate
+from ..measuring.cost_models import Cost, ErrorCost
+from ..measuring.costing import as_cost
+from ..measuring.dates import as_years, duration, trend_warnings, with_time_to_mature
+from ..measuring.experiment import Experiment
 from optholdout.measuring.period_costs import (
     PeriodCosts,
     at_full_size,
@@ -24,8 +26,9 @@ from optholdout.measuring.period_costs import (
     period_count,
     shows_seasons,
 )
-from .plan import Plan
-from .planners import plan_holdout
+from ..measuring.time_to_event import TimeToEvent, horizon_of
+from .plan import Plan, horizon_behind
+from .planners import Options, plan_cohort
 from .update_decision import CohortDates, Evidence
 from .update_interval import Service
 from .update_plan import UpdatePlan, make_update_plan
@@ -47,6 +50,8 @@ def plan_updates(
     outcome_days: float = 0,
     groups: Any = None,
     pos_label: Any = None,
+    prevalence: float | None = None,
+    sample_weight: Any = None,
     level: float = 0.9,
     n_jobs: int | None = None,
     progress: bool | None = None,
@@ -72,48 +77,57 @@ def plan_updates(
         As in `plan_holdout`. The baseline is the care of people who get no score.
     outcome_days : float
         The time from a person's arrival until their outcome is known. It makes every score older.
-    groups, pos_label, level, n_jobs, progress
+        With a `TimeToEvent`, it is at least the horizon.
+    groups, pos_label, prevalence, sample_weight, level, n_jobs, progress
         As in `plan_holdout`.
     rng : int or numpy Generator, optional
         Seeds everything.
     """
-    service, seed, judge = Service(per_year, years, outcome_days), recorded_seed(rng), as_cost(cost)
+    horizon = horizon_of(y) if isinstance(y, TimeToEvent) else None
+    service, wait_warnings = Service(per_year, years, outcome_days).waiting_for(horizon)
+    seed, judge = recorded_seed(rng), as_cost(cost)
     if isinstance(judge, ErrorCost) and judge.kind != "squared":
         raise ValueError(
             f"cost is {judge.kind} error, which needs true risks, and those change with the date. Use squared error."
         )
-    data = validate_cohort(X, y, groups=groups, pos_label=pos_label)
-    time, date_warnings = as_years(dates, len(data))
-    date_warnings += [*misalignment_warnings(X, {"dates": dates}), *trend_warnings(data, time)]
-    count = period_count(data)
-    plan = plan_holdout(
-        estimator,
+    given = validate_cohort(
         X,
         y,
-        # The curve must reach both the largest holdout and the first score.
-        N=max(round(service.per_year * service.years / 2), 2 * len(data)),
-        cost=cost,
         baseline=baseline,
         groups=groups,
         pos_label=pos_label,
-        level=level,
-        n_jobs=n_jobs,
-        progress=progress,
-        rng=seed,
+        prevalence=prevalence,
+        sample_weight=sample_weight,
     )
-    template, draws = EstimatorTemplate(estimator), np.random.default_rng([seed, 6])
+    all_times, date_warnings = as_years(dates, len(given))
+    given = with_time_to_mature(replace(given, date=all_times))
+    period_count(given)  # a small cohort's first fault is its size
+    experiment = Experiment(estimator, given, judge)
+    data, template, draws = experiment.data, experiment.template, np.random.default_rng([seed, 6])
+    assert data.date is not None
+    time, count, rows = data.date, period_count(data), data.equivalent_size
+    if len(np.unique(time)) < 3:
+        raise ValueError(
+            "dates takes fewer than 3 values among those who could be followed to the horizon, which cannot "
+            "show how a score ages. Give finer dates, or choose a shorter horizon."
+        )
+    date_warnings += [*misalignment_warnings(X, {"dates": dates}), *trend_warnings(data, time)]
+    # The curve must reach both the largest holdout and the first score.
+    N = max(round(service.per_year * service.years / 2), 2 * rows)
+    options = Options("auto", seed, None, None, n_jobs, progress)
+    plan = plan_cohort(estimator, given, experiment, SizingProblem(N, 0, level=level), options)
 
     def measured(period: Integers) -> PeriodCosts:
         costs = measure_periods(template, data, judge, time, period, n_jobs, draws)
-        return at_full_size(costs, judge, data, float(plan.k2(len(data))))
+        return at_full_size(costs, judge, data, float(plan.k2(rows)))
 
     periods = measured(equal_periods(time, count, draws))
     months = (
         measured(equal_periods(time % 1, min(count, 12), draws)) if shows_seasons(time) else None
     )
 
-    summary = CohortDates.of(time)
-    warnings = (*plan.warnings, *date_warnings, *periods.warnings)
+    summary = CohortDates.of(time, rows)
+    warnings = (*wait_warnings, *plan.warnings, *date_warnings, *periods.warnings)
     plan = replace(
         plan,
         warnings=warnings,
@@ -148,5 +162,10 @@ def plan_updates_from_loss(
         raise ValueError(
             f"yearly_loss must be at least 0 and below 1, but got {yearly_loss}. Write 5% as 0.05."
         )
-    evidence = Evidence(plan, stated_decay(float(yearly_loss)), None)
-    return make_update_plan(evidence, Service(per_year, years, outcome_days))
+    if plan.cluster_count is not None:
+        raise ValueError(
+            "plan holds out whole clusters, but a timetable holds out individuals. Plan again without clusters."
+        )
+    service, warnings = Service(per_year, years, outcome_days).waiting_for(horizon_behind(plan))
+    plan = replace(plan, warnings=(*warnings, *plan.warnings))
+    return make_update_plan(Evidence(plan, stated_decay(float(yearly_loss)), None), service)

@@ -8,24 +8,28 @@ from __future__ import annotations
 import re
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.validation import Seed, as_choice, as_floats, recorded_seed
+from .._base.validation import Seed, as_choice, as_count, as_floats, recorded_seed
 from ..curves.learning_curve import LearningCurve, as_curve
 from ..curves.noise import shares_k1
+from ..estimation.design_effect import MOST_CLUSTERS, fit_clusters
 from ..estimation.intervals import SizingProblem
-from ..measuring.cohort_data import validate_cohort
-from ..measuring.cost_models import Cost, CostModel, ScorerCost, TopFractionCost
+from ..measuring.cluster_costs import cluster_sizes, measure_clusters
+from ..measuring.cohort_data import CohortData, validate_cohort
+from ..measuring.cost_models import Cost, CostModel, TopFractionCost, true_positive_of
+from ..measuring.costing import ScorerCost
 from ..measuring.estimator_parts import may_hold_data, without_data
 from ..measuring.experiment import Experiment
 from ..measuring.measure_k2 import run_experiment
 from ..measuring.simulate_k2 import simulate_curve
+from ..measuring.time_to_event import follow_up_in_words, horizon_of
 from .curve_estimate import METHODS, CurveEstimate
 from .plan import Plan, make_plan
-from .summary import NOT_SIMULATED
+from .summary import FOLLOW_UP, NOT_SIMULATED, SAMPLING, percent
 
 # %% auto #0
 __all__ = ['plan_from_curve', 'plan_holdout']
@@ -47,7 +51,11 @@ def _given_k1_warnings(k1: float, experiment: Experiment, curve: LearningCurve) 
     """Warn of a k1 that is clearly worse than knowing nothing, or than treating nobody."""
     assert curve.covariance is not None
     counts_events = isinstance(experiment.cost, TopFractionCost)
-    worst = experiment.data.target.mean() if counts_events else experiment.k1
+    worst = (
+        np.average(experiment.data.target, weights=experiment.data.weight)
+        if counts_events
+        else experiment.k1
+    )
     if k1 <= worst + _IMPLAUSIBLE_STANDARD_ERRORS * np.sqrt(curve.covariance[0, 0]):
         return []
     return [
@@ -65,6 +73,23 @@ def _current_practice(
     if experiment.data.baseline is None:
         return "The best policy that knows nothing about the person", [_NO_BASELINE]
     return "The baseline, costed on the same people", []
+
+
+def _describe_cohort(given: CohortData, used: CohortData) -> dict[str, str]:
+    """Describe the cohort as it was `given`, and the population that the `used` rows stand for."""
+    inputs = {"Cohort": f"{len(given):,} rows with {given.events.sum():,.0f} events"}
+    if given.has_groups:
+        inputs["Cohort"] += f", in {given.group_count:,} groups"
+    if given.cluster is not None:
+        inputs["Cohort"] += f", from {given.cluster.max() + 1:,} clusters"
+    rate = percent(used.event_rate)
+    if given.follow_up is not None:
+        inputs[FOLLOW_UP] = f"{follow_up_in_words(given.follow_up)}; the risk by then is {rate}"
+    if given.prevalence_is_known:
+        inputs[SAMPLING] = f"weighted to a prevalence of {100 * used.event_rate:.4g}%"
+    elif given.weight is not None:
+        inputs[SAMPLING] = f"weighted as given, which makes the event rate {rate}"
+    return inputs
 
 
 def _describe(thing: object) -> str:
@@ -117,6 +142,80 @@ def plan_from_curve(
     )
     return make_plan(estimate, problem, "cost units", {}, curve.warnings)
 
+# %% ../../nbs/05_planning/05_planners.ipynb #2b0aabac
+class Options(NamedTuple):
+    """The arguments of `plan_holdout` that say how to measure and estimate."""
+
+    method: str
+    seed: int
+    sizes: ArrayLike | None
+    repeats: int | None
+    n_jobs: int | None
+    progress: bool | None
+
+
+def plan_cohort(
+    estimator: Any,
+    data: CohortData,
+    experiment: Experiment,
+    problem: SizingProblem,
+    options: Options,
+    k1_was_given: bool = False,
+    clusters_available: int | None = None,
+) -> Plan:
+    """Measure, simulate and decide, for the `experiment` on a cohort that was given as `data`."""
+    method, seed, sizes, repeats, n_jobs, progress = options
+    curve, gap = run_experiment(
+        experiment,
+        sizes=sizes,
+        repeats=repeats,
+        n_jobs=n_jobs,
+        progress=progress,
+        rng=seed,
+        N=problem.N,
+    )
+    if not k1_was_given:
+        problem = replace(problem, k1=experiment.k1)
+    practice, warnings = _current_practice(experiment, curve, problem.k1 if k1_was_given else None)
+    inputs = _describe_cohort(data, experiment.data) | {
+        "Model": _describe(estimator),
+        "Cost": _describe(experiment.cost),
+        "Current practice": practice,
+    }
+    if gap is not None:
+        inputs["Deployed score"] = "Costed on the same people as the model"
+    simulation = None
+    if method == "auto":
+        found = simulate_curve(
+            experiment, curve, problem.N, n_jobs, np.random.default_rng([seed, 4])
+        )
+        if isinstance(found, str):
+            inputs[NOT_SIMULATED] = found
+        else:
+            simulation = found
+    estimate = CurveEstimate(
+        curve, method, paired=not k1_was_given, seed=seed, simulation=simulation
+    )
+    if simulation is not estimate.simulation:
+        inputs[NOT_SIMULATED] = "the measurements contradict the population model"
+        warnings.append(_CONTRADICTED)
+    clusters = None
+    if data.cluster is not None:
+        rng = np.random.default_rng([seed, 8])
+        costs = measure_clusters(experiment, curve, n_jobs, progress, rng)
+        clusters = fit_clusters(costs, estimate.k2, data.X.shape[1], clusters_available, rng)
+    return make_plan(
+        estimate,
+        problem,
+        "events" if isinstance(experiment.cost, TopFractionCost) else "cost units",
+        inputs,
+        (*warnings, *curve.warnings),
+        deployed=gap,
+        clusters=clusters,
+        horizon=None if data.follow_up is None else horizon_of(data.follow_up),
+        true_positive=true_positive_of(experiment.cost),
+    )
+
 # %% ../../nbs/05_planning/05_planners.ipynb #a4f99d8e
 def plan_holdout(
     estimator: Any,
@@ -131,6 +230,10 @@ def plan_holdout(
     groups: Any = None,
     pos_label: Any = None,
     true_risk: Any = None,
+    prevalence: float | None = None,
+    sample_weight: Any = None,
+    clusters: Any = None,
+    clusters_available: int | None = None,
     N_se: float = 0,
     k1_se: float = 0,
     method: str = "auto",
@@ -148,7 +251,7 @@ def plan_holdout(
     estimator : scikit-learn classifier or pipeline
         The kind of model that will be refitted on the holdout.
     X, y : array or DataFrame
-        Features, and the outcomes that those people had without a score.
+        Features, and the outcomes that those people had without a score. `y` may be a `TimeToEvent`.
     N : int
         People seen between one update and the next.
     cost : cost model, callable or scorer
@@ -163,6 +266,14 @@ def plan_holdout(
     k1 : float, optional
         The cost per person of current practice, in place of `baseline`. With neither, current
         practice is the best policy that knows nothing about the person, and the plan says so.
+    prevalence : float, optional
+        For a case-control sample, the share of the population who have the event.
+    sample_weight : array, optional
+        For a survey, the people that each row stands for, or anything in proportion.
+    clusters : array, optional
+        Each row's clinic or site, if those are to be held out whole.
+    clusters_available : int, optional
+        How many clusters the `N` people are in. By default, as many as the cohort has.
     groups, pos_label, true_risk, sizes, repeats, n_jobs, progress
         As in `measure_curve`. The default sizes are chosen to suit `N`, and stop at half of it.
     N_se, k1_se, level
@@ -196,42 +307,17 @@ def plan_holdout(
         groups=groups,
         pos_label=pos_label,
         true_risk=true_risk,
+        prevalence=prevalence,
+        sample_weight=sample_weight,
+        cluster=clusters,
     )
+    if clusters is not None:
+        count = len(cluster_sizes(data)) if clusters_available is None else clusters_available
+        clusters_available = as_count("clusters_available", count, 2, min(MOST_CLUSTERS, problem.N))
+    elif clusters_available is not None:
+        raise ValueError("clusters_available needs clusters. Give each row's clinic or site there.")
     experiment = Experiment(estimator, data, cost)
-    curve, gap = run_experiment(
-        experiment,
-        sizes=sizes,
-        repeats=repeats,
-        n_jobs=n_jobs,
-        progress=progress,
-        rng=seed,
-        N=problem.N,
+    options = Options(method, seed, sizes, repeats, n_jobs, progress)
+    return plan_cohort(
+        estimator, data, experiment, problem, options, k1 is not None, clusters_available
     )
-
-    if k1 is None:
-        problem = replace(problem, k1=experiment.k1)
-    practice, warnings = _current_practice(experiment, curve, None if k1 is None else problem.k1)
-    people = f"{len(data):,} rows with {data.events.sum():,.0f} events"
-    inputs = {
-        "Cohort": people if groups is None else f"{people}, in {data.group_count:,} groups",
-        "Model": _describe(estimator),
-        "Cost": _describe(experiment.cost),
-        "Current practice": practice,
-    }
-    if gap is not None:
-        inputs["Deployed score"] = "Costed on the same people as the model"
-    simulation = None
-    if method == "auto":
-        found = simulate_curve(
-            experiment, curve, problem.N, n_jobs, np.random.default_rng([seed, 4])
-        )
-        if isinstance(found, str):
-            inputs[NOT_SIMULATED] = found
-        else:
-            simulation = found
-    estimate = CurveEstimate(curve, method, paired=k1 is None, seed=seed, simulation=simulation)
-    if simulation is not estimate.simulation:
-        inputs[NOT_SIMULATED] = "the measurements contradict the population model"
-        warnings.append(_CONTRADICTED)
-    unit = "events" if isinstance(cost, TopFractionCost) else "cost units"
-    return make_plan(estimate, problem, unit, inputs, (*warnings, *curve.warnings), gap)

@@ -13,7 +13,7 @@ from .._base.validation import Floats, Seed, as_count, as_number, recorded_seed
 from ..curves.learning_curve import LearningCurve
 from ..curves.simulated_curve import SimulatedCurve
 from ..estimation.intervals import SizingProblem
-from ..measuring.cost_models import CostModel, TopFractionCost
+from ..measuring.cost_models import CostModel, TopFractionCost, true_positive_of
 from optholdout.measuring.normal_population import (
     NormalPopulation,
     calibrated_cost,
@@ -158,4 +158,5 @@ def plan_from_summary(
         "events" if isinstance(cost, TopFractionCost) else "cost units",
         inputs,
         (_NO_BASELINE_C,) if baseline_c == 0.5 else (),
+        true_positive=true_positive_of(cost),
     )

@@ -34,6 +34,7 @@ def percent(share: float) -> str:
 
 # %% ../../nbs/05_planning/03_summary.ipynb #c01242c3
 NOT_SIMULATED = "Not simulated, because"  # the input that says why a cohort was not
+FOLLOW_UP, SAMPLING = "Follow-up", "Sampling"  # the inputs that the summary repeats
 _FAULTS = {
     "B2": "the curve rises",
     "B3": "no single break-even size",
@@ -49,13 +50,35 @@ def with_interval(value: float, interval: tuple[float, float], unit: str, level:
     )
 
 
+def holdout_in_words(plan: Decision) -> str:
+    """Say who is held out."""
+    people = f"{plan.size:,} of {plan.N:,} people ({percent(plan.size / plan.N)})"
+    if plan.cluster_count is None:
+        return people
+    return f"{plan.cluster_count:,} of {plan.clusters_available:,} clusters: about {people}"
+
+
+def clusters_in(plan: Decision, size: int) -> int:
+    """Return the number of whole clusters that hold about `size` people."""
+    return round(size * (plan.clusters_available or plan.N) / plan.N)
+
+
+def sizes_in_words(plan: Decision, sizes: tuple[int, int]) -> str:
+    """Write a range of sizes, in clusters if those are held out."""
+    low, high = (clusters_in(plan, size) for size in sizes)
+    counts = f"{low:,} to {high:,}" if low < high else f"{low:,}"
+    if plan.cluster_count is None:
+        return counts
+    return f"{counts} cluster{'s' if high > 1 else ''}"
+
+
 def _verdict_on_deployed(plan: Decision, least_gain: float) -> str:
     if plan.keep_deployed:
         return "Keep the deployed score, and hold nobody out."
     if not plan.worthwhile:
         advice = "neither it nor an update is expected to beat current practice"
         return f"{'Withdraw' if least_gain > 0 else 'Consider withdrawing'} the deployed score: {advice}."
-    advice = f"hold out {plan.size:,} of {plan.N:,} people ({percent(plan.size / plan.N)})."
+    advice = f"hold out {holdout_in_words(plan)}."
     if least_gain <= 0:
         return f"An update is not shown to beat the deployed score. If you go ahead, {advice}"
     return f"Update the deployed score: {advice}"
@@ -77,7 +100,7 @@ def deployed_facts(plan: Decision) -> list[tuple[str, str]]:
         ),
     ]
     if plan.keep_deployed and plan.worthwhile:
-        rows.append(("To update anyway", f"hold out {plan.size:,} of {plan.N:,} people"))
+        rows.append(("To update anyway", f"hold out {holdout_in_words(plan)}"))
     return rows
 
 
@@ -87,29 +110,61 @@ def headline(plan: Decision) -> str:
         return _verdict_on_deployed(plan, plan.gain_interval[0])
     if not plan.worthwhile:
         return f"No holdout pays: keep current practice for all {plan.N:,} people."
-    advice = f"out {plan.size:,} of {plan.N:,} people ({percent(plan.size / plan.N)})."
+    advice = f"out {holdout_in_words(plan)}."
     if plan.saving_interval[0] <= 0:
         return f"A holdout is not shown to pay. If you go ahead, hold {advice}"
     return f"Hold {advice}"
+
+
+def net_benefit_facts(plan: Decision) -> list[tuple[str, str]]:
+    """Return the saving as net benefit, where it can be."""
+    if plan.net_benefit is None or plan.net_benefit_interval is None:
+        return []
+    gain = with_interval(plan.net_benefit, plan.net_benefit_interval, "higher", plan.level)
+    return [
+        ("Net benefit", f"{gain}, or {amount(plan.N * plan.net_benefit)} net true positives in all")
+    ]
+
+
+def cluster_facts(plan: Decision) -> list[tuple[str, str]]:
+    """Return the lines that compare whole clusters with individuals."""
+    if plan.size_range is None or plan.design_effect is None or plan.price_of_clusters is None:
+        return []
+    price, (low, high) = plan.price_of_clusters, plan.size_range
+    return [
+        ("People in them", f"{low:,} to {high:,}, in {100 * plan.level:g}% of draws"),
+        (
+            "Design effect",
+            f"{plan.design_effect:,.1f}: they teach as much as {plan.size / plan.design_effect:,.0f} individuals",
+        ),
+        (
+            "Price of clusters",
+            f"{amount(price)} {plan.unit} ({percent(price / (price + plan.saving))} of the saving), against holding out {plan.individual_size:,} individuals",
+        ),
+    ]
 
 
 def _benefits(plan: Decision) -> list[tuple[str, str]]:
     if not plan.worthwhile:
         return [("Chance that one pays", chance_in_words(1 - plan.chance_no_gain))]
     (low, high), level, unit = plan.interval, f"{100 * plan.level:g}% interval", plan.unit
-    reach = f"{high:,}" if high < plan.N else "everyone (no holdout pays)"
+    best = sizes_in_words(plan, plan.interval)
+    if high >= plan.N:
+        best = f"{clusters_in(plan, low):,} to {'all' if plan.cluster_count else 'everyone'} (no holdout pays)"
     forgone = plan.cost_per_person_held_out
     each = f"{amount(forgone)} {unit} more than if scored"
     if unit == "events":
         each = f"an extra risk of {amount(1_000 * forgone, 2)} in 1,000"
     saving = f"{amount(plan.saving)} {unit} against current practice ({level} {' to '.join(map(amount, plan.saving_interval))})"
     rows = [
-        ("Best size", f"{low:,} to {reach} ({level})"),
+        ("Best size", f"{best} ({level})"),
         (
             "Nearly as good",
-            "{:,} to {:,} (near-optimal: 99% of the saving)".format(*plan.near_optimal),
+            f"{sizes_in_words(plan, plan.near_optimal)} (near-optimal: 99% of the saving)",
         ),
         ("Saving" if plan.keep_deployed is None else "Updating saves", saving),
+        *net_benefit_facts(plan),
+        *cluster_facts(plan),
         ("Cost to each held out", each),
     ]
     if plan.expected_events is not None:
@@ -180,8 +235,9 @@ def _refitted_score(plan: Decision) -> list[tuple[str, str]]:
 
 def facts(plan: Decision) -> list[tuple[str, str]]:
     """Return the labelled lines of the summary."""
+    design = [(name, plan.inputs[name]) for name in (FOLLOW_UP, SAMPLING) if name in plan.inputs]
     if plan.simulated_up_to is not None:
-        return [*_benefits(plan), *_refitted_score(plan), ("Evidence", evidence(plan))]
+        return [*_benefits(plan), *_refitted_score(plan), ("Evidence", evidence(plan)), *design]
     weight, method = plan.power_law_weight, f"{plan.method} method"
     if plan.method == "auto":
         method = f"weighed {weight:.0%} to {1 - round(weight, 2):.0%}"
@@ -191,6 +247,7 @@ def facts(plan: Decision) -> list[tuple[str, str]]:
         ("Evidence", evidence(plan)) if NOT_SIMULATED in plan.inputs else basis,
         ("Assumptions", _assumptions(plan)),
         ("Would help most", most_helpful(plan)),
+        *design,
     ]
 
 

@@ -34,11 +34,11 @@ class CohortDates:
     ages: tuple[float, ...]  # the mean age, at the last date, of each fortieth; the latest first
 
     @classmethod
-    def of(cls, years: Floats) -> CohortDates:
-        """Summarise each row's date in years."""
+    def of(cls, years: Floats, rows: int) -> CohortDates:
+        """Summarise the dates, in years, of a cohort that is worth `rows` people."""
         parts = np.array_split(np.sort(years.max() - years), _DATES)
         return cls(
-            len(years),
+            rows,
             float(np.ptp(years)),
             not (years % 1).any(),
             tuple(float(part.mean()) for part in parts),

@@ -7,14 +7,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._base.validation import Floats, as_number
-from ..measuring.dates import DAYS_A_YEAR
+from ..measuring.time_to_event import DAYS_A_YEAR, Horizon
 
 # %% auto #0
 __all__ = []
@@ -46,6 +46,18 @@ class Service:
             raise ValueError(
                 f"outcome_days ({self.outcome_days:g}) is as long as years ({self.years:g}), so no outcome would arrive in time. Check both."
             )
+
+    def waiting_for(self, horizon: Horizon | None) -> tuple[Service, list[str]]:
+        """Return the service in which an outcome takes at least any horizon, with any warnings."""
+        if horizon is None:
+            return self, []
+        days, warnings = horizon.wait(self.outcome_days)
+        if days >= self.years * DAYS_A_YEAR:
+            raise ValueError(
+                f"years is {self.years:g}, but an outcome takes the horizon of {horizon} to arrive, so none would be in time "
+                f"for an update. {' '.join(warnings) or 'Plan over more years, or choose a shorter horizon.'}"
+            )
+        return replace(self, outcome_days=days), warnings
 
     @property
     def wait(self) -> float:

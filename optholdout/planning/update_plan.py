@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._base.storage import PathLike, check_field_types, load_json, save_json, write_text
-from .._base.validation import as_count, as_number
+from .._base.validation import as_count, as_number, warn_of
 from ..estimation.decay import Decay
-from .plan import Plan, plan_content, restore_plan, with_tuples
+from .plan import Plan, horizon_behind, plan_content, restore_plan, with_tuples
 from .summary import summary_html, summary_text
 from optholdout.planning.update_decision import (
     CohortDates,
@@ -103,6 +103,9 @@ class UpdatePlan(UpdateDecision):
             self.years if years is None else years,
             self.outcome_days if outcome_days is None else outcome_days,
         )
+        if outcome_days is not None:
+            service, warnings = service.waiting_for(horizon_behind(self._evidence.plan))
+            warn_of(warnings)
         return replace(make_update_plan(self._evidence, service), inputs=self.inputs)
 
     def plot(self, ax: Axes | Sequence[Axes] | None = None) -> Any:
@@ -142,7 +145,7 @@ class UpdatePlan(UpdateDecision):
         return load_json(path, "update_plan", _FORMAT_VERSION, _restore)
 
 # %% ../../nbs/05_planning/12_update_plan.ipynb #c6189b71
-_FORMAT_VERSION = 1
+_FORMAT_VERSION = 2
 
 
 def make_update_plan(evidence: Evidence, service: Service) -> UpdatePlan:

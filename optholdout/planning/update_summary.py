@@ -8,6 +8,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..measuring.dates import duration
+from ..measuring.time_to_event import DAYS_A_YEAR
+from .plan import true_positive_behind
 from .summary import amount, percent, with_interval
 from .update_decision import Evidence, UpdateDecision
 
@@ -81,6 +83,22 @@ def update_facts(decision: UpdateDecision, evidence: Evidence) -> list[tuple[str
             ("Good sizes", "{:,} to {:,}, at the best interval".format(*decision.good_sizes)),
             ("Held out in all", f"{held_out:,} ({percent(held_out / people)})"),
         ]
+    if true_positive := true_positive_behind(evidence.plan):
+        net = decision.saving / true_positive.saves
+        rows.append(
+            (
+                "Net benefit",
+                f"{amount(net / people)} higher than under current practice, or {amount(net)} net true positives in all",
+            )
+        )
+    if decision.outcome_days:
+        wait = decision.outcome_days
+        rows.append(
+            (
+                "Wait for outcomes",
+                f"{wait:,.0f} days" if wait < 365 else duration(wait / DAYS_A_YEAR),
+            )
+        )
     return [
         *rows,
         ("Decay", decay_in_words(evidence)),

@@ -192,6 +192,15 @@ def _lowest(draw: Floats, people: list[str], size: Any) -> Mask:
     return draw <= (np.partition(first, size - 1)[size - 1] if size else -1)
 
 
+def _lowest_groups(draw: Floats, count: Any) -> Mask:
+    count, distinct = as_count("cluster_count", count, 0), np.unique(draw)
+    if count > len(distinct):
+        raise ValueError(
+            f"cluster_count must be at most {len(distinct):,}, the number of different groups, but got {count:,}."
+        )
+    return np.isin(draw, distinct[:count])
+
+
 def choose(
     people: list[str],
     groups: list[str] | None,
@@ -200,12 +209,16 @@ def choose(
     epoch: str | int | None,
     fraction: float | None,
     size: int | None,
+    cluster_count: int | None = None,
 ) -> tuple[Mask, list[str]]:
     """Assign spelt identifiers, and return the assignment and any warnings about it."""
-    if (fraction is None) == (size is None):
+    if sum(amount is not None for amount in (fraction, size, cluster_count)) != 1:
         raise TypeError(
-            "Give either fraction, for people who are still to arrive, or size, for a complete list."
+            "Give either fraction, for people who are still to arrive, or size, for a complete list, "
+            "or cluster_count, for a number of whole groups."
         )
+    if cluster_count is not None and groups is None:
+        raise ValueError("cluster_count needs groups. Give each row's clinic or site there.")
     if fraction is not None:
         if as_number("fraction", fraction) > 100:
             raise ValueError(
@@ -220,7 +233,10 @@ def choose(
         draw = draws(people, key, epoch)
     else:
         draw = draws(list(dict.fromkeys(groups)), key, epoch)[codes(groups)]
-    held = _lowest(draw, people, size) if fraction is None else draw < fraction
+    if cluster_count is not None:
+        held = _lowest_groups(draw, cluster_count)
+    else:
+        held = _lowest(draw, people, size) if fraction is None else draw < fraction
     if groups is None:
         return held, []
     in_both_arms = {people[i] for i in np.flatnonzero(held)} & {
@@ -241,6 +257,7 @@ def assign_holdout(
     groups: Iterable[Any] | None = None,
     epoch: str | int | None = None,
     size: int | None = None,
+    cluster_count: int | None = None,
 ) -> Mask:
     """Decide who is held out, from a keyed hash of each identifier.
 
@@ -265,6 +282,8 @@ def assign_holdout(
     size : int, optional
         In place of `fraction`, when `ids` lists everybody: hold out exactly this many people.
         With `groups`, whole groups are added until there are at least this many.
+    cluster_count : int, optional
+        In place of either, when `groups` lists every group: hold out exactly this many of them.
 
     Returns
     -------
@@ -273,7 +292,15 @@ def assign_holdout(
     """
     people = as_identifiers("ids", ids)
     clusters = None if groups is None else as_identifiers("groups", groups)
-    held, warnings = choose(people, clusters, key=key, epoch=epoch, fraction=fraction, size=size)
+    held, warnings = choose(
+        people,
+        clusters,
+        key=key,
+        epoch=epoch,
+        fraction=fraction,
+        size=size,
+        cluster_count=cluster_count,
+    )
     warnings += key_warnings(key)
     for name, texts in [("ids", people), ("groups", clusters or [])]:
         warnings += identifier_warnings(name, texts, "at position {}".format)

@@ -21,8 +21,10 @@ from optholdout._base.validation import (
     as_generator,
     warn_of,
 )
-from ..measuring.cohort_data import CohortData, as_column, validate_cohort
-from ..measuring.cost_models import Cost, TopFractionCost, as_cost
+from ..measuring.cohort_data import CohortData, known_outcomes, validate_cohort
+from ..measuring.columns import as_column
+from ..measuring.cost_models import Cost, TopFractionCost
+from ..measuring.costing import as_cost
 from ..measuring.diagnostics import LEARNS_NOTHING, UNFREEZE
 from ..measuring.estimator_parts import input_count
 from optholdout.measuring.estimators import (
@@ -32,8 +34,10 @@ from optholdout.measuring.estimators import (
     ignores_outcomes,
 )
 from ..measuring.feature_checks import feature_warnings
+from ..measuring.time_to_event import had_event
 from .assignment import as_identifiers, codes
 from optholdout.updating.trial_statistics import (
+    Estimate,
     balance,
     calibration_slope,
     columns_of,
@@ -188,22 +192,32 @@ def _held_out_rows(data: CohortData) -> Mask:
     return held
 
 
-def _fit(template: EstimatorTemplate, holdout: CohortData, seed: int) -> Any:
-    template.check_groups(holdout)
+def _fit(template: EstimatorTemplate, everyone: CohortData, known: CohortData, seed: int) -> Any:
+    """Fit to those whose outcome is `known`, or to `everyone` if the model allows for censoring."""
+    template.check_groups(known)
+    follow_up = everyone.follow_up
+    takes_censored = (
+        template.horizon and follow_up is not None and not had_event(follow_up, 2).any()
+    )
+    data = everyone if takes_censored else known
     with global_seeds_kept():
-        if ignores_outcomes(template, holdout):
+        if ignores_outcomes(template, known):
             raise ValueError(f"{LEARNS_NOTHING}, so the old score would come back. {UNFREEZE}")
-        return template.fitted(holdout.X, holdout.events.astype(int), holdout.group, seed)
+        return template.fitted(data.X, template.outcomes(data), data.group, seed, data.weight)
 
 
-def _calibration(holdout: CohortData, level: float) -> Calibration | None:
-    risk = holdout.old_risk
+def _rate(known: CohortData, level: float) -> Estimate:
+    return event_rate(known.events, known.group, level, known.weight)
+
+
+def _calibration(known: CohortData, size: int, level: float) -> Calibration | None:
+    risk = known.old_risk
     if risk is None:
         return None
-    rate, predicted = event_rate(holdout.events, holdout.group, level), float(risk.mean())
+    rate, predicted = _rate(known, level), float(np.average(risk, weights=known.weight))
     ends = rate.interval and (rate.interval[0] / predicted, rate.interval[1] / predicted)
-    slope = calibration_slope(holdout.events, risk, holdout.group, level) or (None, None)
-    return Calibration(float(risk.sum()), rate.value / predicted, ends, *slope)
+    slope = calibration_slope(known.events, risk, known.group, level, known.weight) or (None, None)
+    return Calibration(size * predicted, rate.value / predicted, ends, *slope)
 
 # %% ../../nbs/06_updating/06_refit.ipynb #bc79fc6e
 EVENTS_PER_PARAMETER = 10
@@ -248,8 +262,10 @@ class _NextScore(NamedTuple):
     evidence: dict[str, Any]  # the fields of a Refit that say how it was chosen
 
 
-def _refitted(template: EstimatorTemplate, holdout: CohortData, seed: int) -> _NextScore:
-    model = _fit(template, holdout, seed)
+def _refitted(
+    template: EstimatorTemplate, everyone: CohortData, holdout: CohortData, seed: int
+) -> _NextScore:
+    model = _fit(template, everyone, holdout, seed)
     too_few = _event_warnings(model, holdout.events, holdout.X.shape[1])
     return _NextScore(model, too_few + feature_warnings(holdout, model), {})
 
@@ -259,6 +275,7 @@ def _updated(
     event: Any,
     cost: Cost | None,
     template: EstimatorTemplate,
+    everyone: CohortData,
     holdout: CohortData,
     seed: int,
 ) -> tuple[_NextScore, Floats]:
@@ -268,12 +285,14 @@ def _updated(
 
     old = update_choice.score_of_event(old_model, event, holdout)
     old_risk = updated_score.old_risks(old, holdout.X)
-    features = replace(holdout, X=updated_score.without_old_column(old, holdout.X))
+    everyone, features = (
+        replace(one, X=updated_score.without_old_column(old, one.X)) for one in (everyone, holdout)
+    )
     if not features.X.shape[1]:
         raise ValueError(
             "X holds only the old score. Add the features, so that it can be revised or refitted."
         )
-    refit = _refitted(template, features, seed)
+    refit = _refitted(template, everyone, features, seed)
     with global_seeds_kept():
         if not isinstance(cost, TopFractionCost) and not gives_risks(template, features):
             raise TypeError(
@@ -288,7 +307,7 @@ def _updated(
             model = update_choice.ignoring_old_column(old, holdout.X, refit.model)
             return _NextScore(model, warnings + refit.warnings, evidence), old_risk
         update = updated_score.UpdatedScore(old, method, template.fresh(seed))
-        update.fit(holdout.X, holdout.events.astype(int))
+        updated_score.fit_update(update, holdout)
     return _NextScore(
         update, warnings + feature_warnings(features, refit.model), evidence
     ), old_risk
@@ -317,8 +336,9 @@ def refit_on_holdout(
         One that fitting cannot change, such as a FrozenEstimator, is refused.
     X : array, sparse matrix or DataFrame
         The features of everyone who arrived in the window, as recorded before any score was shown.
-    y : array
-        Their outcomes.
+    y : array or TimeToEvent
+        Their outcomes. With a `TimeToEvent`, `estimator` and `old_model` may be survival models,
+        and every rate is the risk by the horizon.
     held_out : array of bool
         True for each row that went without the score.
     old_risk : array, optional
@@ -338,7 +358,6 @@ def refit_on_holdout(
     rng : int or numpy Generator, optional
         Deals the folds, and seeds any `random_state` that the model leaves unset.
     """
-    template = EstimatorTemplate(estimator, one_thread=False)
     seed = int(as_generator(rng).integers(2**31))
     level = as_fraction("level", level, ends=False)
     if old_model is None and cost is not None:
@@ -355,39 +374,41 @@ def refit_on_holdout(
         pos_label=pos_label,
         number_groups=_number_as_assigned,
     )
-    held = _held_out_rows(data)
-    holdout = data.take(np.flatnonzero(held))
+    template, held = EstimatorTemplate(estimator, data, one_thread=False), _held_out_rows(data)
+    everyone = data.take(np.flatnonzero(held))
+    holdout = known_outcomes(everyone)
     if old_model is None:
-        score = _refitted(template, holdout, seed)
+        score = _refitted(template, everyone, holdout, seed)
     else:
-        event = as_column("y", y)[[data.events.argmax()]].tolist()[0]
+        event = 1 if data.follow_up else as_column("y", y)[[data.events.argmax()]].tolist()[0]
         judge = None if cost is None else as_cost(cost)
-        score, risks = _updated(old_model, event, judge, template, holdout, seed)
+        score, risks = _updated(old_model, event, judge, template, everyone, holdout, seed)
         if holdout.old_risk is None and risks.any():
             holdout = replace(holdout, old_risk=risks)
 
-    held_out_rate = event_rate(holdout.events, holdout.group, level)
+    held_out_rate, notes = _rate(holdout, level), holdout.warnings
     scored_rate, difference = None, None
     differences: dict[str, float] = {}
     unbalanced: list[str] = []
     if not held.all():
-        scored_rate = event_rate(data.events[~held], data.group[~held], level)
+        scored = known_outcomes(data.take(np.flatnonzero(~held)))
+        scored_rate, notes = _rate(scored, level), tuple(dict.fromkeys(notes + scored.warnings))
         difference = rate_difference(held_out_rate, scored_rate)
         old_score = [] if data.old_risk is None else [("old_risk", data.old_risk)]
         columns = itertools.chain(columns_of(data.X), old_score)
         differences, unbalanced = balance(columns, held, data.group)
-    messages = (*data.warnings, *score.warnings, *_design_warnings(held, data.group, unbalanced))
+    messages = (*notes, *score.warnings, *_design_warnings(held, data.group, unbalanced))
     warn_of(messages)
     return Refit(
         model=score.model,
-        size=len(holdout),
+        size=len(everyone),
         events=int(holdout.events.sum()),
         held_out_rate=held_out_rate.value,
         scored_rate=None if scored_rate is None else scored_rate.value,
         difference=None if difference is None else difference.value,
         difference_interval=None if difference is None else difference.interval,
         balance=differences,
-        calibration=_calibration(holdout, level),
+        calibration=_calibration(holdout, len(everyone), level),
         level=level,
         warnings=messages,
         **score.evidence,

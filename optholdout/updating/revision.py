@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.validation import Floats
+from ..measuring.weights import effective_weights
 
 # %% auto #0
 __all__ = []
@@ -40,19 +41,26 @@ def _chosen_tau(information: Floats, score: Floats, free: int) -> float:
     return float(np.average(_TAUS, weights=np.exp(log_evidence - log_evidence.max())))
 
 
-def fit_revision(old: Floats, features: Floats, events: Floats, *, slope: bool = True) -> Revision:
+def fit_revision(
+    old: Floats,
+    features: Floats,
+    events: Floats,
+    *,
+    slope: bool = True,
+    weight: Floats | None = None,
+) -> Revision:
     """Fit equation (1) to the `old` log odds and any number of standardised `features`."""
     from scipy.special import expit
 
     free, p, tau = 2, features.shape[1], 0.0
     terms = np.c_[np.ones(len(old)), slope * (old - old.mean()), features]
     precision = np.r_[_INTERCEPT_SD**-2, _SLOPE_SD**-2, np.zeros(p)]
-    fitted = np.zeros(free + p)
+    fitted, counts = np.zeros(free + p), 1 if weight is None else effective_weights(weight)
     for _ in range(_NEWTON_STEPS):
         risk = expit(old + terms @ fitted)
-        likelihood = (terms.T * (risk * (1 - risk))) @ terms
+        likelihood = (terms.T * (counts * risk * (1 - risk))) @ terms
         information = likelihood + np.diag(precision)
-        score = (events - risk) @ terms + likelihood @ fitted
+        score = counts * (events - risk) @ terms + likelihood @ fitted
         if p:
             tau = _chosen_tau(information, score, free)
             information[free:, free:] += p / tau**2 * np.eye(p)

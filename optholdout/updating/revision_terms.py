@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._base.validation import Floats, Integers
-from ..measuring.cohort_data import as_quantities, copy_table, take_column
+from ..measuring.columns import as_quantities, copy_table, take_column
 
 # %% auto #0
 __all__ = []

@@ -14,8 +14,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from .._base.validation import as_count, as_fraction, as_number, warn_of
-from ..measuring.dates import DAYS_A_YEAR
-from ..planning.update_plan import UpdatePlan
+from ..measuring.time_to_event import DAYS_A_YEAR
+from ..planning.plan import Plan, horizon_behind
+from ..planning.update_plan import UpdatePlan, evidence_of
 
 # %% auto #0
 __all__ = ['Schedule', 'schedule_holdout']
@@ -36,6 +37,11 @@ def _planned_size(plan: Any) -> int:
         raise ValueError(
             "plan advises keeping the deployed score, so there is nothing to schedule. "
             "To update all the same, give plan.size."
+        )
+    if getattr(plan, "cluster_count", None) and plan.worthwhile:
+        raise ValueError(
+            "plan holds out whole clusters for all the time between updates, so there is no window to find. "
+            "Draw them with assign_holdout(..., groups=, cluster_count=plan.cluster_count)."
         )
     size = as_count("plan.size", plan.size) if np.all(plan.worthwhile) else None
     if size is None:
@@ -63,6 +69,23 @@ def _as_days(name: str, value: Any) -> int:
     elif isinstance(value, np.timedelta64):
         value = value / np.timedelta64(1, "D")
     return math.ceil(as_number(name, value, 0))
+
+
+def _wait(plan: Any, outcome_days: Any) -> tuple[int, list[str]]:
+    """Return the days until an outcome is known, which are at least any horizon."""
+    if isinstance(plan, UpdatePlan):
+        outcome_days = plan.outcome_days if outcome_days is None else outcome_days
+        plan = evidence_of(plan).plan
+    if not isinstance(plan, Plan) or (horizon := horizon_behind(plan)) is None:
+        if outcome_days is None:
+            raise TypeError(
+                "outcome_days is missing. Give the days until a person's outcome is known."
+            )
+        return _as_days("outcome_days", outcome_days), []
+    days, warnings = horizon.wait(
+        0 if outcome_days is None else _as_days("outcome_days", outcome_days)
+    )
+    return math.ceil(days), warnings
 
 
 def _round_up(fraction: float) -> float:
@@ -112,7 +135,7 @@ def schedule_holdout(
     *,
     arrivals_per_day: float | None = None,
     update: date | str,
-    outcome_days: float | timedelta,
+    outcome_days: float | timedelta | None = None,
     probability: float = 0.95,
     max_fraction: float = 0.5,
     earliest: date | str | None = None,
@@ -131,7 +154,8 @@ def schedule_holdout(
     update : date or str
         The day on which the score is refitted, such as ``"2031-01-31"``.
     outcome_days : float or timedelta
-        The longest time from a person's arrival until their outcome is in your data.
+        The longest time from a person's arrival until their outcome is in your data. An
+        `UpdatePlan` supplies it, and it is at least the horizon of a plan for a `TimeToEvent`.
     probability : float
         The least acceptable chance of reaching the size.
     max_fraction : float
@@ -153,7 +177,9 @@ def schedule_holdout(
         if value == 0:
             raise ValueError(f"{name} must be above 0, or nobody is ever held out.")
     needed = float(gammaincinv(size, as_fraction("probability", probability, ends=False)))
-    last = _as_date("update", update).toordinal() - _as_days("outcome_days", outcome_days)
+    wait, warnings = _wait(plan, outcome_days)
+    warn_of(warnings)
+    last = _as_date("update", update).toordinal() - wait
     room = last if earliest is None else last - _as_date("earliest", earliest).toordinal() + 1
     if needed / rate / most > room:
         raise ValueError(_no_room(size, needed / rate, most, room, earliest))

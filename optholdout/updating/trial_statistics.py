@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.validation import Floats, Integers, Mask
-from ..measuring.cohort_data import as_quantities
+from ..measuring.columns import as_quantities
+from ..measuring.weights import rows_behind_rate
 
 # %% auto #0
 __all__ = []
@@ -31,16 +32,17 @@ def _totals(unit: Integers, *values: Any) -> list[Floats]:
     return [np.bincount(unit, one)[present].astype(float) for one in values]
 
 # %% ../../nbs/06_updating/05_trial_statistics.ipynb #efcc7e40
-def event_rate(y: Floats, unit: Integers, level: float) -> Estimate:
+def event_rate(y: Floats, unit: Integers, level: float, weight: Floats | None = None) -> Estimate:
     """Return the share of events, where rows of one `unit` may be alike."""
     from scipy.special import ndtri, stdtrit
 
-    rate, people, z = float(y.mean()), float(len(y)), ndtri((1 + level) / 2)
-    events, rows = _totals(unit, y, np.ones(len(y)))
+    rate, people = float(np.average(y, weights=weight)), rows_behind_rate(y, weight)
+    z, weight = ndtri((1 + level) / 2), np.ones(len(y)) if weight is None else weight
+    events, rows = _totals(unit, weight * y, weight)
     if len(rows) < len(y):
         if len(rows) < 2:
             return Estimate(rate, None)
-        variance = (len(rows) - 1) * np.var((y.sum() - events) / (len(y) - rows))
+        variance = (len(rows) - 1) * np.var((events.sum() - events) / (rows.sum() - rows))
         if variance * people > rate * (1 - rate):
             people = rate * (1 - rate) / variance
         z = stdtrit(len(rows) - 1, (1 + level) / 2)
@@ -132,7 +134,9 @@ def balance(
     ]
 
 # %% ../../nbs/06_updating/05_trial_statistics.ipynb #021d0d48
-def calibration_slope(y: Floats, risk: Floats, unit: Integers, level: float) -> Estimate | None:
+def calibration_slope(
+    y: Floats, risk: Floats, unit: Integers, level: float, weight: Floats | None = None
+) -> Estimate | None:
     """Return the slope, or None if the risks are constant or separate the outcomes."""
     from scipy.optimize import minimize
     from scipy.special import expit, logit, stdtrit
@@ -145,19 +149,20 @@ def calibration_slope(y: Floats, risk: Floats, unit: Integers, level: float) -> 
     if x[y == 1].min() >= x[y == 0].max() or x[y == 0].min() >= x[y == 1].max():
         return None
     design = np.column_stack([np.ones(len(x)), (x - x.mean()) / x.std()])
+    w = np.ones(len(y)) if weight is None else weight / weight.mean()
 
     def information(beta: Floats) -> Floats:
-        return (design.T * expit(design @ beta) * expit(-design @ beta)) @ design
+        return (design.T * w * expit(design @ beta) * expit(-design @ beta)) @ design
 
     beta = minimize(
-        lambda beta: np.logaddexp(0, (1 - 2 * y) * (design @ beta)).sum(),
+        lambda beta: w @ np.logaddexp(0, (1 - 2 * y) * (design @ beta)),
         np.zeros(2),
-        jac=lambda beta: (expit(design @ beta) - y) @ design,
+        jac=lambda beta: w * (expit(design @ beta) - y) @ design,
         hess=information,
         method="trust-exact",
     ).x
     slope = float(beta[1] / x.std())
-    influence = (y - expit(design @ beta)) * (design @ np.linalg.pinv(information(beta))[1])
+    influence = w * (y - expit(design @ beta)) * (design @ np.linalg.pinv(information(beta))[1])
     (parts,) = _totals(unit, influence / x.std())
     if len(parts) < 2:
         return Estimate(slope, None)

@@ -14,15 +14,19 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 from .._base.validation import Floats, Integers
-from ..measuring.cohort_data import CohortData, take_rows
-from ..measuring.cost_models import Cost, TopFractionCost, block_totals
+from ..measuring.cohort_data import CohortData
+from ..measuring.columns import take_rows
+from ..measuring.cost_models import Cost, TopFractionCost
+from ..measuring.costing import block_totals
 from ..measuring.diagnostics import ranks_backwards
 from ..measuring.estimators import EstimatorTemplate, fit_and_predict, isolated
 from ..measuring.fit_problems import Problem
 from ..measuring.recalibration import log_odds_of, recalibrated
+from ..measuring.survival_models import is_survival_model, survival_risks
 from optholdout.updating.updated_score import (
     LADDER,
     UpdatedScore,
+    fit_update,
     old_column,
     old_risks,
     without_old_column,
@@ -56,18 +60,25 @@ def _out_of_fold_risks(
             holdout.take(np.flatnonzero(~tested)),
             take_rows(holdout.X, np.flatnonzero(tested)),
         )
-        events = train.events.astype(int)
         for method in LADDER[1:-1]:
             with suppress(ValueError):  # no event to learn from, or a category that was never seen
-                update = UpdatedScore(old, method, template.fresh(seed)).fit(train.X, events)
+                update = fit_update(UpdatedScore(old, method, template.fresh(seed)), train)
                 risks[method][tested] = update.predict_proba(X)[:, 1]
         features, test_features = (without_old_column(old, table) for table in (train.X, X))
-        refit = fit_and_predict(template, features, events, train.group, test_features, seed)
+        refit = fit_and_predict(
+            template,
+            features,
+            template.outcomes(train),
+            train.group,
+            test_features,
+            seed,
+            weight=train.weight,
+        )
         if not isinstance(refit, Problem):
             risks["refit"][tested] = refit
     failed = {method for method in LADDER if np.isnan(risks[method]).any()}
     for method in failed:
-        risks[method] = np.nan_to_num(risks[method], nan=holdout.events.mean())
+        risks[method] = np.nan_to_num(risks[method], nan=holdout.event_rate)
     return risks, failed
 
 
@@ -76,7 +87,7 @@ def _log_losses(events: Floats, risks: Floats) -> Floats:
     return np.logaddexp(0, (1 - 2 * events) * log_odds_of(risks))
 
 
-def _lead(better: Floats, worse: Floats, people: Integers) -> float:
+def _lead(better: Floats, worse: Floats, people: Floats) -> float:
     """Return how many standard errors one total is below another, from their parts in each block."""
     gaps = worse - better
     spread = np.sum((gaps - gaps.sum() * people / people.sum()) ** 2) / (1 - 1 / len(gaps))
@@ -94,7 +105,7 @@ class UpdateChoice(NamedTuple):
     warnings: list[str]
 
 
-def _choose(loss: dict[str, Floats], cost: dict[str, Floats], people: Integers) -> tuple[str, str]:
+def _choose(loss: dict[str, Floats], cost: dict[str, Floats], people: Floats) -> tuple[str, str]:
     least = min(loss, key=lambda method: loss[method].sum())
     close = (one for one in LADDER if _lead(loss[least], loss[one], people) <= 1)
     choice = next(one for one in close if _lead(loss["revise"], loss[one], people) <= _TIED)
@@ -127,17 +138,20 @@ def choose_update(
     fold = _dealt(holdout.group, events, _FOLDS, rng)
     # Blocks with even shares of the events would hide the chance in the event rate.
     block = _dealt(holdout.group, np.zeros(rows), _BLOCKS, rng)
-    people = np.bincount(block)
+    weight = np.ones(rows) if holdout.weight is None else holdout.weight
+    people = np.bincount(block, weight).astype(float)
     with isolated(template.settings):
         risks, failed = _out_of_fold_risks(old, template, holdout, fold, seed)
     losses = {method: _log_losses(events, np.clip(risks[method], 0, 1)) for method in LADDER}
     if isinstance(cost, TopFractionCost):
-        losses["refit"] = _log_losses(events, recalibrated(risks["refit"], events)) + 2 / rows
+        losses["refit"] = (
+            _log_losses(events, recalibrated(risks["refit"], events, holdout.weight)) + 2 / rows
+        )
         # These keep the old order, which only the differences between folds would disturb.
         risks |= dict.fromkeys(("intercept", "recalibrate"), risks["keep"])
-    loss = {method: np.bincount(block, losses[method]).astype(float) for method in LADDER}
+    loss = {method: np.bincount(block, weight * losses[method]).astype(float) for method in LADDER}
     costs = {
-        method: block_totals(cost, events, risks[method], block, len(people))
+        method: block_totals(cost, events, risks[method], block, len(people), holdout.weight)
         for method in LADDER
         if cost is not None
     }
@@ -157,8 +171,8 @@ def choose_update(
         )
     return UpdateChoice(
         *_choose(loss, costs, people),
-        {method: float(total.sum() / rows) for method, total in loss.items()},
-        {method: float(total.sum() / rows) for method, total in costs.items()},
+        {method: float(total.sum() / people.sum()) for method, total in loss.items()},
+        {method: float(total.sum() / people.sum()) for method, total in costs.items()},
         warnings,
     )
 
@@ -170,6 +184,8 @@ def _risk_of_class(model: Any, position: int, X: Any) -> Floats:
 
 def score_of_event(old: Any, event: Any, holdout: CohortData) -> Any:
     """Return `old` in a form whose risks are those of the label `event`."""
+    if is_survival_model(old) and holdout.follow_up is not None:
+        return partial(survival_risks, old, holdout.follow_up.horizon)
     classes = np.asarray(getattr(old, "classes_", ())).tolist()
     if len(classes) != 2 or not hasattr(old, "predict_proba"):
         return old

@@ -21,9 +21,13 @@ from sklearn.utils.validation import (
     validate_data,
 )
 
-from .._base.validation import Floats, as_choice, as_floats
-from ..measuring.cohort_data import as_events, copy_table, take_column
+from .._base.validation import Floats, as_choice, as_floats, warn_of
+from ..measuring.cohort_data import CohortData, known_outcomes, validate_cohort
+from ..measuring.columns import as_events, copy_table, take_column
+from ..measuring.estimators import fit_weighted
 from ..measuring.recalibration import log_odds_of
+from ..measuring.survival_models import is_survival_model
+from ..measuring.time_to_event import TimeToEvent
 from .revision import fit_revision
 from .revision_terms import RevisionTerms
 
@@ -60,6 +64,11 @@ def _predictions(old: Any, X: Any) -> Any:
         if known and set(known) <= set(getattr(X, "columns", ())):  # the update may add features
             X = X[known]
         return old.predict_proba(copy_table(X))
+    if is_survival_model(old):
+        raise TypeError(
+            "The old score is a survival model, which has no risks without a horizon. Give a column of its risks, "
+            "or give it to refit_on_holdout with a TimeToEvent."
+        )
     if hasattr(old, "predict") and not hasattr(old, "classes_"):  # as in statsmodels
         return old.predict(copy_table(X))
     if callable(old):
@@ -170,7 +179,17 @@ class UpdatedScore(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         return self._encoding.of(without_old_column(self.old, X))
 
     def fit(self, X: Any, y: Any) -> UpdatedScore:
-        """Update the old score on people whose outcomes `y` no score influenced."""
+        """Update the old score on people whose outcomes `y` no score influenced.
+
+        `y` may be a `TimeToEvent`, and the classes are then 0 and 1.
+        """
+        if not isinstance(y, TimeToEvent):
+            return self._fit(X, y, None)
+        known = known_outcomes(validate_cohort(X, y))
+        warn_of(known.warnings)
+        return fit_update(self, known)
+
+    def _fit(self, X: Any, y: Any, weight: Floats | None) -> UpdatedScore:
         method = as_choice("method", self.method, LADDER)
         X, y = self._checked(X, reset=True), column_or_1d(y, warn=True)
         check_consistent_length(X, y)
@@ -184,7 +203,11 @@ class UpdatedScore(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         features = without_old_column(self.old, X)
         if method == "refit":
             model = LogisticRegression() if self.estimator is None else clone(self.estimator)
-            self.estimator_ = model.fit(features, events)
+            self.estimator_ = (
+                model.fit(features, events)
+                if weight is None
+                else fit_weighted(model, features, events, weight)
+            )
             return self
         old, revises = log_odds_of(old_risks(self.old, X)), method == "revise" and features.shape[1]
         self._encoding = RevisionTerms(self.estimator, features, events) if revises else None
@@ -192,7 +215,11 @@ class UpdatedScore(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
             self.intercept_, self.slope_, self.changes_, self.tau_ = 0.0, 1.0, np.zeros(0), 0.0
         else:
             fitted = fit_revision(
-                old, self._terms(X), np.asarray(events, float), slope=method != "intercept"
+                old,
+                self._terms(X),
+                np.asarray(events, float),
+                slope=method != "intercept",
+                weight=weight,
             )
             self.intercept_, self.slope_, self.changes_, self.tau_ = fitted
         return self
@@ -213,3 +240,8 @@ class UpdatedScore(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         """Return the likelier class for each person."""
         likelier = self.predict_proba(X).argmax(axis=1)
         return self.classes_[likelier]
+
+# %% ../../nbs/06_updating/09_updated_score.ipynb #728a86fd
+def fit_update(update: UpdatedScore, data: CohortData) -> UpdatedScore:
+    """Fit to people whose outcomes are known, with any weights."""
+    return update._fit(data.X, data.events.astype(int), data.weight)

@@ -10,7 +10,8 @@ from scipy.sparse import csr_array
 from sklearn.linear_model import LogisticRegression
 
 import optholdout as oh
-from optholdout.measuring.cohort_data import take_column, validate_cohort
+from optholdout.measuring.cohort_data import validate_cohort
+from optholdout.measuring.columns import take_column
 
 ROW = np.arange(60)
 X, Y = np.column_stack([ROW, -ROW]), ROW % 2

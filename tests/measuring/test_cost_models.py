@@ -8,7 +8,7 @@ from scipy.special import expit
 from sklearn import metrics
 
 from optholdout import ConfusionCost, ErrorCost, ThresholdCost, TopFractionCost
-from optholdout.measuring.cost_models import checked_cost, uninformed_risk
+from optholdout.measuring.costing import checked_cost, uninformed_risk
 
 PRICES = {"event_cost": 1_000, "treatment_cost": 100, "risk_reduction": 0.5}
 TOP = TopFractionCost(fraction=0.1, risk_reduction=0.5)

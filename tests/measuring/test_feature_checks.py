@@ -14,7 +14,8 @@ from sklearn.impute import SimpleImputer
 from sklearn.pipeline import make_pipeline
 
 import optholdout as oh
-from optholdout.measuring.cohort_data import as_quantities, validate_cohort
+from optholdout.measuring.cohort_data import validate_cohort
+from optholdout.measuring.columns import as_quantities
 from optholdout.measuring.feature_checks import (
     feature_warnings,
     looks_like_categories,

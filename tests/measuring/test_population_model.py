@@ -6,7 +6,8 @@ from scipy.special import expit, logit
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import roc_auc_score
 
-from optholdout.measuring.population_design import Design, encode_columns
+from optholdout.measuring.columns import encode_columns
+from optholdout.measuring.population_design import Design
 from optholdout.measuring.population_model import Population, draw_coefficients
 from optholdout.measuring.simulate_k2 import c_statistic, calibration_slope
 
