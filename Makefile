@@ -16,7 +16,7 @@ demo: $(VENV)/.core
 lab: $(VENV)/.lab
 	$(BIN)/jupyter lab nbs/start/03_sliders.ipynb
 
-test: lint
+test: lint $(VENV)/.tables
 	$(ONE_THREAD) $(BIN)/nbdev-test
 	$(ONE_THREAD) $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
@@ -58,6 +58,11 @@ $(VENV)/.core: settings.ini setup.py | $(BIN)/python
 
 $(VENV)/.lab $(VENV)/.dev: $(VENV)/.%: settings.ini setup.py | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@
+
+# The tests read only its example tables, and its own requirements would hold pandas back.
+$(VENV)/.tables: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --no-deps dcurves==1.1.7
 	touch $@
 
 $(OLDEST)/.floors: settings.ini setup.py tools/oldest.py

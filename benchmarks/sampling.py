@@ -11,7 +11,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 import optholdout as oh
-from benchmarks.populations.designs import case_control, censored, survey
+from benchmarks.populations.designs import case_control, censored, complete, survey
 from benchmarks.populations.learners import LEARNERS
 from benchmarks.populations.simulated import Linear, Setting, correlated, curved, mixed
 from benchmarks.populations.truth import Truth, setting_truth
@@ -20,18 +20,19 @@ from optholdout.measuring.time_to_event import had_event
 
 COHORTS = 100
 SETTINGS = {
-    "top tenth": Setting(features=10, prevalence=0.08, log_odds=Linear(0.6), rows=3_000),
+    "top tenth": Setting(features=10, prevalence=0.08, log_odds=Linear(0.6), rows=6_000),
     "net benefit": Setting(
         features=9,
         prevalence=0.15,
         log_odds=curved,
         distribution=mixed,
         cost=oh.ThresholdCost(threshold=0.2),
-        rows=3_000,
+        rows=6_000,
     ),
 }
 Design = Callable[[Setting, int, np.random.Generator], dict[str, Any]]
 DESIGNS: dict[str, Design] = {
+    "Fully observed": complete,
     "40% censored, a competing risk": censored,
     "The same, censored by risk factors": partial(censored, dependence=0.4),
     "1:2 case-control": case_control,
@@ -67,7 +68,7 @@ def judge_one(
         "covered": low <= truth.best(N) <= high,
         "saving_covered": least <= truth.saving(found.size, N) <= greatest,
     }
-    if seed < COHORTS // 10:
+    if design is not complete and seed < COHORTS // 10:
         naive = plan(setting, at_face_value(cohort), seed)
         figures |= {"naive_k1": naive.k1 / k1, "naive_saving": naive.saving / most}
     return figures
@@ -80,6 +81,9 @@ def design_figures(name: str, table: pd.DataFrame) -> list[Figure]:
     def each(column: str, form: str) -> str:
         return ", ".join(format(value, form) for value in means[column])
 
+    if "naive_k1" not in pooled:
+        summary = f"{each('saving', '.1%')}; {each('regret', '.4f')}; {pooled.covered:.1%}"
+        return [Figure(f"{name}: the saving; regret; coverage of the best size", summary)]
     return [
         *(
             Figure(

@@ -18,6 +18,20 @@ def reference():
 
 
 @pytest.fixture(scope="session")
+def upgraded():
+    """Return a stored plan as the latest format would hold it: whole, with the rest empty."""
+    latest = json.loads((TESTS / "data" / "plan_v4.json").read_text())
+
+    def upgrade(stored):
+        if "plan" not in stored:
+            return dict.fromkeys(latest) | stored | {"version": 4}
+        fields = dict.fromkeys(latest.keys() - {"format", "version"})
+        return stored | {"plan": fields | stored["plan"], "version": 2}
+
+    return upgrade
+
+
+@pytest.fixture(scope="session")
 def authors_table():
     """Read one of the authors' ASPRE tables, which the project may not redistribute."""
 

@@ -18,6 +18,11 @@ from optholdout._base.validation import Floats
 HORIZON, CENSORED, COMPETING = 5.0, 0.4, 0.12
 
 
+def complete(setting: Setting, rows: int, rng: np.random.Generator) -> dict[str, Any]:
+    """Return a random sample in which every outcome is known."""
+    return setting.people(rows, rng)[0]._asdict()
+
+
 def censored(
     setting: Setting, rows: int, rng: np.random.Generator, dependence: float = 0
 ) -> dict[str, Any]:

@@ -328,6 +328,11 @@ _FIGURES_ON_TRUST = (
 )
 
 
+def design_premises(inputs: dict[str, str]) -> list[str]:
+    """Return what is taken on trust about a cohort's follow-up and sampling."""
+    return [premise for name, premise in _DESIGN_ON_TRUST.items() if name in inputs]
+
+
 def _assumptions(plan: Plan) -> Iterator[Element]:
     verdicts = {True: "Not contradicted", False: "Fails", None: "Cannot be checked"}
     # The first check, B1, is the last of those taken on trust.
@@ -336,8 +341,7 @@ def _assumptions(plan: Plan) -> Iterator[Element]:
     yield tag("p", "The plan takes these on trust, and the committee should judge them:")
     is_measured = plan.method != FROM_SUMMARY
     premises = _ON_TRUST if is_measured else (_FIGURES_ON_TRUST, *_ON_TRUST[1:])
-    design = (premise for name, premise in _DESIGN_ON_TRUST.items() if name in plan.inputs)
-    yield tag("ul", *(tag("li", premise) for premise in (*premises, *design)))
+    yield tag("ul", *(tag("li", premise) for premise in (*premises, *design_premises(plan.inputs))))
     if is_measured:
         yield tag("p", "These were checked against the measurements:")
         yield table(checks)

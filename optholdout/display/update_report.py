@@ -12,12 +12,18 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from .page_parts import credit, document, opening, picture, table, tag
-from .report import WHY_HOLD_OUT, column_readings, listed_inputs
+from .report import WHY_HOLD_OUT, column_readings, design_premises, listed_inputs
 from .update_plots import plot_choices, plot_decay
 from ..measuring.dates import duration
 from ..planning.summary import amount, evidence, percent, with_interval
 from ..planning.update_plan import UpdatePlan, evidence_of, problem_of
-from ..planning.update_summary import between, decay_in_words, each, update_headline
+from optholdout.planning.update_summary import (
+    between,
+    decay_in_words,
+    each,
+    net_benefit_of_updates,
+    update_headline,
+)
 
 # %% auto #0
 __all__ = []
@@ -96,6 +102,8 @@ def _other_timetables(plan: UpdatePlan) -> Iterator[Element]:
         ),
         ("Choice", "People held out in all", "Saving on current practice", f"Extra {unit}"),
     )
+    for label, text in net_benefit_of_updates(plan, evidence_of(plan)):
+        yield tag("p", f"{label} under this plan is {text}.")
     if plan.worthwhile:
         held_out, forgone = (
             plan.updates * plan.size,
@@ -130,7 +138,13 @@ def _assumptions(plan: UpdatePlan) -> Iterator[Element]:
         first = "The first score is already trained, and its own holdout is not counted."
     yield tag("h2", "Assumptions")
     yield tag("p", "The plan takes these on trust, and the committee should judge them:")
-    yield tag("ul", *(tag("li", premise) for premise in (drift, first, *_ON_TRUST)))
+    yield tag(
+        "ul",
+        *(
+            tag("li", premise)
+            for premise in (drift, first, *_ON_TRUST, *design_premises(plan.inputs))
+        ),
+    )
 
 
 def _provenance(plan: UpdatePlan) -> Iterator[Element]:

@@ -99,6 +99,11 @@ class CohortData:
         }
         return replace(self, X=take_rows(self.X, rows), **columns)
 
+    def only(self, kept: Mask) -> CohortData:
+        """Return a cohort of some of the rows, with its groups numbered afresh."""
+        part = self.take(np.flatnonzero(kept))
+        return replace(part, group=np.unique(part.group, return_inverse=True)[1])
+
 # %% ../../nbs/03_measuring/02_cohort_data.ipynb #55f35d20
 def _as_scores(name: str, values: Any, rows: int) -> Floats:
     if callable(getattr(values, "fit", None)):
@@ -252,8 +257,5 @@ def known_outcomes(data: CohortData) -> CohortData:
     if data.follow_up is not None:
         warnings += horizon_warnings(data.follow_up)
     if weight is not None:
-        data = replace(
-            data.take(np.flatnonzero(weight)), weight=inclusion_chances(weight[weight > 0])
-        )
-    group = np.unique(data.group, return_inverse=True)[1]
-    return replace(data, group=group, warnings=(*data.warnings, *warnings))
+        data = replace(data.only(weight > 0), weight=inclusion_chances(weight[weight > 0]))
+    return replace(data, warnings=(*data.warnings, *warnings))

@@ -39,6 +39,7 @@ def _weighted_outcomes(
     risk: Floats,
     prevalence: float | None,
     sample_weight: ArrayLike | None,
+    threshold: float | None,
 ) -> tuple[Floats, Floats | None, list[str]]:
     """Return checked outcomes, the weights that make them the population's, and any warnings."""
     events = as_floats("y", had_event(y) if isinstance(y, TimeToEvent) else y, 0)
@@ -53,7 +54,21 @@ def _weighted_outcomes(
         return events, weight, []
     if prevalence is not None:
         raise ValueError(NO_PREVALENCE_WITH_FOLLOW_UP)
-    return events, *censoring_weights(y, encode_column(risk), weight)
+    terms, people = encode_column(risk), np.ones(len(y)) if weight is None else weight
+    weight, warnings = censoring_weights(y, terms, people)
+    treated = risk >= (np.inf if threshold is None else threshold)
+    if not (people[~treated].any() and people[treated & (y.time >= y.horizon)].any()):
+        return events, weight, warnings
+    # A decision curve takes the risk of the treated from their own follow-up.
+    own_terms = terms[treated] if warnings else terms[treated, :0]
+    own = censoring_weights(y[treated], own_terms, people[treated]).weight
+    rate, share = np.average(events, weights=weight), np.average(treated, weights=people)
+    if_treated = np.average(events[treated], weights=own)
+    return (
+        np.where(treated, if_treated, (rate - share * if_treated) / (1 - share)),
+        people,
+        warnings,
+    )
 
 
 class CostModel(ABC):
@@ -76,7 +91,10 @@ class CostModel(ABC):
         `prevalence` and `sample_weight` are as in `measure_curve`.
         """
         risks = as_floats("risk", risk)
-        events, weight, warnings = _weighted_outcomes(y, risks, prevalence, sample_weight)
+        threshold = getattr(self, "threshold", None)
+        events, weight, warnings = _weighted_outcomes(
+            y, risks, prevalence, sample_weight, threshold
+        )
         warn_of(warnings)
         return float(np.average(self._per_person(events, risks, weight), weights=weight))
 
@@ -208,7 +226,9 @@ class ThresholdCost(CostModel):
     ) -> float:
         """Return true positives per person, less false positives weighted by the threshold's odds."""
         risks, rule = as_floats("risk", risk), ThresholdCost(threshold=self.threshold)
-        events, weight, warnings = _weighted_outcomes(y, risks, prevalence, sample_weight)
+        events, weight, warnings = _weighted_outcomes(
+            y, risks, prevalence, sample_weight, self.threshold
+        )
         warn_of(warnings)
         return float(np.average(events - rule._per_person(events, risks), weights=weight))
 

@@ -164,7 +164,7 @@ def with_time_to_mature(data: CohortData) -> CohortData:
     late = date > date[outcome.time >= outcome.horizon].max(initial=date.min())
     if not (late & censored_early(outcome)).any():
         return data
-    kept = data.take(np.flatnonzero(~late))
+    kept = data.only(~late)
     if late.mean() < _NOTABLE_SHARE:
         return kept
     warning = f"Left out the last {late.sum():,} of {len(data):,} people to arrive, because none of them was followed to the horizon."

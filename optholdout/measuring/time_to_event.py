@@ -148,6 +148,11 @@ class TimeToEvent:
     def __len__(self) -> int:
         return len(self.time)
 
+    @property
+    def shape(self) -> tuple[int]:
+        """The number of people, by which scikit-learn's splitters know to index it."""
+        return (len(self),)
+
     def __getitem__(self, rows: Any) -> TimeToEvent:
         part = object.__new__(TimeToEvent)  # a few people need not reach the horizon
         vars(part).update(

@@ -41,14 +41,16 @@ def population_weights(events: Floats, prevalence: Any, sample_weight: Any) -> F
     return None if np.ptp(weight) <= 1e-12 * weight.max() else weight / weight.mean()
 
 # %% ../../nbs/03_measuring/21_weights.ipynb #58443901
-_OVERSHOOT = 0.01
+_OVERSHOOT, _SPARE_SDS = 0.01, 2
 
 
 def inclusion_chances(weight: Floats) -> Floats:
-    """Return pi, given t from equation (2)."""
+    """Scale the weights to sum to the size of the largest sample."""
     ranked = np.r_[np.sort(weight)[::-1], 0]
     overshoot = np.cumsum(ranked) - np.arange(1, len(ranked) + 1) * ranked
-    return (1 - _OVERSHOOT) * weight / np.interp(_OVERSHOOT * weight.sum(), overshoot, ranked)
+    chance = np.minimum(weight / np.interp(_OVERSHOOT * weight.sum(), overshoot, ranked), 1)
+    size = chance.sum() - _SPARE_SDS * np.sqrt(chance @ (1 - chance))
+    return weight * max(size, 1) / weight.sum()
 
 
 def representative(rows: Integers, chance: Floats | None, rng: np.random.Generator) -> Integers:

@@ -64,6 +64,19 @@ def decay_in_words(evidence: Evidence) -> str:
     return f"{percent(draws.mean())} of the benefit in {duration(age)} ({100 * level:g}% interval {low} to {high}); {decay.drift}"
 
 
+def net_benefit_of_updates(decision: UpdateDecision, evidence: Evidence) -> list[tuple[str, str]]:
+    """Return the saving as net benefit, where it can be."""
+    if (true_positive := true_positive_behind(evidence.plan)) is None:
+        return []
+    net, people = decision.saving / true_positive.saves, decision.per_year * decision.years
+    return [
+        (
+            "Net benefit",
+            f"{amount(net / people)} higher than under current practice, or {amount(net)} net true positives in all",
+        )
+    ]
+
+
 def update_facts(decision: UpdateDecision, evidence: Evidence) -> list[tuple[str, str]]:
     """Return the labelled lines of the summary."""
     unit, people = evidence.plan.unit, decision.per_year * decision.years
@@ -83,14 +96,7 @@ def update_facts(decision: UpdateDecision, evidence: Evidence) -> list[tuple[str
             ("Good sizes", "{:,} to {:,}, at the best interval".format(*decision.good_sizes)),
             ("Held out in all", f"{held_out:,} ({percent(held_out / people)})"),
         ]
-    if true_positive := true_positive_behind(evidence.plan):
-        net = decision.saving / true_positive.saves
-        rows.append(
-            (
-                "Net benefit",
-                f"{amount(net / people)} higher than under current practice, or {amount(net)} net true positives in all",
-            )
-        )
+    rows += net_benefit_of_updates(decision, evidence)
     if decision.outcome_days:
         wait = decision.outcome_days
         rows.append(

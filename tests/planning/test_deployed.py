@@ -106,10 +106,10 @@ def test_a_kept_score_is_not_scheduled():
         )
 
 
-def test_version_3_opens_whole_and_a_damaged_one_does_not(tmp_path):
+def test_version_3_opens_whole_and_a_damaged_one_does_not(tmp_path, upgraded):
     plan, stored = oh.Plan.load(SAMPLE), json.loads(SAMPLE.read_text())
     plan.save(tmp_path / "again.json")
-    assert json.loads((tmp_path / "again.json").read_text()) == stored
+    assert json.loads((tmp_path / "again.json").read_text()) == upgraded(stored)
     assert plan.what_if().gain_over_deployed == pytest.approx(
         stored["gain_over_deployed"], rel=0.01
     )

@@ -163,13 +163,10 @@ def test_save_and_load(k1, tmp_path):
     assert loaded == plan and loaded.what_if(N=50_000) == plan.what_if(N=50_000)
 
 
-def test_version_1_opens_whole(tmp_path):
+def test_version_1_opens_whole(tmp_path, upgraded):
     plan, stored = oh.Plan.load(SAMPLE), json.loads(SAMPLE.read_text())
     plan.save(tmp_path / "again.json")
-    added = "c_statistic calibration_slope chance_worse minimum_size simulated_up_to simulation"
-    added += " keep_deployed gain_over_deployed gain_interval deployed_cost deployed"
-    upgraded = stored | dict.fromkeys(added.split()) | {"version": 3}
-    assert json.loads((tmp_path / "again.json").read_text()) == upgraded
+    assert json.loads((tmp_path / "again.json").read_text()) == upgraded(stored)
     assert f"{stored['size']:,}" in str(plan) and plan.what_if(N=10 * plan.N).size > plan.size
 
 

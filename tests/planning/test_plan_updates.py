@@ -250,10 +250,12 @@ def test_a_stored_plan_decides_as_it_did(kind, tmp_path):
         assert str(again) == str(plan) and again.what_if().to_dict() == plan.to_dict()
 
 
-def test_version_1_opens_whole(tmp_path):
+def test_version_1_opens_whole(tmp_path, upgraded):
     plan = oh.UpdatePlan.load(SAMPLE)
     plan.save(tmp_path / "again.json")
-    assert json.loads((tmp_path / "again.json").read_text()) == json.loads(SAMPLE.read_text())
+    assert json.loads((tmp_path / "again.json").read_text()) == upgraded(
+        json.loads(SAMPLE.read_text())
+    )
     assert plan.saving_at(plan.every, plan.size) == pytest.approx(plan.saving, rel=1e-3)
     with pytest.raises(ValueError, match=r"UpdatePlan\.load"):
         oh.Plan.load(SAMPLE)

@@ -258,12 +258,11 @@ def test_a_saved_plan_answers_what_if_as_before(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["plan_v2.json", "plan_v2_summary.json"])
-def test_version_2_opens_whole(name, tmp_path):
+def test_version_2_opens_whole(name, tmp_path, upgraded):
     loaded = oh.Plan.load(DATA / name)
     loaded.save(tmp_path / name)
-    added = ["keep_deployed", "gain_over_deployed", "gain_interval", "deployed_cost", "deployed"]
-    upgraded = json.loads((DATA / name).read_text()) | dict.fromkeys(added) | {"version": 3}
-    assert json.loads((tmp_path / name).read_text()) == upgraded
+    stored = json.loads((DATA / name).read_text())
+    assert json.loads((tmp_path / name).read_text()) == upgraded(stored)
     assert loaded.what_if().size == pytest.approx(loaded.size, rel=0.01)
 
 
