@@ -1287,6 +1287,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                                    'optholdout/measuring/feature_checks.py'),
                                                      'optholdout.measuring.feature_checks.missing_codes': ( '03_measuring/feature_checks.html#missing_codes',
                                                                                                             'optholdout/measuring/feature_checks.py'),
+                                                     'optholdout.measuring.feature_checks.named_like_follow_up': ( '03_measuring/feature_checks.html#named_like_follow_up',
+                                                                                                                   'optholdout/measuring/feature_checks.py'),
                                                      'optholdout.measuring.feature_checks.numeric_features': ( '03_measuring/feature_checks.html#numeric_features',
                                                                                                                'optholdout/measuring/feature_checks.py'),
                                                      'optholdout.measuring.feature_checks.unvarying_warnings': ( '03_measuring/feature_checks.html#unvarying_warnings',

@@ -15,7 +15,12 @@ from .._base.validation import MAX_POPULATION, Floats, warn_of
 from .flags import flag_wording
 from .outcomes import competing_rows, event_rows
 from ..curves.learning_curve import MAX_OBSERVATIONS, LearningCurve
-from ..measuring.feature_checks import listed, looks_like_categories, numeric_features
+from optholdout.measuring.feature_checks import (
+    listed,
+    looks_like_categories,
+    named_like_follow_up,
+    numeric_features,
+)
 from ..measuring.time_to_event import TimeToEvent
 from ..planning.summary import percent
 from ..tables.column_codes import Declared, MissingCodes
@@ -271,6 +276,13 @@ def _outcome(
     """Return `y`, the rows that ever had the event, and the outcome in words."""
     path, column, time = arguments.file, table[roles.special["outcome"]], roles.special.get("time")
     if time is None:
+        unused = (name for name in roles.names if name not in table)
+        if times := list(filter(named_like_follow_up, unused)):
+            warn_of(
+                [
+                    f"Column {listed(times)} is not used, but looks like follow-up time. If people were followed for different times, give it as --time, with a --horizon."
+                ]
+            )
         events, label = event_rows(path, column, arguments.event, meaning)
         return events.to_numpy(), events, f"{column.name} = {label}"
     competing = competing_rows(column, arguments.competing or [], meaning)

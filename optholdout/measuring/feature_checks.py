@@ -110,13 +110,21 @@ def words_of(name: object) -> str:
     return " ".join(re.findall(r"[^\W\d_]+", spaced.casefold()))
 
 
+def named_like_follow_up(name: object) -> bool:
+    """Say whether a column's name alone shows it to be the length of follow-up."""
+    words = words_of(name)
+    return bool(
+        _FOLLOW_UP.search(words) and not re.search(r"visit|prior|previous|number|count", words)
+    )
+
+
 def looks_like_follow_up(name: object, column: Floats, events: Floats) -> bool:
     """Say whether a column seems to be the time to the event or to the end of follow-up."""
     known = np.isfinite(column)
     times, events, words = column[known], events[known], words_of(name)
     if len(np.unique(times)) < 5 or np.quantile(times, 0.01) < 0:
         return False
-    if _FOLLOW_UP.search(words) and not re.search(r"visit|prior|previous|number|count", words):
+    if named_like_follow_up(name):
         return True
     if auc(events, -times) < _SHORTER_AUC:
         return False

@@ -61,6 +61,12 @@ def test_codes_and_a_prevalence(table, run):
     assert plan["curve"]["event_rate"] == pytest.approx(0.1)
 
 
+def test_follow_up_that_is_left_out_is_pointed_to(table, run):
+    table.rename(columns={"days": "futime"}).to_csv("people.csv")
+    plan = run(f"{PLAN} --event stroke --missing status=died")
+    assert any("'futime' is not used" in warning for warning in plan["warnings"])
+
+
 def test_a_timetable_waits_for_the_horizon(run):
     line = TIMED.replace("--population 20,000", "--yearly-loss 10% --per-year 9,000 --years 15")
     plan = run(line)
