@@ -78,9 +78,7 @@ def check_design_flags(arguments: argparse.Namespace) -> None:
     given = {name for name, value in vars(arguments).items() if value is not None}
     for flag, partner in _NEEDS:
         if flag in given and partner not in given:
-            raise ValueError(
-                f"--{flag.replace('_', '-')} needs --{partner}. Give both, or neither."
-            )
+            raise ValueError(f"--{flag.replace('_', '-')} needs --{partner}. Add it.")
     if "clusters" in given and given & {"date", "yearly_loss"}:
         raise ValueError(
             "--clusters plans one holdout, and a timetable holds out individuals. Give --population, or leave --clusters out."

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from .._base.validation import MAX_POPULATION, Floats, warn_of
 from .flags import flag_wording
-from .outcomes import competing_rows, event_rows
+from .outcomes import check_blank_outcomes, competing_rows, event_rows
 from ..curves.learning_curve import MAX_OBSERVATIONS, LearningCurve
 from optholdout.measuring.feature_checks import (
     listed,
@@ -277,10 +277,10 @@ def _outcome(
     path, column, time = arguments.file, table[roles.special["outcome"]], roles.special.get("time")
     if time is None:
         unused = (name for name in roles.names if name not in table)
-        if times := list(filter(named_like_follow_up, unused)):
+        if named := list(filter(named_like_follow_up, unused)):
             warn_of(
                 [
-                    f"Column {listed(times)} is not used, but looks like follow-up time. If people were followed for different times, give it as --time, with a --horizon."
+                    f"Column {listed(named)} is not used, but looks like follow-up time. If people were followed for different times, give it as --time, with a --horizon."
                 ]
             )
         events, label = event_rows(path, column, arguments.event, meaning)
@@ -341,6 +341,13 @@ def read_cohort(arguments: argparse.Namespace) -> CohortTable:
     deployed, date = map(roles.special.get, ("deployed", "date"))
     value_labels = whole.attrs.pop("labels", {}).get(outcome)
     _check_declarations(path, whole, roles)
+    if "time" in roles.special:
+        check_blank_outcomes(
+            whole[outcome],
+            whole[roles.special["time"]],
+            arguments.competing or [],
+            value_labels or {},
+        )
     table = _with_outcome(whole, roles.special["outcome"])
     y, events, outcome_in_words = _outcome(arguments, table, roles, value_labels or {})
     features = _without_identifiers(table, roles)

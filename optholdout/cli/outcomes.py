@@ -48,6 +48,18 @@ def competing_rows(column: pd.Series, words: list[str], meaning: Mapping[Any, st
     return column.isin(found)
 
 
+def check_blank_outcomes(
+    column: pd.Series, time: pd.Series, competing: list[str], meaning: Mapping[Any, str]
+) -> None:
+    """Refuse blanks that may stand for censoring, because no other value does."""
+    blank = column.isna() & time.notna()
+    if blank.any() and column[~competing_rows(column, competing, meaning)].nunique() < 2:
+        raise ValueError(
+            f"{column.name!r} is blank in {blank.sum():,} rows that have a time, and no value stands for censoring. "
+            "If a blank means that nothing happened, fill those rows with a word such as 'none'."
+        )
+
+
 def _refuse_values(
     path: str, column: pd.Series, labels: list[Any], meaning: Mapping[Any, str], timed: bool
 ) -> None:

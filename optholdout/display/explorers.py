@@ -167,7 +167,10 @@ def explore_plan(plan: Plan | None = None) -> Explorer:
         )
     plan = _example_plan() if plan is None else plan
     multiples = (0.1, 0.15, 0.2, 0.3, 0.5, 0.7, 1, 1.5, 2, 3, 5, 7, 10)
-    people = {min(max(round(plan.N * times), 2), MAX_POPULATION) for times in multiples}
+    people = {
+        min(max(round(plan.N * times), plan.clusters_available or 2), MAX_POPULATION)
+        for times in multiples
+    }
     levels = {0.5, 0.8, 0.9, 0.95, 0.99, plan.level}
     return Explorer(
         Canvas(

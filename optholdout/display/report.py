@@ -212,6 +212,11 @@ def _refitted_score(plan: Plan) -> Iterator[Element]:
         meaning = "The ideal is 1; below that, its risks are too extreme."
         rows.append(("Calibration slope", f"{plan.calibration_slope:.2f}. {meaning}"))
     chance = chance_in_words(plan.chance_worse).capitalize()
+    subject = (
+        "This holdout"
+        if plan.design_effect is None
+        else "Allowing for the design effect, this holdout"
+    )
     verdict = (
         "meets it" if plan.size / (plan.design_effect or 1) >= plan.minimum_size else "is below it"
     )
@@ -222,7 +227,7 @@ def _refitted_score(plan: Plan) -> Iterator[Element]:
         ),
         (
             "Riley's minimum size",
-            f"{plan.minimum_size:,} people, to keep a logistic regression from overfitting. This holdout {verdict}.",
+            f"{plan.minimum_size:,} people, to keep a logistic regression from overfitting. {subject} {verdict}.",
         ),
     ]
     yield tag("h2", "How good the new score should be")

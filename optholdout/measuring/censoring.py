@@ -82,7 +82,10 @@ _BENT_TERMS, _INTERACTING_TERMS, _SAME_COLUMN = 30, 10, 0.99
 
 def _known_beforehand(outcome: TimeToEvent, terms: Floats) -> Floats:
     """Drop the terms that repeat the time or the event."""
-    time, kinds = outcome.time, (outcome.event == 0, outcome.event == 1, had_event(outcome))
+    time, kinds = (
+        outcome.time,
+        (outcome.event, outcome.event == 0, outcome.event == 1, had_event(outcome)),
+    )
     copies = np.column_stack([time, np.log(time + time.mean() / 100), *kinds])
     first, second = (part - part.mean(axis=0) for part in (terms, copies))
     scale = np.outer(np.linalg.norm(first, axis=0), np.linalg.norm(second, axis=0))

@@ -25,8 +25,9 @@ from optholdout.measuring.time_to_event import (
     NO_PREVALENCE_WITH_FOLLOW_UP,
     TimeToEvent,
     censored_early,
+    coding_warnings,
     had_event,
-    horizon_warnings,
+    labelled_times,
 )
 from optholdout.measuring.weights import (
     inclusion_chances,
@@ -155,7 +156,7 @@ def _events_of(y: Any, pos_label: Any, prevalence: Any) -> Floats:
     if not events.any() or (events | censored_early(y)).all():
         raise ValueError(
             f"{'Everybody who was followed' if events.any() else 'Nobody'} had the event by the horizon of {y.horizon:g}. "
-            "Check that event is 1 for it, and that the horizon is in the units of time."
+            f"The times run from {y.time.min():,.6g} to {y.time.max():,.6g}: check that the horizon is in their units, and that the event is coded as 1."
         )
     return events.astype(float)
 
@@ -213,6 +214,7 @@ def validate_cohort(
         for name, values in columns.items()
         if values is not None
     }
+    outcome = {"time": labelled_times(y)} if isinstance(y, TimeToEvent) else {"y": y}
     return CohortData(
         X=table,
         events=events,
@@ -223,7 +225,7 @@ def validate_cohort(
         event_was_named=pos_label is not None,
         group=np.arange(rows) if groups is None else number_groups(groups, rows),
         warnings=misalignment_warnings(
-            X, {"y": y, **columns, "groups": groups, "sample_weight": sample_weight}
+            X, {**outcome, **columns, "groups": groups, "sample_weight": sample_weight}
         ),
         **checked,
     )
@@ -255,7 +257,7 @@ def known_outcomes(data: CohortData) -> CohortData:
         weight, doubts = censoring_weights(data.follow_up, terms, weight)
         warnings += doubts
     if data.follow_up is not None:
-        warnings += horizon_warnings(data.follow_up)
+        warnings += coding_warnings(data.follow_up)
     if weight is not None:
         data = replace(data.only(weight > 0), weight=inclusion_chances(weight[weight > 0]))
     return replace(data, warnings=(*data.warnings, *warnings))

@@ -58,6 +58,11 @@ def as_events(y: Any, pos_label: Any = None) -> Floats:
     """Return 1.0 where the event happened and 0.0 where it did not."""
     import pandas as pd
 
+    if getattr(getattr(y, "dtype", None), "names", None) or getattr(y, "shape", ())[1:] == (2,):
+        raise ValueError(
+            "The outcome y must hold one value for each person, but has two. If they are a time and an event, "
+            "give TimeToEvent(time, event, horizon=...)."
+        )
     codes, found = pd.factorize(as_column("The outcome y", y))
     labels = found.tolist()
     shown = ", ".join(f"{label!r:.30}" for label in labels[:5])

@@ -190,7 +190,7 @@ class ThresholdCost(CostModel):
             as_fraction("threshold", self.threshold, ends=False)
         elif missing:
             raise TypeError(
-                f"ThresholdCost is missing {' and '.join(missing)}. Give all of {', '.join(prices)}, or threshold alone."
+                f"ThresholdCost is missing {', '.join(missing)}. Give all of {', '.join(prices)}, or threshold alone."
             )
         else:
             as_number("event_cost", self.event_cost, 0)

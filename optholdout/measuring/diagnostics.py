@@ -77,7 +77,11 @@ def leaking_columns(X: Any, y: Floats) -> list[str]:
 def leakage_warnings(data: CohortData, model_auc: float) -> list[str]:
     """Warn of a column, or failing that a fitted model, that predicts too well."""
     remedy = "Leave out anything recorded after the score would be used, or the holdout will be too small."
-    if leaks := leaking_columns(data.X, data.events):
+    outcomes = [data.events]
+    if data.follow_up is not None:  # what happened after the horizon is a leak too
+        outcomes += [1.0 * (data.follow_up.event == kind) for kind in (0, 1)]
+    found = (name for y in outcomes if np.ptp(y) for name in leaking_columns(data.X, y))
+    if leaks := list(dict.fromkeys(found)):
         return [f"Column {' and column '.join(leaks[:5])} may give the outcome away. {remedy}"]
     if model_auc > SUSPICIOUS_MODEL_AUC:
         return [f"The model is nearly perfect, so a feature may give the outcome away. {remedy}"]

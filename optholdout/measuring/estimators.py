@@ -23,6 +23,7 @@ from .cohort_data import CohortData
 from .columns import copy_table, take_rows
 from optholdout.measuring.estimator_parts import (
     group_splitter_in,
+    parts_of,
     trained_part_of,
     unseeded_settings,
     use_one_thread,
@@ -99,6 +100,13 @@ class EstimatorTemplate:
                     f"{self.name} is a survival model, so y must be a TimeToEvent(time, event, horizon=...)."
                 )
             self.horizon = data.follow_up.horizon
+        elif any(
+            type(part).__module__.startswith("sksurv") and hasattr(part, "predict")
+            for part in parts_of(model)
+        ):
+            raise TypeError(
+                f"{self.name} has no predict_survival_function, so it gives no risks. Use a survival model that has one."
+            )
 
     def outcomes(self, data: CohortData) -> Any:
         """Return the `y` that the model is fitted to."""

@@ -64,7 +64,7 @@ def _check_experiment(template: EstimatorTemplate, data: CohortData, cost: Cost)
     if data.largest_sample < _MIN_ROWS:
         raise ValueError(
             f"The weights are so unequal that these {len(data):,} rows give a random sample of only {data.largest_sample}, "
-            f"and a learning curve needs {_MIN_ROWS}. Check prevalence and sample_weight, or use a larger cohort."
+            f"and a learning curve needs {_MIN_ROWS}. Check prevalence and sample_weight, trim any extreme weights, or use a larger cohort."
         )
     if data.group_count < _MIN_GROUPS:
         raise ValueError(
@@ -252,7 +252,11 @@ class Cohort:
 
     def measure(self, n: int, rng: Seed = None) -> float:
         """Train once on `n` random rows, and return the cost per person on the other rows."""
-        return measure_once(self, as_count("n", n, high=self.max_size), as_generator(rng))[0]
+        if as_count("n", n) > self.max_size:
+            raise ValueError(
+                f"n must be at most {self.max_size:,}, the cohort's max_size, but got {n}. In a search, keep the candidates within it."
+            )
+        return measure_once(self, int(n), as_generator(rng))[0]
 
     def __sizeof__(self) -> int:
         return self._experiment.__sizeof__()

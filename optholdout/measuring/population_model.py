@@ -197,8 +197,15 @@ class Population:
         known = _projection(visible, practice, weight)
         self._visible += self._hidden @ known.T
         self._residual = practice - visible @ known
+        # The fit counted each outcome at its own effective size, which moved the intercept.
+        fitted, rate = (
+            np.average(events, weights=w) for w in (weights_within_outcomes(events, weight), weight)
+        )
+        self._visible[:, 0] += (
+            np.log(rate * (1 - fitted) / (fitted * (1 - rate))) if weight is not None else 0
+        )
         if prevalence is None:
-            rows, rate = rows_behind_rate(events, weight), np.average(events, weights=weight)
+            rows = rows_behind_rate(events, weight)
             self.event_rates = rng.beta(rows * rate + 0.5, rows * (1 - rate) + 0.5, draws)
         else:
             self.event_rates = np.full(draws, prevalence)

@@ -208,12 +208,14 @@ def _is_linear(template: EstimatorTemplate, data: CohortData, design: Design) ->
     return bool(np.median(residuals**2) < _NEGLIGIBLE_CURVATURE * score.var())
 
 
-def _sizes(template: EstimatorTemplate, linear: bool, measured: Integers, N: int) -> Integers:
+def _sizes(
+    template: EstimatorTemplate, linear: bool, measured: Integers, N: int, worth: int = 0
+) -> Integers:
     reach = _LINEAR_REACH if linear else _FLEXIBLE_REACH
     if any(hasattr(part, "kernel") for part in parts_of(template.fresh(0))):
         reach = _KERNEL_REACH
     useful = max(min(N / 2, _LARGEST_PER_ROOT_N * N**0.5), 16 * measured.min())
-    largest = min(reach * measured.max(), useful, _LARGEST_SIZE)
+    largest = min(reach * max(measured.max(), worth), useful, _LARGEST_SIZE)
     smallest = min(measured.min(), largest / 8)
     return np.unique(np.rint(np.geomspace(max(smallest, 1), largest, _SIZES)).astype(int))
 
@@ -280,7 +282,8 @@ def simulate_curve(
             prevalence=curve.event_rate if data.prevalence_is_known else None,
         )
         limits = _limits(population, data, cost, constant, rng)
-    gains, sizes = limits.uninformed - limits.best, _sizes(template, linear, curve.n, N)
+    worth = 0 if data.weight is None else data.equivalent_size // 2
+    gains, sizes = limits.uninformed - limits.best, _sizes(template, linear, curve.n, N, worth)
     if not gains.mean() > _ROUNDING * np.abs(limits.best).max():
         return "not even the true risk would lower the cost"
     refitted = _REFITTED_DRAWS if len(data) == len(experiment.data) else _REFITTED_DRAWS // 2

@@ -144,6 +144,7 @@ class TimeToEvent:
             raise ValueError("time must hold one value for each person, but is empty.")
         _check_reach(times, codes, span)
         vars(self).update(time=times.copy(), event=codes, horizon=span.length, unit=span.unit)
+        vars(self)["_labelled"] = time.copy() if hasattr(time, "iloc") else None
 
     def __len__(self) -> int:
         return len(self.time)
@@ -158,6 +159,7 @@ class TimeToEvent:
         vars(part).update(
             vars(self), time=np.atleast_1d(self.time[rows]), event=np.atleast_1d(self.event[rows])
         )
+        vars(part)["_labelled"] = None
         return part
 
     def __array__(self, *_: Any, **__: Any) -> Any:
@@ -191,8 +193,18 @@ def censored_early(outcome: TimeToEvent) -> Mask:
     return (outcome.event == 0) & (outcome.time < outcome.horizon)
 
 
-def horizon_warnings(outcome: TimeToEvent) -> list[str]:
-    """Warn of a horizon so early that it may be in another unit."""
+def labelled_times(outcome: TimeToEvent) -> Any:
+    """Return the times as they were given, if that was with a pandas index."""
+    return vars(outcome)["_labelled"]
+
+
+def coding_warnings(outcome: TimeToEvent) -> list[str]:
+    """Warn of codes that look like R's, or of a horizon so early that it may be in another unit."""
+    if outcome.event.min() == 1 and outcome.event.max() == 2:
+        return [
+            "Nobody is censored: event is 1 or 2 for everyone, and 2 was taken as a competing event. "
+            "If 1 means censored and 2 the event, as R allows, subtract 1."
+        ]
     early, total = had_event(outcome).sum(), np.count_nonzero(outcome.event == 1)
     if early >= _FEW_SHARE * total:
         return []
@@ -204,9 +216,9 @@ def horizon_warnings(outcome: TimeToEvent) -> list[str]:
 
 def follow_up_in_words(outcome: TimeToEvent) -> str:
     """Count how follow-up ended before the horizon."""
-    competing = had_event(outcome, 2).sum()
+    competing, lost = had_event(outcome, 2).sum(), censored_early(outcome).sum()
     return (
         f"by {'time ' if outcome.unit is None else ''}{horizon_of(outcome)}, {had_event(outcome).sum():,} had the event"
         + (f", {competing:,} a competing one" if competing else "")
-        + f" and {censored_early(outcome).sum():,} were censored"
+        + f" and {lost:,} {'was' if lost == 1 else 'were'} censored"
     )

@@ -212,11 +212,16 @@ def _shape_warnings(
     return warnings
 
 
-def _quality_warnings(quality: ScoreQuality, size: int) -> list[str]:
+def _quality_warnings(quality: ScoreQuality, size: int, in_clusters: bool) -> list[str]:
     if quality.minimum_size is None or size >= quality.minimum_size:
         return []
+    subject = (
+        f"The holdout teaches as much as {size:,} individuals, which"
+        if in_clusters
+        else "The holdout"
+    )
     return [
-        f"The holdout is below Riley's minimum of {quality.minimum_size:,} people, so the refitted score may be overfitted. "
+        f"{subject} is below Riley's minimum of {quality.minimum_size:,} people, so the refitted score may be overfitted. "
         "Consider holding out more, fewer predictors, a penalised model or a longer time between updates."
     ]
 
@@ -355,7 +360,7 @@ def decide(
         next_size=next_size,
         k1_matters_most=k1_matters_most,
         assumptions=assumptions,
-        warnings=(*warnings, *_quality_warnings(quality, effective)),
+        warnings=(*warnings, *_quality_warnings(quality, effective, clustered is not None)),
         c_statistic=quality.c_statistic,
         calibration_slope=quality.calibration_slope,
         chance_worse=quality.chance_worse,

@@ -120,7 +120,9 @@ def net_benefit_facts(plan: Decision) -> list[tuple[str, str]]:
     """Return the saving as net benefit, where it can be."""
     if plan.net_benefit is None or plan.net_benefit_interval is None:
         return []
-    gain = with_interval(plan.net_benefit, plan.net_benefit_interval, "higher", plan.level)
+    gain = with_interval(
+        plan.net_benefit, plan.net_benefit_interval, "above current practice", plan.level
+    )
     return [
         ("Net benefit", f"{gain}, or {amount(plan.N * plan.net_benefit)} net true positives in all")
     ]
@@ -132,10 +134,13 @@ def cluster_facts(plan: Decision) -> list[tuple[str, str]]:
         return []
     price, (low, high) = plan.price_of_clusters, plan.size_range
     return [
-        ("People in them", f"{low:,} to {high:,}, in {100 * plan.level:g}% of draws"),
+        (
+            "People in them",
+            f"{low:,} to {high:,}, in {100 * plan.level:g}% of draws" if low < high else f"{low:,}",
+        ),
         (
             "Design effect",
-            f"{plan.design_effect:,.1f}: they teach as much as {plan.size / plan.design_effect:,.0f} individuals",
+            f"{plan.design_effect:,.1f}, so the holdout teaches as much as {plan.size / plan.design_effect:,.0f} individuals",
         ),
         (
             "Price of clusters",

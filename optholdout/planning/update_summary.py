@@ -72,7 +72,7 @@ def net_benefit_of_updates(decision: UpdateDecision, evidence: Evidence) -> list
     return [
         (
             "Net benefit",
-            f"{amount(net / people)} higher than under current practice, or {amount(net)} net true positives in all",
+            f"{amount(net / people)} above current practice, or {amount(net)} net true positives in all",
         )
     ]
 

@@ -37,7 +37,7 @@ def _warnings(
         )
     if count < _FEW_TO_COMPARE:
         warnings.append(
-            f"With only {count} held out, much depends on which clusters are drawn, and they cannot show "
+            f"With only {count} held out, much depends on the draw, and the holdout cannot show "
             "what the score achieves. Consider smaller units, such as wards."
         )
     return warnings

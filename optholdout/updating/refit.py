@@ -206,6 +206,16 @@ def _fit(template: EstimatorTemplate, everyone: CohortData, known: CohortData, s
         return template.fitted(data.X, template.outcomes(data), data.group, seed, data.weight)
 
 
+def _known_in(arm: str, data: CohortData) -> CohortData:
+    try:
+        return known_outcomes(data)
+    except ValueError as error:
+        remedy = (
+            " To refit with no comparison, give only the held-out rows." if arm == "scored" else ""
+        )
+        raise ValueError(f"Among the {arm}, {error}{remedy}") from None
+
+
 def _rate(known: CohortData, level: float) -> Estimate:
     return event_rate(known.events, known.group, level, known.weight)
 
@@ -376,7 +386,7 @@ def refit_on_holdout(
     )
     template, held = EstimatorTemplate(estimator, data, one_thread=False), _held_out_rows(data)
     everyone = data.take(np.flatnonzero(held))
-    holdout = known_outcomes(everyone)
+    holdout = _known_in("held out", everyone)
     if old_model is None:
         score = _refitted(template, everyone, holdout, seed)
     else:
@@ -391,7 +401,7 @@ def refit_on_holdout(
     differences: dict[str, float] = {}
     unbalanced: list[str] = []
     if not held.all():
-        scored = known_outcomes(data.take(np.flatnonzero(~held)))
+        scored = _known_in("scored", data.take(np.flatnonzero(~held)))
         scored_rate, notes = _rate(scored, level), tuple(dict.fromkeys(notes + scored.warnings))
         difference = rate_difference(held_out_rate, scored_rate)
         old_score = [] if data.old_risk is None else [("old_risk", data.old_risk)]

@@ -67,6 +67,11 @@ def test_follow_up_that_is_left_out_is_pointed_to(table, run):
     assert any("'futime' is not used" in warning for warning in plan["warnings"])
 
 
+def test_a_blank_that_may_mean_censored_is_refused(table, run):
+    table.assign(status=table.status.replace("alive", "")).to_csv("people.csv")
+    assert "no value stands for censoring" in run(TIMED, 2)
+
+
 def test_a_timetable_waits_for_the_horizon(run):
     line = TIMED.replace("--population 20,000", "--yearly-loss 10% --per-year 9,000 --years 15")
     plan = run(line)

@@ -218,3 +218,34 @@ def test_updates_are_chosen_and_fitted_under_censoring():
     assert oh.UpdatedScore(old(-0.8), "intercept").fit(X, y).intercept_ == pytest.approx(
         0.8, abs=0.15
     )
+
+
+def test_a_rare_outcome_is_planned_from_few_controls():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(400_000, 4))
+    risk = expit(X.sum(axis=1) / 2 - 7.2)
+    y = rng.random(400_000) < risk
+    rows = np.r_[np.flatnonzero(y)[:400], np.flatnonzero(~y)[:1_200]]
+    options = {"N": 10**6, "cost": TOP_TENTH, "prevalence": risk.mean(), "repeats": 5, "rng": 0}
+    plan = oh.plan_holdout(MODEL, X[rows], y[rows], **options)
+    ceiling = 10**6 * (TOP_TENTH(risk, 0 * risk) - TOP_TENTH(risk, risk))
+    assert 0.75 * ceiling < plan.saving < 1.1 * ceiling and plan.simulated_up_to > 30_000
+
+
+def test_slips_in_a_time_to_event_are_named():
+    X, y, _ = cohort("censored", 1_500).values()
+    X, options = pd.DataFrame(X), {"cost": TOP_TENTH, "sizes": [100], "repeats": 2, "rng": 0}
+    earlier = oh.TimeToEvent(pd.Series(y.time), y.event, horizon=2.5)
+    for table, outcome, message in [
+        (np.c_[X, y.event], earlier, "Column 5 may give the outcome away"),
+        (X[::-1], earlier, "time has the index labels"),
+        (X, oh.TimeToEvent(y.time, 1 + (y.event == 1), horizon=5), "subtract 1"),
+    ]:
+        with pytest.warns(oh.HoldoutWarning) as caught:
+            oh.measure_curve(MODEL, table, outcome, **options)
+        assert any(message in str(one.message) for one in caught)
+    for pairs in (np.c_[y.time, y.event], np.rec.fromarrays([y.event, y.time])):
+        with pytest.raises(ValueError, match="give TimeToEvent"):
+            oh.measure_curve(MODEL, X, pairs, **options)
+    with pytest.raises(ValueError, match="Among the scored"):
+        oh.refit_on_holdout(MODEL, X, y, held_out=y.time > 1)
