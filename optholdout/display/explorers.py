@@ -145,6 +145,8 @@ def _draw_plan(ax: Axes, *, plan: Plan, N: int, k1: float, level: float) -> str:
         f"Hold out {new.size:,} of the {N:,} people ({_percent(new.size / N)}), to save about "
         f"{amount(new.saving)} {new.unit}. The {label} for the best size is {low:,} to {reach}."
     )
+    if new.cluster_count is not None:
+        return f"{answer} That is {new.cluster_count:,} of the {new.clusters_available:,} clusters."
     if new.size > new.curve.n.max():
         answer += " That size is beyond those measured, so it is an extrapolation."
     return answer

@@ -8,11 +8,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from matplotlib.figure import Figure
 from sklearn.linear_model import LogisticRegression
 
 import optholdout as oh
 from benchmarks.populations.designs import Clinics
 from benchmarks.populations.simulated import TOP_TENTH
+from optholdout.display.explorers import _draw_plan
 from optholdout.estimation.design_effect import ClusteredCurve, Clusters, fit_clusters
 from optholdout.measuring.cluster_costs import ClusterCosts
 
@@ -176,3 +178,9 @@ def test_a_damaged_version_4_is_refused(change, tmp_path):
     )
     with pytest.raises(ValueError, match="damaged"):
         oh.Plan.load(tmp_path / "bad.json")
+
+
+def test_the_explorer_answers_in_clusters():
+    plan = planned(0.3)
+    answer = _draw_plan(Figure().subplots(), plan=plan, N=plan.N, k1=plan.k1, level=0.9)
+    assert f"{plan.cluster_count} of the 30 clusters" in answer
