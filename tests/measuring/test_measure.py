@@ -228,9 +228,9 @@ def test_more_repeats_do_not_shrink_the_cohorts_own_error():
     assert many > few / 2
 
 
-@pytest.mark.filterwarnings("ignore:There are exactly 2")  # as befalls some of 200 cohorts
 @pytest.mark.parametrize("copies", [1, 3])
 def test_the_stated_variance_matches_the_scatter_between_cohorts(copies):
+    warnings.filterwarnings("ignore", "There are exactly 2")  # by chance, in some of 200 cohorts
     gains, stated, patient = [], [], np.repeat(np.arange(600), copies)
     for seed in range(200):
         X, y, _ = simulate(600, seed)
