@@ -56,8 +56,9 @@ $(VENV)/.core: settings.ini setup.py | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
+# Compiling every installed module in advance takes a minute, and most are never imported.
 $(VENV)/.lab $(VENV)/.dev: $(VENV)/.%: settings.ini setup.py | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[$*]"
 	touch $@
 
 # The tests read only its example tables, and its own requirements would hold pandas back.
