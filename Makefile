@@ -8,7 +8,7 @@ OLDEST := .venv-oldest
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 BENCHMARKS := $(filter-out __init__ results,$(basename $(notdir $(wildcard benchmarks/*.py))))
 
-.PHONY: demo lab test test-oldest lint export refresh docs bench
+.PHONY: demo lab test test-oldest test-site lint export refresh docs bench
 
 demo: $(VENV)/.core
 	$(BIN)/optholdout demo
@@ -22,7 +22,10 @@ test: lint $(VENV)/.tables
 
 test-oldest: $(OLDEST)/.floors
 	$(ONE_THREAD) $(OLDEST)/bin/pytest -n auto --maxprocesses 4 --dist worksteal \
-		$(foreach name,architecture browser site,--ignore tests/project/test_$(name).py)
+		$(foreach name,architecture browser calculator examples site,--ignore tests/project/test_$(name).py)
+
+test-site: $(VENV)/.dev
+	OPTHOLDOUT_SITE=_docs $(BIN)/pytest tests/project/test_browser.py::test_site
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check
@@ -46,7 +49,7 @@ docs: $(VENV)/.dev
 
 bench: $(VENV)/.dev
 	for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || exit 1; done
-	$(BIN)/nbdev-test nbs/reference/02_benchmarks.ipynb --save
+	$(BIN)/nbdev-test nbs/reference/06_benchmarks.ipynb --save
 	$(BIN)/nbdev-clean
 
 $(BIN)/python:

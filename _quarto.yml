@@ -1,12 +1,15 @@
 project:
   type: website
   output-dir: _docs
+  # The numbered folders reach the site only as sections of the chapters in methods/.
+  render: [index.ipynb, start/, how_to/, methods/, studies/, reference/]
 
 format:
   html:
     css: styles.css
     toc: true
     toc-depth: 2
+    code-overflow: wrap
     html-math-method: mathml
 
 website:
@@ -16,6 +19,6 @@ website:
     search: true
   sidebar:
     style: floating
-    collapse-level: 1
+    collapse-level: 2
 
 metadata-files: [sidebar.yml]

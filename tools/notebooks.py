@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import posixpath
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +12,7 @@ from fastcore.nbio import read_nb
 from nbdev.config import nbpath2html
 
 ROOT = Path(__file__).parents[1]
-NOTEBOOKS = ROOT / "nbs"
+NOTEBOOKS, ASSETS = ROOT / "nbs", ROOT / "tools" / "assets"
 
 
 def all_notebooks() -> list[str]:
@@ -27,13 +29,20 @@ def sidebar() -> dict[str, list[str]]:
     }
 
 
-def book() -> dict[str, list[str]]:
-    """Return the sidebar as the folder stands, so that a preview can show work in progress."""
-    present = all_notebooks()
-    parts = {part: [name for name in names if name in present] for part, names in sidebar().items()}
-    listed = {name for names in parts.values() for name in names}
-    parts["Not in the sidebar"] = [name for name in present if name not in listed]
-    return {part: names for part, names in parts.items() if names}
+@cache
+def pages() -> list[str]:
+    """Return the notebooks that are pages of the site, in reading order."""
+    return [name for names in sidebar().values() for name in names]
+
+
+def name_of(notebook: Any) -> str:
+    """Return the path of a notebook that has been read."""
+    return Path(notebook.path_).resolve().relative_to(NOTEBOOKS.resolve()).as_posix()
+
+
+def resolve(notebook: str, target: str) -> str:
+    """Return the path of what a notebook links to."""
+    return posixpath.normpath(posixpath.join(posixpath.dirname(notebook), target))
 
 
 def page_of(notebook: str) -> str:
@@ -58,11 +67,3 @@ def split_options(cell: Any) -> tuple[dict[str, Any], str]:
     options = {name: yaml.safe_load(value or "true") for name, value in cell.directives.items()}
     lines = [line for line in cell.source.splitlines() if not line.startswith(("#|", "# |"))]
     return options, "\n".join(lines).strip()
-
-
-def fenced(text: str, language: str) -> str:
-    """Return `text` as a Markdown code block, whatever fences it holds itself."""
-    fence = "```"
-    while fence in text:
-        fence += "`"
-    return f"{fence}{language}\n{text.rstrip()}\n{fence}"

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import base64
 import json
 import os
 import shutil
@@ -19,70 +18,45 @@ from typing import Any
 import pypandoc
 from fastcore.nbio import read_nb
 from nbdev.processors import FilterDefaults
-from PIL import Image
 
+from tools.markdown import fenced, raw_html
 from tools.notebooks import (
+    ASSETS,
     NOTEBOOKS,
     ROOT,
-    book,
-    fenced,
     page_of,
+    pages,
     path_to_root,
+    sidebar,
     split_options,
     title_of,
 )
 
-ASSETS = Path(__file__).with_name("assets")
 
-
-def _raw(html: str) -> str:
-    return fenced(html, "{=html}")
-
-
-def _output(output: Any, alt: str, figure: Path) -> str:
-    """Return one output as Markdown, and write its picture, if any, to `figure`."""
+def _output(output: Any) -> str:
     data = {kind: "".join(value) for kind, value in output.get("data", {}).items()}
     if "text/markdown" in data:
         return data["text/markdown"]
-    if "text/html" in data:
-        return _raw(f'<div class="output">{data["text/html"]}</div>')
-    size = ""
-    if "image/svg+xml" in data:
-        figure = figure.with_suffix(".svg")
-        figure.write_text(data["image/svg+xml"], "utf-8")
-    elif "image/png" in data:
-        figure = figure.with_suffix(".png")
-        figure.write_bytes(base64.b64decode(data["image/png"]))
-        # At 100 pixels to the inch, the lettering is the same size in every figure that fits.
-        with Image.open(figure) as image:
-            width, height = (round(100 * n / image.info.get("dpi", [100])[0]) for n in image.size)
-        size = f' width="{width}" height="{height}"'
-    else:
-        text = data.get("text/plain") or "".join(output.get("text", ""))
-        return _raw(f'<pre class="output">{escape(text.rstrip())}</pre>') if text.strip() else ""
-    return _raw(f'<figure><img src="figures/{figure.name}" alt="{escape(alt)}"{size}></figure>')
+    text = data.get("text/plain") or "".join(output.get("text", ""))
+    return raw_html(f'<pre class="output">{escape(text.rstrip())}</pre>') if text.strip() else ""
 
 
-def _blocks(cell: Any, figures: Path) -> Iterator[str]:
+def _blocks(cell: Any) -> Iterator[str]:
     """Yield a cell as Markdown, honouring the Quarto options that the notebooks use."""
     if cell.cell_type == "markdown":
         yield cell.source
     if cell.cell_type != "code":
         return
     options, code = split_options(cell)
-    if not options.get("include", True):
-        return
     if code and options.get("echo", True):
         if options.get("code-fold") is True:
             summary = escape(options.get("code-summary", "Code"))
-            yield _raw(f"<details><summary>{summary}</summary>")
+            yield raw_html(f'<details class="code-fold"><summary>{summary}</summary>')
             yield fenced(code, "python")
-            yield _raw("</details>")
+            yield raw_html("</details>")
         else:
             yield fenced(code, "python")
-    for index, output in enumerate(cell.outputs if options.get("output", True) else []):
-        figure = figures.with_name(f"{figures.name}-{cell.idx_}-{index}")
-        yield _output(output, options.get("fig-alt", ""), figure)
+    yield from map(_output, cell.outputs if options.get("output", True) else [])
 
 
 def _navigation(current: str, titles: dict[str, str]) -> dict[str, Any]:
@@ -103,7 +77,7 @@ def _navigation(current: str, titles: dict[str, str]) -> dict[str, Any]:
                 "open": current in names or order[0] in names,
                 "pages": [link(name) for name in names],
             }
-            for section, names in book().items()
+            for section, names in sidebar().items()
         ],
         "before": link(order[place - 1]) if place else False,
         "after": link(order[place + 1]) if place + 1 < len(order) else False,
@@ -115,9 +89,8 @@ def write_page(name: str, titles: dict[str, str], site: Path) -> None:
     notebook = read_nb(NOTEBOOKS / name)
     FilterDefaults()(notebook)
     page = site / page_of(name)
-    figures = page.parent / "figures"
-    figures.mkdir(parents=True, exist_ok=True)
-    blocks = [b for cell in notebook.cells for b in _blocks(cell, figures / page.stem)]
+    page.parent.mkdir(exist_ok=True)
+    blocks = [block for cell in notebook.cells for block in _blocks(cell)]
     heading = {key: notebook.frontmatter_.get(key, "") for key in ("title", "description")}
     with TemporaryDirectory() as folder:
         defaults = Path(folder, "defaults.json")
@@ -135,12 +108,12 @@ def write_page(name: str, titles: dict[str, str], site: Path) -> None:
 
 
 def build_preview(site: Path) -> None:
-    """Write a page for every notebook."""
+    """Write every page of the sidebar."""
     site.mkdir(parents=True, exist_ok=True)
     for file in (NOTEBOOKS / "styles.css", ASSETS / "preview.css"):
         shutil.copy(file, site)
-    titles = {name: title_of(name) for names in book().values() for name in names}
-    # Processing runs each notebook's exported cells, and nbdev finds its settings from the folder.
+    titles = {name: title_of(name) for name in pages()}
+    # nbdev finds its settings from the working folder.
     workers = min(os.cpu_count() or 1, 4)
     with ProcessPoolExecutor(workers, get_context("spawn"), os.chdir, (ROOT,)) as pool:
         list(pool.map(partial(write_page, titles=titles, site=site.resolve()), titles))

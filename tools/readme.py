@@ -8,8 +8,9 @@ from pathlib import Path
 
 from fastcore.nbio import read_nb
 
-from tools.links import rewrite
-from tools.notebooks import NOTEBOOKS, ROOT, fenced, split_options
+from tools.calculator import MARK
+from tools.markdown import fenced, rewrite
+from tools.notebooks import NOTEBOOKS, ROOT, split_options
 
 NOTICE = "<!-- Written from nbs/index.ipynb by `make export`. Edit that notebook. -->"
 
@@ -23,7 +24,7 @@ def readme_files(landing: Path = NOTEBOOKS / "index.ipynb") -> dict[str, bytes]:
     blocks = [NOTICE]
     files: dict[str, bytes] = {}
     for cell in read_nb(landing).cells:
-        if cell.cell_type == "markdown":
+        if cell.cell_type == "markdown" and cell.source.strip() != MARK:
             blocks.append(rewrite(cell.source, _from_root).strip())
         if cell.cell_type != "code":
             continue

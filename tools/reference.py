@@ -6,35 +6,31 @@ import argparse
 import inspect
 import re
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import fields, is_dataclass
 from functools import cache, cached_property
-from html import escape
 from importlib import import_module
 from itertools import groupby
 from typing import Any
 
 import griffe
+from fastcore.nbio import mk_cell
 
-from tools.notebooks import fenced
+from tools.markdown import fenced
+from tools.notebooks import name_of
 
 PUBLIC_MODULES = ("aspre", "explorers", "strategies", "emergence")
-# Each topic holds the public names that these modules define. Any other module comes last.
-TOPICS = {
-    "Plans": ("planners", "published_figures", "plan", "minimum_size"),
-    "Regular updates": ("plan_updates", "update_plan"),
-    "Learning curves": ("measure_k2", "experiment", "learning_curve", "fit", "families"),
-    "Costs and outcomes": ("cost_models", "time_to_event"),
-    "The best size for a known curve": ("cost", "gradients", "assumptions"),
-    "Estimates": ("parametric", "emulation"),
-    "Searches": ("search", "next_size"),
-    "Running a holdout": ("keys", "assignment", "schedule", "refit", "updated_score"),
-    "Explorers": ("explorers",),
-    "ASPRE": ("aspre",),
-    "Simulations and theory": ("strategies", "emergence", "growth"),
+# Each page holds the public names that these modules define, in this order.
+MODULES = {
+    "reference/01_planning.ipynb": "planners published_figures plan plan_updates update_plan "
+    "minimum_size cost_models time_to_event validation",
+    "reference/02_running.ipynb": "assignment keys schedule refit updated_score",
+    "reference/03_curves.ipynb": "measure_k2 experiment learning_curve families fit cost "
+    "assumptions gradients parametric next_size emulation search",
+    "reference/04_studies.ipynb": "explorers aspre strategies emergence growth",
 }
+COMMANDS_PAGE = "reference/05_commands.ipynb"
 _LINE = 76
-_CLOSING = fenced("</details>", "{=html}")
 
 
 @cache
@@ -118,8 +114,7 @@ def _is_built_by_users(owner: type) -> bool:
     return not (result or inspect.isabstract(owner) or issubclass(owner, BaseException))
 
 
-def _describe(name: str, thing: Any, level: int) -> Iterator[str]:
-    yield f"{'#' * level} `{name}`"
+def _describe(name: str, thing: Any) -> Iterator[str]:
     if inspect.isroutine(thing) and not isinstance(thing, cached_property):
         yield _signature(name.rpartition(".")[2], thing)
     elif inspect.isclass(thing):
@@ -132,12 +127,19 @@ def _describe(name: str, thing: Any, level: int) -> Iterator[str]:
             yield fenced("\n".join(values), "python")
         return
     yield from _docstring(thing)
+
+
+def _section(name: str, level: int, blocks: Iterable[str]) -> str:
+    # A heading inside the div would be missing from Quarto's contents list and from its search.
+    return "\n\n".join([f"{'#' * level} `{name}`", "::: api", *blocks, ":::"])
+
+
+def entry(name: str, thing: Any) -> str:
+    """Return the entry for a function or a constant, or for a class and its members."""
+    parts = [_section(name, 2, _describe(name, thing))]
     for member, value in members(thing).items():
-        yield from _describe(f"{name}.{member}", value, level + 1)
-
-
-def _card(blocks: list[str]) -> str:
-    return "\n\n".join(['<div class="api">', *blocks, "</div>"]) + "\n\n"
+        parts.append(_section(f"{name}.{member}", 3, _describe(member, value)))
+    return "\n\n".join(parts)
 
 
 def _first_sentence(thing: Any) -> str:
@@ -146,50 +148,32 @@ def _first_sentence(thing: Any) -> str:
     return re.split(r"(?<=[.?])\s|\n", inspect.getdoc(thing) or "")[0]
 
 
-class Entry:
-    """The entry for a function or a class, folded to one line. nbdev's `show_doc` calls this."""
-
-    def __init__(self, thing: Any, name: str | None = None, title_level: int = 3) -> None:
-        name = name or thing.__qualname__
-        _, *blocks = _describe(name, thing, title_level)
-        words = re.sub(r"`+([^`]+)`+", r"<code>\1</code>", escape(_first_sentence(thing), False))
-        opening = f'<details class="api"><summary><code>{name}</code> {words}</summary>'
-        # Without the div, a method's heading opens a section that Quarto closes too late.
-        body = ["<div>", *blocks, "</div>"]
-        self.markdown = "\n\n".join([fenced(opening, "{=html}"), *body, _CLOSING]) + "\n\n"
-
-    def _repr_markdown_(self) -> str:
-        return self.markdown
-
-    def __repr__(self) -> str:
-        return "<reference entry>"
-
-
 def anchor(name: str) -> str:
     """Return the identifier that pandoc gives to the heading of an entry."""
     return name.lower().replace(" ", "-")
 
 
-def _topics() -> dict[str, dict[str, Any]]:
-    """Sort the public names into topics, each with its functions before its classes."""
-    places = {module: topic for topic, modules in TOPICS.items() for module in modules}
-    topics: dict[str, dict[str, Any]] = {topic: {} for topic in (*TOPICS, "Other names")}
-    for name, thing in sorted(
-        public_names().items(), key=lambda item: (not inspect.isroutine(item[1]), item[0].lower())
-    ):
-        topics[places.get(thing.__module__.rpartition(".")[2], "Other names")][name] = thing
-    return {topic: things for topic, things in topics.items() if things}
+@cache
+def names_by_page() -> dict[str, dict[str, Any]]:
+    """Sort the public names into pages, with each module's functions before its classes."""
+    ordered = sorted(public_names().items(), key=lambda item: not inspect.isroutine(item[1]))
+    return {
+        page: {
+            name: thing
+            for module in modules.split()
+            for name, thing in ordered
+            if thing.__module__.endswith(f".{module}")
+        }
+        for page, modules in MODULES.items()
+    }
 
 
-def name_reference() -> str:
-    """Return a section for each topic: an index, and then an entry for each public name."""
-    blocks = []
-    for topic, things in _topics().items():
-        rows = ["| Name | What it is for |", "|----|------|"]
-        rows += [f"| [`{n}`](#{anchor(n)}) | {_first_sentence(things[n])} |" for n in things]
-        blocks += [f"## {topic}", "\n".join(rows)]
-        blocks += [_card(list(_describe(name, thing, 3))) for name, thing in things.items()]
-    return "\n\n".join(blocks)
+def name_reference(page: str) -> str:
+    """Return an index of the names on a page, and then their entries."""
+    things = names_by_page()[page]
+    rows = ["| Name | What it is for |", "|----|------|"]
+    rows += [f"| [`{n}`](#{anchor(n)}) | {_first_sentence(things[n])} |" for n in things]
+    return "\n\n".join(["\n".join(rows), *(entry(*item) for item in things.items())])
 
 
 def commands() -> dict[str, argparse.ArgumentParser]:
@@ -212,9 +196,7 @@ def _flag(action: argparse.Action) -> str:
     return _bullet(name, "required" if action.required else "", text[:1].upper() + text[1:])
 
 
-def _command(name: str, parser: argparse.ArgumentParser) -> Iterator[str]:
-    yield f"### `optholdout {name}`"
-    yield fenced(parser.format_usage().removeprefix("usage: "), "text")
+def _command(parser: argparse.ArgumentParser) -> Iterator[str]:
     yield _plain(parser.description or "")
     for group in parser._action_groups:
         flags = [
@@ -228,4 +210,19 @@ def _command(name: str, parser: argparse.ArgumentParser) -> Iterator[str]:
 
 def command_reference() -> str:
     """Return an entry for each command, with its flags grouped as ``--help`` groups them."""
-    return "".join(_card(list(_command(name, parser))) for name, parser in commands().items())
+    entries = (_section(f"optholdout {n}", 2, _command(one)) for n, one in commands().items())
+    return "\n\n".join(entries)
+
+
+class Reference:
+    """The processor that adds the entries to a reference page, as Markdown."""
+
+    def __init__(self, nb: Any) -> None:
+        self.notebook = nb
+
+    def begin(self) -> None:
+        """Append the entries, if this page has any. nbdev calls this once."""
+        page = name_of(self.notebook)
+        if page in MODULES or page == COMMANDS_PAGE:
+            text = name_reference(page) if page in MODULES else command_reference()
+            self.notebook.cells.append(mk_cell(text, "markdown"))

@@ -2,28 +2,37 @@
 
 from __future__ import annotations
 
-import os
 import shutil
 import subprocess
-import sys
 from pathlib import Path
+
+from nbdev.serve import proc_nbs
 
 from tools.notebooks import ROOT
 from tools.preview import build_preview
 
 
+def build_with_quarto(quarto: str, site: Path) -> None:
+    """Process the notebooks with nbdev, and render them in one process.
+
+    nbdev-docs renders in parallel, and Quarto's processes then lock each other out of its cache.
+    """
+    # nbdev's cache goes by each notebook's date, and misses a change in what it includes.
+    processed = proc_nbs(str(ROOT / "nbs"), force=True)
+    # On Windows, git checks out the link nbs/_quarto.yml as a line of text.
+    shutil.copy(ROOT / "_quarto.yml", processed)
+    subprocess.run([quarto, "render"], cwd=processed, check=True)
+    shutil.move(processed / site.name, site)
+
+
 def main() -> None:
     """Build the site afresh."""
     site = ROOT / "_docs"
-    # Without Quarto, nbdev-docs would try to install it as root.
-    if shutil.which("quarto"):
-        # nbdev's cache goes by the notebooks' dates, and misses a change in the package.
-        shutil.rmtree(ROOT / "_proc", ignore_errors=True)
-        command = Path(sys.executable).with_name("nbdev-docs")
-        subprocess.run([command], cwd=ROOT, env=os.environ | {"PYTHONPATH": str(ROOT)}, check=True)
+    shutil.rmtree(site, ignore_errors=True)
+    if quarto := shutil.which("quarto"):
+        build_with_quarto(quarto, site)
     else:
         print("Quarto is not installed, so this is the pandoc preview.")
-        shutil.rmtree(site, ignore_errors=True)
         build_preview(site)
     print(f"Open {site / 'index.html'}")
 

@@ -12,17 +12,16 @@ import gzip
 import json
 from html import escape
 from itertools import product
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tools.notebooks import split_options
+from tools.notebooks import ASSETS, split_options
 
 if TYPE_CHECKING:
     from optholdout.display.controls import Explorer
 
-SCRIPT = Path(__file__).with_name("assets") / "sliders.js"
+SCRIPT = ASSETS / "sliders.js"
 
 
 def spread(length: int, start: int, most: int) -> list[int]:

@@ -17,6 +17,7 @@ __all__ = []
 BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 PURPLE, SKY, GREY = "#CC79A7", "#56B4E9", "#666666"
 PALETTE = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY)
+_DPI = 120
 
 
 def _plain(value: float, _position: int) -> str:
@@ -29,7 +30,7 @@ def axes(ax: Axes | None = None, *, log_x: bool = False, **settings: Any) -> Axe
     from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
     if ax is None:
-        _, ax = plt.subplots(figsize=(6.4, 3.6), dpi=100, layout="constrained")
+        _, ax = plt.subplots(figsize=(5.0, 3.3), dpi=_DPI, layout="constrained")
     ax.set_prop_cycle(color=PALETTE)
     ax.spines[["top", "right"]].set_visible(False)
     if log_x:
@@ -47,9 +48,13 @@ def axes(ax: Axes | None = None, *, log_x: bool = False, **settings: Any) -> Axe
 def panels(columns: int = 2, rows: int = 1, **options: Any) -> list[Axes]:
     """Return the styled axes of a new figure, row by row; `options` go to `subplots`."""
     import matplotlib.pyplot as plt
+    from matplotlib.layout_engine import ConstrainedLayoutEngine
 
     size = (min(4.4 * columns, 10), 3.3 * rows)
+    layout = ConstrainedLayoutEngine(wspace=0.06)
     _, grid = plt.subplots(
-        rows, columns, figsize=size, dpi=100, layout="constrained", squeeze=False, **options
+        rows, columns, figsize=size, dpi=_DPI, layout=layout, squeeze=False, **options
     )
+    for ax in grid.flat:
+        ax.tick_params(labelleft=True)
     return [axes(ax) for ax in grid.flat]

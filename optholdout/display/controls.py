@@ -55,10 +55,10 @@ class Canvas:
 
     def __init__(self, xlabel: str, ylabels: Sequence[str], heights: Sequence[float]) -> None:
         self._labels: list[str] = []
-        height = sum(heights) + 1.1
-        margins = {"left": 0.145, "right": 0.95, "bottom": 0.5 / height, "top": 1 - 0.55 / height}
+        height = sum(heights) + 1.2
+        margins = {"left": 0.185, "right": 0.93, "bottom": 0.5 / height, "top": 1 - 0.65 / height}
         with matplotlib.style.context(_SVG):
-            self.figure = Figure(figsize=(6.4, height), facecolor="white")
+            self.figure = Figure(figsize=(5.0, height), facecolor="white")
             self.printer: Any = FigureCanvasSVG(self.figure)
             grid = self.figure.subplots(
                 len(heights),
@@ -71,7 +71,7 @@ class Canvas:
             for ax, label in zip(self.axes, ylabels, strict=True):
                 ax.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
                 ax.set_ylabel(label)
-                ax.yaxis.set_label_coords(-0.135 + 0.04 * label.count("\n"), 0.5)
+                ax.yaxis.set_label_coords(-0.19 + 0.055 * label.count("\n"), 0.5)
                 ax.set_title("", y=1)  # or matplotlib measures every label to place it
             self.axes[-1].set_xlabel(xlabel)
             self.axes[-1].xaxis.set_label_coords(0.5, -0.28 / heights[-1])
@@ -88,7 +88,7 @@ class Canvas:
             if labels != self._labels:
                 self._labels = labels
                 self.figure.legends.clear()
-                self.figure.legend(ncols=4 if len(labels) <= 4 else 3, **_LEGEND)
+                self.figure.legend(ncols=2 if len(labels) == 4 else 3, **_LEGEND)
             self.printer.print_svg(svg, metadata=_NO_METADATA)
             return svg.getvalue(), answer
 
@@ -103,7 +103,7 @@ class Explorer(widgets.VBox):  # type: ignore[misc]
         self.controls, self._canvas, self._draw = controls, canvas, draw
         self.answer = ""
         self.picture = widgets.Image(
-            format="svg+xml", layout={"width": "640px", "max_width": "100%", "flex": "none"}
+            format="svg+xml", layout={"width": "560px", "max_width": "100%", "flex": "none"}
         )
         self._words = widgets.HTML(layout={"flex": "1 1 16em", "max_width": "44em"})
         row = {"flex_flow": "row wrap", "align_items": "center"}

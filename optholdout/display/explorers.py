@@ -12,6 +12,7 @@ from functools import cache, partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from scipy.optimize import brentq
 from scipy.special import logit, ndtr
@@ -21,6 +22,7 @@ from .._base.validation import MAX_POPULATION, Floats, Seed, as_generator
 from ..curves.families import CostCurve, PowerLaw
 from ..curves.fit import fit_quietly
 from ..curves.learning_curve import LearningCurve
+from .cohort_form import CohortForm
 from .controls import Canvas, Explorer, slider
 from ..estimation.decay import stated_decay
 from ..estimation.emulation import EmulationEstimate
@@ -38,7 +40,8 @@ from ..studies.strategies import simulate_strategies
 from ..theory.cost import near_optimal_range, optimal_size, total_cost
 
 # %% auto #0
-__all__ = ['explore_trade_off', 'explore_plan', 'explore_search', 'explore_strategies', 'explore_drift', 'explore_aspre']
+__all__ = ['explore_trade_off', 'explore_plan', 'explore_search', 'explore_strategies', 'explore_drift', 'explore_aspre',
+           'explore_cohort']
 
 # %% ../../nbs/08_display/04_explorers.ipynb #f974b6fb
 def _percent(share: float) -> str:
@@ -205,15 +208,18 @@ class _Step:
 
 def _search_steps(k2: CostCurve, rng: np.random.Generator) -> dict[int, _Step]:
     """Run an emulation search, and keep its state by the number of measurements."""
-    search = EmulationSearch(N=_HOSPITAL_N, k1=_HOSPITAL_K1, candidates=_CANDIDATES, rng=rng)
+    sizes = np.array(_FIRST_SIZES, dtype=float)
+    # Given as a curve, these replace the opening sizes that a search would otherwise ask for.
+    first = LearningCurve(sizes, rng.normal(k2(sizes), _NOISE), _NOISE**2)
+    search = EmulationSearch(
+        N=_HOSPITAL_N, k1=_HOSPITAL_K1, curve=first, candidates=_CANDIDATES, rng=rng
+    )
     true_size = optimal_size(N=_HOSPITAL_N, k1=_HOSPITAL_K1, k2=k2).size
-    steps, waiting = {}, list(_FIRST_SIZES)
-    for count in range(1, _MOST_MEASUREMENTS + 1):
-        n = waiting.pop()
+    steps = {}
+    for count in range(len(first), _MOST_MEASUREMENTS + 1):
+        n = search.ask()
+        steps[count] = _Step(search.curve, search.estimate(), n, true_size)
         search.tell(n, rng.normal(k2(np.asarray(float(n))), _NOISE), _NOISE**2)
-        if not waiting:
-            waiting.append(search.ask())
-            steps[count] = _Step(search.curve, search.estimate(), waiting[0], true_size)
     return steps
 
 
@@ -448,3 +454,18 @@ def explore_aspre() -> Explorer:
             "Risk that aspirin removes", effects, aspre.SELF_CONSISTENT.risk_reduction, _percent
         ),
     )
+
+# %% ../../nbs/08_display/04_explorers.ipynb #bca6b361
+def explore_cohort(table: pd.DataFrame) -> CohortForm:
+    """Plan from your own table by choosing its columns and the costs, and show the code for it.
+
+    The form's ``plan`` is the `Plan` on show, or None, and its ``code`` is the Python that
+    repeats it. A button saves the report. It replaces no file but one that it saved itself.
+
+    Parameters
+    ----------
+    table : pandas DataFrame
+        A row for each person, with their features and the outcome that they had without a score.
+        Columns of a numeric type are read as numbers, and text as categories. Dates are not offered.
+    """
+    return CohortForm(table)

@@ -63,7 +63,7 @@ class _Discrepancy(NamedTuple):
 def _fit_discrepancy(
     gaps: Floats, reducible: Floats, level: Floats, shape: Floats, unseen: Floats, whitening: Floats
 ) -> _Discrepancy:
-    """Fit `gaps` by `level @ z + reducible * exp(shape @ z)`, less each row of `unseen`."""
+    """Fit equation (3), with each row of `unseen` as its term in H."""
     z = np.zeros(level.shape[1])
     for _ in range(_GAUSS_NEWTON_STEPS):
         falling = reducible * np.exp(shape @ z)
@@ -85,7 +85,7 @@ _CHOSEN_PRIOR = DiscrepancyPrior()
 
 
 def _least_excess(n: Floats, event_rate: float | None) -> Floats | float:
-    """Return equation (3)."""
+    """Return equation (4)."""
     if event_rate is None:
         return 0
     return 1 / (1 + (n * min(event_rate, 1 - event_rate) / 2) ** 2)

@@ -139,9 +139,8 @@ class TopFractionCost(CostModel):
 
     def _per_person(self, y: Floats, risk: Floats, weight: Floats | None = None) -> Floats:
         low, cut_off, high = self._around_cut_off(risk, weight)
-        top = (risk >= low).nonzero()[
-            0
-        ]  # only those treated or near the cut-off need a closer look
+        # Only those treated or near the cut-off need a closer look.
+        top = np.flatnonzero(risk >= low)
         places = self.fraction * (len(y) if weight is None else weight.sum())
         risk, events, people = (
             risk[top],

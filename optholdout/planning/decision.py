@@ -28,7 +28,7 @@ from .curve_estimate import DRAWS, FROM_SUMMARY, CurveEstimate
 from .keep_or_update import AgainstDeployed, against_deployed
 from .score_quality import ScoreQuality, score_quality
 from ..theory.assumptions import Assumptions, check_assumptions
-from ..theory.cost import excess_cost, near_optimal_range, optimal_size
+from ..theory.cost import NEAR_OPTIMAL_SHARE, excess_cost, near_optimal_range, optimal_size
 
 # %% auto #0
 __all__ = []
@@ -58,7 +58,7 @@ def _best_clusters(curve: ClusteredCurve, N: int, k1: float) -> tuple[int, int, 
     saving = -excess_cost(curve.sizes, N, k1, curve.k2(curve.sizes))
     if saving.max() <= 0:
         return N, N, N
-    near = curve.sizes[saving >= 0.99 * saving.max()]
+    near = curve.sizes[saving >= NEAR_OPTIMAL_SHARE * saving.max()]
     return int(curve.sizes[saving.argmax()]), int(near[0]), int(near[-1])
 
 

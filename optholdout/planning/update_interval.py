@@ -15,6 +15,7 @@ import numpy as np
 
 from .._base.validation import Floats, as_number
 from ..measuring.time_to_event import DAYS_A_YEAR, Horizon
+from ..theory.cost import NEAR_OPTIMAL_SHARE
 
 # %% auto #0
 __all__ = []
@@ -84,7 +85,7 @@ class Service:
         return np.ceil(self.years / every - 1e-9) - 1
 
 # %% ../../nbs/05_planning/09_update_interval.ipynb #d342f3a8
-_AGES, _SIZES, _NEARLY = 600, 240, 0.99
+_AGES, _SIZES = 600, 240
 
 
 class FirstScores(NamedTuple):
@@ -171,7 +172,7 @@ class UpdateProblem:
         row, column = np.unravel_index(saving.argmax(), saving.shape)
         if not math.isfinite(most := float(saving[row, column])):
             return None
-        good = saving >= most - (1 - _NEARLY) * abs(most)
+        good = saving >= most - (1 - NEAR_OPTIMAL_SHARE) * abs(most)
         intervals, near = every[good.any(axis=1)], sizes[good[row]]
         return BestUpdates(
             float(every[row]),

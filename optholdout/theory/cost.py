@@ -129,6 +129,9 @@ def optimal_size(*, N: ArrayLike, k1: ArrayLike, k2: CostCurve) -> Optimum:
     return Optimum(int(size), float(cost), bool(pays))
 
 # %% ../../nbs/02_theory/01_cost.ipynb #d9c2de36
+NEAR_OPTIMAL_SHARE = 0.99
+
+
 def near_optimal_range(size: int, *, N: int, k1: float, k2: CostCurve) -> tuple[int, int]:
     """Return the run of sizes around `size` that keeps 99% of its saving."""
 
@@ -139,5 +142,7 @@ def near_optimal_range(size: int, *, N: int, k1: float, k2: CostCurve) -> tuple[
     if most <= 0:
         return size, size
     down, up = integer_grid(1, size, 100)[::-1], integer_grid(size, N, 100)
-    low, high = (last_inside(lambda n: saving(n) >= 0.99 * most, path) for path in (down, up))
+    low, high = (
+        last_inside(lambda n: saving(n) >= NEAR_OPTIMAL_SHARE * most, path) for path in (down, up)
+    )
     return low, high

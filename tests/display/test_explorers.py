@@ -134,3 +134,12 @@ def test_aspre_opens_on_the_self_consistent_scenario():
     assert numbers(explorer.answer)[:2] == [best, known.N]
     assert numbers(answer(explorer, effect=0.2))[0] == best
     assert answer(explorer, effect=0).startswith("No holdout pays")
+
+
+@pytest.mark.parametrize("truth", ["Power law", "Double descent"])
+def test_the_search_measures_next_where_the_expected_improvement_peaks(truth):
+    steps = opened("search")._draw.keywords["steps"][truth]
+    sizes = np.arange(5_000, 100_000, 500)
+    for step in steps.values():
+        improvement = step.emulated.emulator.expected_improvement(sizes)
+        assert step.next_size == sizes[improvement.argmax()]

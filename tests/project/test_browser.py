@@ -15,14 +15,12 @@ from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import unquote, urldefrag
 
-import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from optholdout import LearningCurve, plan_from_curve
-from tools.links import API_PAGE
-from tools.notebooks import NOTEBOOKS, book, page_of
+from tools.notebooks import NOTEBOOKS, ROOT, page_of, pages
 from tools.preview import build_preview
-from tools.reference import anchor, commands, members, public_names
+from tools.reference import COMMANDS_PAGE, anchor, commands, members, names_by_page
 
 DESKTOP, PHONE = {"width": 1400, "height": 900}, {"width": 360, "height": 740}
 EXPLORERS = 6
@@ -40,25 +38,16 @@ INSPECT = r"""() => {
     ...all("span.math, merror").map((part) => `raw TeX ${part.textContent}`),
     ...(prose.textContent.match(/\]\([^)]*\)|^:::/gm) ?? []).map((raw) => `raw Markdown ${raw}`),
     ...all("pre").filter((pre) => /^#\s?\|/m.test(pre.textContent)).map(() => "a cell option"),
-    ...all("pre.output").filter((pre) => /^(\w*Box\(|interactive\(|<Figure)/.test(pre.textContent))
+    ...all("pre").filter((pre) => /^(\w*Box\(|interactive\(|<Figure)/.test(pre.textContent))
       .map((pre) => `blank widget or figure ${pre.textContent.slice(0, 40)}`),
     ...ids.filter((id, place) => ids.indexOf(id) < place).map((id) => `repeated id ${id}`),
   ];
-  if (!document.querySelector("h1").textContent.trim()) faults.push("no title");
+  if (all("h2, details.code-fold, .api").some((part) => !part.closest("main, nav")))
+    faults.push("text outside <main>");
+  if (all("main h2").length && !all(":is(#toc, #TOC) a").length) faults.push("no contents list");
+  if (!document.querySelector("main h1").textContent.trim()) faults.push("no title");
   return { faults, ids, links: all("a[href]").map((link) => link.href) };
 }"""
-
-
-@pytest.fixture
-def page():
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if chromium is None:
-        required = os.environ.get("OPTHOLDOUT_REQUIRE_BROWSER") == "1"
-        (pytest.fail if required else pytest.skip)("there is no chromium on the PATH")
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium)
-        yield browser.new_page(viewport=DESKTOP)
-        browser.close()
 
 
 class QuietHandler(SimpleHTTPRequestHandler):
@@ -93,7 +82,7 @@ def inspect_pages(page, site, address):
     page.on("console", lambda line: line.type == "error" and heard.append(line.text))
     page.on("pageerror", lambda error: heard.append(str(error)))
     page.on("response", lambda reply: sizes.append(int(reply.headers.get("content-length", 0))))
-    for name in (page_of(notebook) for part in book().values() for notebook in part):
+    for name in map(page_of, pages()):
         page.set_viewport_size(DESKTOP)
         page.goto(address + name)
         found = page.evaluate(INSPECT)
@@ -110,6 +99,7 @@ def inspect_pages(page, site, address):
     for name, targets in links.items():
         for link in (link.removeprefix(address) for link in targets if link.startswith(address)):
             file, section = urldefrag(link)
+            file = file or "index.html"
             if not (site / file).is_file() or (section and unquote(section) not in ids[file]):
                 faults.append(f"{name}: broken link {link}")
     return faults, ids
@@ -139,21 +129,27 @@ def check_static_sliders(page):
 
 
 def test_site(page, tmp_path):
-    build_preview(tmp_path)
-    with serving(tmp_path) as address:
-        faults, ids = inspect_pages(page, tmp_path, address)
+    """Inspect a fresh preview, or the site in the folder that OPTHOLDOUT_SITE names."""
+    site = ROOT / os.environ.get("OPTHOLDOUT_SITE", tmp_path)
+    if site == tmp_path:
+        build_preview(site)
+    with serving(site) as address:
+        faults, ids = inspect_pages(page, site, address)
         assert not faults, "\n".join(faults)
 
-        entries = [f"optholdout {command}" for command in commands()]
-        for name, thing in public_names().items():
-            entries += [name, *(f"{name}.{member}" for member in members(thing))]
-        assert {anchor(entry) for entry in entries} <= set(ids[API_PAGE])
+        entries = {COMMANDS_PAGE: [f"optholdout {command}" for command in commands()]}
+        for notebook, things in names_by_page().items():
+            entries[notebook] = [*things, *(f"{n}.{m}" for n in things for m in members(things[n]))]
+        for notebook, names in entries.items():
+            assert {anchor(name) for name in names} <= set(ids[page_of(notebook)])
 
         page.set_viewport_size(PHONE)
         page.goto(address + "index.html")
-        expect(page.locator("#sidebar")).to_be_hidden()
-        page.get_by_role("button", name="Contents").click()
-        page.locator("#sidebar a[href='start/sliders.html']").click()
+        expect(page.locator(".calculator .answer")).to_contain_text("Hold out")
+        link = page.locator("nav a[href$='start/sliders.html']").first
+        expect(link).not_to_be_in_viewport()
+        page.get_by_role("button", name=re.compile("Contents|Toggle sidebar")).first.click()
+        link.click()
         page.wait_for_url("**/sliders.html")
         check_static_sliders(page)
 
@@ -198,12 +194,26 @@ def jupyter_lab(folder):
             server.terminate()
 
 
+def check_form(form, folder, patience):
+    form.get_by_label("Outcome", exact=True).select_option(label="preeclampsia")
+    form.get_by_label("Current practice").select_option(label="checklist")
+    for feature in ("mean_arterial_pressure", "plgf"):
+        form.get_by_label(feature).check()
+    script = expect(form.locator("pre"))
+    script.to_contain_text("numbers = ['mean_arterial_pressure', 'plgf']", timeout=patience)
+    form.get_by_role("button", name="Plan", exact=True).click()
+    expect(form).to_contain_text("Nearly as good", timeout=patience)
+    form.get_by_role("button", name="Save the report").click()
+    expect(form.get_by_role("status")).to_contain_text("Saved", timeout=patience)
+    assert "Hold out" in (folder / "plan.html").read_text("utf-8")
+
+
 def test_jupyter_lab(page, tmp_path):
     shutil.copy(NOTEBOOKS / "start/03_sliders.ipynb", tmp_path)
     patience = 120_000
     page.set_default_timeout(patience)
     # JupyterLab draws only the cells that are in view.
-    page.set_viewport_size({"width": 1400, "height": 8400})
+    page.set_viewport_size({"width": 1400, "height": 11_000})
     with jupyter_lab(tmp_path) as (address, token):
         keep_local(page, address, [])
         page.goto(f"{address}lab/tree/03_sliders.ipynb?token={token}")
@@ -221,4 +231,5 @@ def test_jupyter_lab(page, tmp_path):
             expect(picture).not_to_have_attribute("src", before, timeout=patience)
             assert picture.evaluate("image => image.decode().then(() => image.naturalWidth)")
         expect(page.locator(".jp-OutputArea img")).to_have_count(EXPLORERS)
+        check_form(page.locator(".optholdout-form"), tmp_path, patience)
         expect(page.locator("[data-mime-type='application/vnd.jupyter.stderr']")).to_have_count(0)

@@ -1,48 +1,132 @@
 import base64
 import gzip
+import io
 import json
-import os
 import re
-import subprocess
 from dataclasses import dataclass
 from types import SimpleNamespace
 
+import matplotlib.pyplot as plt
 import pytest
+import yaml
 from fastcore.nbio import mk_cell, new_nb, read_nb, write_nb
 
 import optholdout
-from optholdout import explorers
+from optholdout import explorers, style
 from optholdout.cli.command_line import build_parser
-from tools import notebooks, site
+from tools import site
+from tools.chapters import Chapters, sections
 from tools.folding import fold_cell
-from tools.links import Links
-from tools.notebooks import NOTEBOOKS, ROOT, all_notebooks, page_of, sidebar
+from tools.links import Links, address_of
+from tools.notebooks import NOTEBOOKS, ROOT, all_notebooks, page_of, pages, resolve, split_options
+from tools.outputs import WIDEST_INCHES, columns_of
 from tools.readme import readme_files
 from tools.reference import (
-    Entry,
     command_reference,
     commands,
+    entry,
     members,
     name_reference,
+    names_by_page,
     public_names,
 )
 from tools.sliders import spread, static_explorer
 
 
-def test_every_notebook_is_in_the_sidebar_once_with_a_page_of_its_own():
-    listed = [name for section in sidebar().values() for name in section]
-    assert sorted(listed) == all_notebooks()
-    assert len({page_of(name) for name in listed}) == len(listed)
+def cells_of(name, kind):
+    return [cell for cell in read_nb(NOTEBOOKS / name).cells if cell.cell_type == kind]
 
 
-def test_a_preview_shows_unlisted_notebooks_and_skips_missing_ones(tmp_path, monkeypatch):
-    parts = [{"section": "Start", "contents": ["b.ipynb", "gone.ipynb", "a.ipynb"]}]
-    (tmp_path / "sidebar.yml").write_text(json.dumps({"website": {"sidebar": {"contents": parts}}}))
-    for name in ("a", "b", "new"):
-        (tmp_path / f"{name}.ipynb").touch()
-    monkeypatch.setattr(notebooks, "NOTEBOOKS", tmp_path)
-    expected = {"Start": ["b.ipynb", "a.ipynb"], "Not in the sidebar": ["new.ipynb"]}
-    assert notebooks.book() == expected
+def links_of(name):
+    text = "\n".join(cell.source for cell in cells_of(name, "markdown"))
+    return [resolve(name, link) for link in re.findall(r"\]\(([^)]+\.ipynb[^)]*)\)", text)]
+
+
+def chapter(name):
+    notebook = read_nb(NOTEBOOKS / name)
+    Chapters(notebook).begin()
+    return notebook.cells
+
+
+def test_the_sidebar_lists_each_page_that_quarto_renders_and_no_numbered_notebook():
+    rendered = tuple(yaml.safe_load((ROOT / "_quarto.yml").read_text())["project"]["render"])
+    assert sorted(pages()) == [name for name in all_notebooks() if not name[0].isdigit()]
+    assert sorted(pages()) == [name for name in all_notebooks() if name.startswith(rendered)]
+    assert len({page_of(name) for name in pages()}) == len(pages()) <= 35
+
+
+def test_every_link_leads_to_a_notebook_and_from_the_site_to_a_page():
+    published = {*pages(), *(section.notebook for section in sections())}
+    broken = [
+        (name, link)
+        for name in all_notebooks()
+        for link in links_of(name)
+        if not (NOTEBOOKS / link.partition("#")[0]).is_file()
+        or (name in published and address_of(link) is None)
+    ]
+    assert broken == []
+
+
+def test_sections_are_numbered_in_order_and_stand_in_one_chapter():
+    assert len({section.notebook for section in sections()}) == len(sections())
+    for name in {section.chapter for section in sections()}:
+        numbers = [section.number for section in sections() if section.chapter == name]
+        assert numbers == list(range(1, len(numbers) + 1)), name
+
+
+@pytest.mark.parametrize("name", [name for name in pages() if name.startswith("methods/")])
+def test_a_chapter_has_its_equations_a_figure_a_check_and_all_its_source_folded(name):
+    cells = chapter(name)
+    text = "\n".join(cell.source for cell in cells)
+    labels = re.findall(r"\\qquad \(([\d.]+)\)", text)
+    assert labels and len(set(labels)) == len(labels)
+    prose = re.sub(r"\$.*?\$", "", text.replace("$$", "$"))
+    cited = set(re.findall(r"(?<= )\(([1-9]\.\d)\)", prose))
+    assert cited <= set(labels)
+    assert "fig-alt" in text and "assert " in text
+
+    folded = [code for options, code in map(split_options, cells) if options.get("code-fold")]
+    shown = set(re.findall(r"^(?:def|class) (\w+)", "\n".join(folded), re.M))
+    for section in (one for one in sections() if one.chapter == name):
+        folder, module = re.findall(r"\d\d_(\w+)", section.notebook)
+        source = (ROOT / "optholdout" / folder / f"{module}.py").read_text("utf-8")
+        assert set(re.findall(r"^(?:def|class) (\w+)", source, re.M)) <= shown
+
+
+def test_an_equation_keeps_one_number_in_the_text_and_in_the_code():
+    text = "\n".join(cell.source for cell in chapter("methods/07_normal_theory.ipynb"))
+    assert r"\qquad (1.3)$$" in text and "Return equation (1.3) for several scores" in text
+    assert "$C(1) = C$" in text and "c_statistic(1) -" in text
+
+
+def test_every_figure_on_the_site_can_be_read_on_a_phone():
+    wide = [
+        (name, cell.idx_)
+        for name in (*pages(), *(section.notebook for section in sections()))
+        for cell in cells_of(name, "code")
+        for output in cell.outputs
+        if (png := output.get("data", {}).get("image/png"))
+        if any(inches > WIDEST_INCHES for _, inches in columns_of(base64.b64decode(png)))
+    ]
+    assert wide == []
+
+
+def test_a_figure_is_cut_between_its_panels_and_their_labels():
+    left, right = style.panels(sharey=True)
+    right.set(ylabel="A label", ylim=(0, 1e6))
+    with io.BytesIO() as file:
+        left.figure.savefig(file, format="png")
+        (first, _), (second, _) = columns_of(file.getvalue())
+    assert left.get_tightbbox().x1 < first.width < right.get_tightbbox().x0
+    assert first.width + second.width == left.figure.bbox.width
+    plt.close(left.figure)
+
+
+def test_the_site_is_published_by_one_version_of_quarto_and_only_after_the_tests():
+    jobs = yaml.safe_load((ROOT / ".github/workflows/test.yml").read_text())["jobs"]
+    (setup,) = (step for step in jobs["site"]["steps"] if "quarto" in step.get("uses", ""))
+    assert re.fullmatch(r"\d+\.\d+\.\d+", setup["with"]["version"])
+    assert {"test", "site"} <= set(jobs["publish"]["needs"])
 
 
 def test_every_described_figure_is_saved_in_its_notebook():
@@ -73,16 +157,16 @@ def test_quarto_reads_the_settings_at_the_root():
 
 
 @pytest.mark.parametrize("installed", [True, False])
-def test_nbdev_docs_runs_only_where_quarto_is_installed(installed, tmp_path, monkeypatch):
+def test_quarto_builds_the_site_where_it_is_installed(installed, tmp_path, monkeypatch):
     if installed:
         (tmp_path / "quarto").touch(mode=0o755)
     ran = []
     monkeypatch.setenv("PATH", str(tmp_path))
     monkeypatch.setattr(site, "ROOT", tmp_path)
     monkeypatch.setattr(site, "build_preview", lambda _: ran.append("preview"))
-    monkeypatch.setattr(subprocess, "run", lambda call, **_: ran.append(os.path.basename(call[0])))
+    monkeypatch.setattr(site, "build_with_quarto", lambda *_: ran.append("quarto"))
     site.main()
-    assert ran == ["nbdev-docs" if installed else "preview"]
+    assert ran == ["quarto" if installed else "preview"]
 
 
 def test_the_readme_is_in_step_with_the_landing_page():
@@ -117,12 +201,14 @@ def test_the_readme_shows_code_and_output_and_leaves_out_hidden_cells(tmp_path):
 @pytest.mark.parametrize(
     ("written", "linked"),
     [
-        ("[cost](02_cost.ipynb#the-best-size)", "[cost](cost.html#the-best-size)"),
-        ("[`PowerLaw`](02_cost.ipynb)", "[`PowerLaw`](cost.html)"),
-        ("[a plan](../05_planning/04_plan.ipynb)", "[a plan](../05_planning/plan.html)"),
+        ("[cost](01_theory.ipynb#the-algorithm)", "[cost](theory.html#the-algorithm)"),
+        ("[`PowerLaw`](01_theory.ipynb)", "[`PowerLaw`](theory.html)"),
+        ("[fit](../01_curves/04_fit.ipynb)", "[fit](parametric.html#weighted-least-squares)"),
+        ("[storage](../00_base/03_storage.ipynb)", "storage"),
         ("[home](../index.ipynb)", "[home](../index.html)"),
         ("[licence](../../LICENSE)", "licence"),
-        ("`Plan.plot()`", "[`Plan.plot()`](../reference/api.html#plan.plot)"),
+        ("`Plan.plot()`", "[`Plan.plot()`](../reference/planning.html#plan.plot)"),
+        ("$E[x](y)$", "$E[x](y)$"),
         ("`excess_cost`", "`excess_cost`"),
         ("## `PowerLaw`", "## `PowerLaw`"),
         ("```\n`PowerLaw` [a](02_cost.ipynb)\n```", "```\n`PowerLaw` [a](02_cost.ipynb)\n```"),
@@ -130,7 +216,7 @@ def test_the_readme_shows_code_and_output_and_leaves_out_hidden_cells(tmp_path):
 )
 def test_links_lead_to_pages_and_public_names_to_the_reference(written, linked):
     cell = mk_cell(written, "markdown")
-    Links(SimpleNamespace(path_=NOTEBOOKS / "02_theory" / "04_growth.ipynb"))(cell)
+    Links(SimpleNamespace(path_=NOTEBOOKS / "methods" / "04_parametric.ipynb"))(cell)
     assert cell.source == linked
 
 
@@ -141,14 +227,11 @@ def test_links_lead_to_pages_and_public_names_to_the_reference(written, linked):
         ('#| fig-alt: "A"\n#| code-fold: false\n' + "ax.plot(x)\n" * 5, None),
         ('#| fig-alt: "A"\nax.plot(x)', None),
         ('#| fig-alt: "A"\n' + "x = 1\n" * 5 + "plan.plot()", None),
-        ("x = 1\n" * 5 + "assert x", "Code that checks this"),
-        ("test_fail(lambda: 1 / 0)", "Code that checks this"),
-        ("plan.save(path)\nassert Plan.load(path) == plan", None),
-        ("import os\n" * 5, "Imports"),
+        ("import os\n" * 5, None),
         ("x = 1\n" * 5, None),
     ],
 )
-def test_plumbing_is_folded_and_the_use_of_the_package_is_not(source, label):
+def test_drawing_is_folded_and_the_use_of_the_package_is_not(source, label):
     cell = mk_cell(source)
     fold_cell(cell)
     assert (f'#| code-fold: true\n#| code-summary: "{label}"\n' in cell.source) == bool(label)
@@ -175,25 +258,25 @@ def test_an_entry_gives_the_call_the_parameters_and_the_public_methods():
         def _oil(self) -> None:
             """Keep this out."""
 
-    text = Entry(Ruler, "Ruler").markdown
+    text = entry("Ruler", Ruler)
     assert "Ruler(length=2.0)" in text and "fold(*, times=1)" in text
     assert "**`length, reach`** *float*<br>In metres, end to end." in text
-    assert "#### `Ruler.fold`" in text and "_oil" not in text
+    assert "### `Ruler.fold`" in text and "_oil" not in text
 
 
 def test_the_reference_has_every_public_name_with_a_docstring():
-    text = name_reference()
+    text = "\n".join(map(name_reference, names_by_page()))
     assert set(optholdout.__all__) & set(public_names()) >= {"Plan", "plan_holdout"}
     for name, thing in public_names().items():
-        assert f"### `{name}`" in text
+        assert text.count(f"\n## `{name}`") == 1
         assert not callable(thing) or thing.__doc__, name
         for member, method in members(thing).items():
-            assert f"#### `{name}.{member}`" in text
+            assert f"### `{name}.{member}`" in text
             assert method.__doc__, f"{name}.{member} has no docstring"
 
 
 def test_the_reference_has_every_flag_that_help_shows():
-    entries = dict(re.findall(r"### `optholdout (\w+)`(.*?)</div>", command_reference(), re.S))
+    entries = dict(re.findall(r"## `optholdout (\w+)`(.*?):::(?! )", command_reference(), re.S))
     assert set(entries) >= {"demo", "cohort", "curve", "assign"}
     for name, parser in commands().items():
         assert name in build_parser().format_help()
