@@ -9,6 +9,10 @@ format:
     css: styles.css
     toc: true
     toc-depth: 2
+    toc-expand: true
+    tbl-colwidths: false
+    grid:
+      body-width: 900px
     code-overflow: wrap
     html-math-method: mathml
 

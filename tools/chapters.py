@@ -11,6 +11,7 @@ import posixpath
 import re
 from collections.abc import Iterator
 from functools import cache
+from itertools import groupby
 from typing import Any, NamedTuple
 
 from fastcore.nbio import read_nb
@@ -51,12 +52,25 @@ def sections() -> list[Section]:
     return [section for section in found if section]
 
 
+def _is_exported(cell: Any) -> bool:
+    return bool({"export", "exporti"} & set(cell.directives))
+
+
+def _joined(cells: list[Any]) -> Iterator[Any]:
+    """Yield the cells, with each run of exported ones as one."""
+    for exported, run in groupby(cells, _is_exported):
+        first, *rest = run
+        if exported:
+            first.source = "\n\n\n".join([first.source, *(split_options(one)[1] for one in rest)])
+        yield from [first] if exported else [first, *rest]
+
+
 def _summary(options: dict[str, Any], code: str) -> str | None:
     """Return the label under which a cell is folded, or None if the site leaves it out."""
     body = ast.parse(code).body
     if "hide" in options or all(isinstance(n, ast.Import | ast.ImportFrom | ast.If) for n in body):
         return None
-    if {"export", "exporti"} & set(options):
+    if "export" in options or "exporti" in options:
         names = [node.name for node in body if isinstance(node, ast.FunctionDef | ast.ClassDef)]
         shown = [name for name in names if name[0] != "_"] or names or ["constants"]
         return f"Source: {', '.join(shown[:3])}{' and more' if len(names) > len(shown[:3]) else ''}"
@@ -75,7 +89,7 @@ def _cells(section: Section) -> Iterator[Any]:
         return f"[{label}]({path})"
 
     _title, *cells = read_nb(NOTEBOOKS / section.notebook).cells
-    for cell in cells:
+    for cell in _joined(cells):
         cell.id = f"{section.number}-{cell.id}"
         cell.source = _EQUATION.sub(rf"({section.number}.\1)", cell.source)
         if cell.cell_type == "markdown":

@@ -77,12 +77,16 @@ def fit_excess(simulation: SimulatedCurve, unit: float) -> SmoothExcess:
     return SmoothExcess(parameters[0], log_reducible, error, scatter)
 
 # %% ../../nbs/04_estimation/10_excess.ipynb #665bc38b
+_STEEPEST = 3
+
+
 def interpolate_excess(simulation: SimulatedCurve, unit: float) -> SmoothExcess:
     """Join up an excess that has no error, with costs in multiples of `unit`."""
     from scipy.interpolate import CubicSpline
 
     excess, log_n = simulation.excess / unit, np.log(simulation.n)
     mean = np.maximum(excess.mean(axis=0), 1e-12)
+    mean = np.maximum.accumulate(mean * simulation.n**_STEEPEST) / simulation.n**_STEEPEST
     spline = CubicSpline(log_n, np.log(mean))
     last_slope = min(float(spline(log_n[-1], 1)), 0)
 

@@ -114,7 +114,8 @@ def _expected_cost(
     )
     true = population.risks_given(s, rho[:, None])
     if isinstance(cost, TopFractionCost):
-        losses = true * (1 - cost.risk_reduction * (s > cut))[..., None]
+        # The prevalence is known, and the error of finding it again could swamp a small excess.
+        losses = population.prevalence - cost.risk_reduction * true * (s > cut)[..., None]
     else:
         losses = cost_of_each(cost, true, predicted(s)[..., None])
     return (weights * (losses @ inner_weights)).sum(axis=1) / weights.sum(axis=1)

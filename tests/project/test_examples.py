@@ -9,8 +9,8 @@ import sys
 
 import pytest
 from fastcore.nbio import read_nb
+from installing import install, run
 
-from tests.project.installing import install, run
 from tools.folding import fold_cell
 from tools.notebooks import NOTEBOOKS, ROOT, pages, split_options
 

@@ -8,9 +8,9 @@ import zipfile
 from pathlib import Path
 
 import pytest
+from installing import DEVELOPMENT_ONLY, install, run
 
 import optholdout
-from tests.project.installing import DEVELOPMENT_ONLY, install, run
 
 ROOT = Path(__file__).parents[2]
 IMPORT_EVERYTHING = """

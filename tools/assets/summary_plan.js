@@ -1,7 +1,7 @@
 // plan_from_summary with a TopFractionCost, for the calculator. Equation numbers are those of the
 // chapter on normal theory, and a browser test holds the two to the same answers.
 const planFromSummary = (() => {
-  const REACH = 6.5, SIZES = 14, SMALLEST = 10, PAIRS = 16, DRAWS = 1000, KNOTS = 100, KNOT_STEP = 0.2;
+  const REACH = 6.5, SIZES = 14, SMALLEST = 10, PAIRS = 16, DRAWS = 1000;
   const GAIN_DEPARTURE = 0.044, EXCESS_DEPARTURE = 0.44;
 
   const range = (count) => [...Array(count).keys()];
@@ -41,7 +41,7 @@ const planFromSummary = (() => {
     const density = nodes.map((z) => Math.exp((-z * z) / 2)), total = mean(density) * count;
     return [nodes, density.map((value) => value / total)];
   }
-  const [Z, Z_WEIGHTS] = normalRule(9, 181), [INNER, INNER_WEIGHTS] = normalRule(6, 21);
+  const [Z, Z_WEIGHTS] = normalRule(9, 181), [INNER, INNER_WEIGHTS] = normalRule(6, 31);
 
   // Gauss-Legendre nodes and weights from 0 to 1, by Newton's method.
   const LEGENDRE = range(24).map((i) => {
@@ -54,6 +54,7 @@ const planFromSummary = (() => {
     }
     return { node: (x + 1) / 2, weight: 1 / ((1 - x * x) * slope ** 2) };
   });
+  const LOG_KNOTS = range(100).map((i) => i / 5);
   const QUANTILES = range(DRAWS).map((i) => normalQuantile((i + 0.5) / DRAWS));
   const ranks = (rho) => Z.map((z) => normalCdf((z * rho) / Math.sqrt(2 - rho * rho)) - 0.5);
   const TRUE_RANKS = ranks(1);
@@ -102,18 +103,22 @@ const planFromSummary = (() => {
     return { refits, naturalSize: ((w0 + w2) / determinant + (parameters - 1) / w0) / sigma ** 2 };
   }
 
-  // The not-a-knot cubic spline through evenly spaced values, which goes on straight past the last.
-  function spline(y) {
-    const last = y.length - 1, bend = y.map((_, i) => (i % last ? y[i - 1] - 2 * y[i] + y[i + 1] : 0));
-    const m = [...bend];
-    for (let sweep = 0; sweep < 30; sweep++)
-      for (let i = 2; i < last - 1; i++) m[i] = (6 * bend[i] - m[i - 1] - m[i + 1]) / 4;
-    [m[0], m[last]] = [2 * m[1] - m[2], 2 * m[last - 1] - m[last - 2]];
-    const lastSlope = Math.min(y[last] - y[last - 1] + (2 * m[last] + m[last - 1]) / 6, 0);
-    return (x) => {
-      if (x >= last) return y[last] + lastSlope * (x - last);
-      const i = Math.floor(Math.max(x, 0)), t = Math.max(x, 0) - i, u = 1 - t;
-      return u * y[i] + t * y[i + 1] + ((u ** 3 - u) * m[i] + (t ** 3 - t) * m[i + 1]) / 6;
+  // The not-a-knot cubic spline through (x, y), which goes on straight past the last point.
+  function spline(x, y) {
+    const last = x.length - 1, h = range(last).map((i) => x[i + 1] - x[i]);
+    const slopes = h.map((step, i) => (y[i + 1] - y[i]) / step), m = x.map(() => 0);
+    for (let sweep = 0; sweep < 60; sweep++) {
+      for (let i = 1; i < last; i++)
+        m[i] = (6 * (slopes[i] - slopes[i - 1]) - h[i - 1] * m[i - 1] - h[i] * m[i + 1]) / (2 * (h[i - 1] + h[i]));
+      m[0] = m[1] + ((m[1] - m[2]) * h[0]) / h[1];
+      m[last] = m[last - 1] + ((m[last - 1] - m[last - 2]) * h[last - 1]) / h[last - 2];
+    }
+    const lastSlope = Math.min(slopes[last - 1] + (h[last - 1] * (2 * m[last] + m[last - 1])) / 6, 0);
+    return (at) => {
+      if (at >= x[last]) return y[last] + lastSlope * (at - x[last]);
+      if (at <= x[0]) return y[0];
+      const i = x.findIndex((knot) => knot > at) - 1, t = (at - x[i]) / h[i], u = 1 - t;
+      return u * y[i] + t * y[i + 1] + (h[i] ** 2 * ((u ** 3 - u) * m[i] + (t ** 3 - t) * m[i + 1])) / 6;
     };
   }
 
@@ -151,17 +156,19 @@ const planFromSummary = (() => {
 
     const { refits, naturalSize } = unitErrors(people, parameters);
     const largest = 300 * Math.min(Math.max(naturalSize, 10 * SMALLEST), 1e12);
-    const logExcess = spline(geometric(SMALLEST, largest, SIZES).map((n) => {
+    let scaled = 0; // the excess may not fall faster than the cube of the size
+    const calculated = geometric(SMALLEST, largest, SIZES).map(Math.round);
+    const logExcess = spline(calculated.map(Math.log), calculated.map((n) => {
       const each = refits.map(({ slope, noise }) => {
         const b = people.sigma + slope / Math.sqrt(n);
         return most - prevented(Math.max(Math.min(b / Math.sqrt(b * b + noise / n), 1), -1));
       });
-      return Math.log(Math.max(mean(each), 1e-12 * (most - prevented(0))));
+      scaled = Math.max(scaled, Math.max(mean(each), 1e-12 * (most - prevented(0))) * n ** 3);
+      return Math.log(scaled / n ** 3);
     }));
-    // A plan keeps its curve at knots in log n, which shows where the excess ends abruptly.
-    const place = (logN) => ((SIZES - 1) * (logN - Math.log(SMALLEST))) / Math.log(largest / SMALLEST);
-    const atKnots = spline(range(KNOTS).map((i) => Math.exp(logExcess(place(i * KNOT_STEP)))));
-    const excess = (n) => atKnots(Math.log(n) / KNOT_STEP);
+    // A plan keeps its curve at knots in log n, which shows where the excess bends sharply.
+    const atKnots = spline(LOG_KNOTS, LOG_KNOTS.map((knot) => Math.exp(logExcess(knot))));
+    const excess = (n) => atKnots(Math.log(n));
     const savingAt = (n) => (gain - excess(n)) * (N - n);
 
     const sizes = geometric(SMALLEST, N, 1000), savings = sizes.map(savingAt);
