@@ -6,8 +6,9 @@ import re
 from typing import Any
 
 _DISPLAYED = re.compile(r"\$\$(.+?)\$\$", re.DOTALL)
-# Browsers leave no space between a function's name and its argument.
+# Browsers leave no space on either side of a function's name.
 _FUNCTION = re.compile(r"(\\(?:log|ln|cos|operatorname\{\w+\})) (?=[\w\\|])")
+_FACTOR = re.compile(r"(?<=[ ${(])(\w|\\beta|\\nu) (?=\\(?:log|ln|exp|cos)\b)")
 
 
 def _in_parts(equation: re.Match[str]) -> str:
@@ -18,4 +19,6 @@ def _in_parts(equation: re.Match[str]) -> str:
 def wrap_equations(cell: Any) -> None:
     r"""Let each displayed equation break at its ``\qquad``. nbdev calls this for every cell."""
     if cell.cell_type == "markdown":
-        cell.source = _DISPLAYED.sub(_in_parts, _FUNCTION.sub(r"\1\\, ", cell.source))
+        spaced = _FACTOR.sub(r"\1\\, ", _FUNCTION.sub(r"\1\\, ", cell.source))
+        # Chromium draws \bar so thin that it can vanish.
+        cell.source = _DISPLAYED.sub(_in_parts, re.sub(r"\\bar\b", r"\\overline", spaced))

@@ -41,7 +41,7 @@ def figure_html(png: bytes, alt: str) -> str:
     for part, inches in columns_of(png):
         with io.BytesIO() as file:
             # A palette makes the file a third of the size.
-            part.quantize(256, Image.Quantize.MAXCOVERAGE).save(file, "png")
+            part.quantize(256, Image.Quantize.MEDIANCUT).save(file, "png")
             data = base64.b64encode(file.getvalue()).decode()
         width = round(_PIXELS_PER_INCH * inches)
         words = "The second part of the same figure." if tags else alt

@@ -51,7 +51,7 @@ def panels(columns: int = 2, rows: int = 1, **options: Any) -> list[Axes]:
     from matplotlib.layout_engine import ConstrainedLayoutEngine
 
     size = (min(4.4 * columns, 10), 3.3 * rows)
-    layout = ConstrainedLayoutEngine(wspace=0.06)
+    layout = ConstrainedLayoutEngine(wspace=0.06, hspace=0.06)
     _, grid = plt.subplots(
         rows, columns, figsize=size, dpi=_DPI, layout=layout, squeeze=False, **options
     )

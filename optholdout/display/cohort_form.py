@@ -47,7 +47,16 @@ _PERCENTAGES = {
 }
 _PRICES = {"event_cost": ("Cost of one event", 10), "treatment_cost": ("Cost of treating one", 1)}
 _ROLES = ("baseline", "deployed", "sample_weight", "groups", "clusters")
-_RARELY_NEEDED = ("time", "horizon", "competing", "sample_weight", "groups", "clusters")
+_RARELY_NEEDED = (
+    "time",
+    "horizon",
+    "unit",
+    "competing",
+    "prevalence",
+    "sample_weight",
+    "groups",
+    "clusters",
+)
 
 
 def _options(values: Iterable[Any]) -> list[tuple[str, Any]]:
@@ -66,6 +75,8 @@ def _values(column: pd.Series) -> list[Any]:
 
 def _reading(column: pd.Series) -> str:
     kind = "numbers" if holds_numbers(column) else f"{column.nunique():,} categories"
+    if column.is_unique and column.dtype.kind != "f":
+        kind += ", all different: an identifier?"
     return f"{kind}, {percent(gaps)} missing" if (gaps := column.isna().mean()) else kind
 
 
@@ -78,6 +89,8 @@ def _controls(table: pd.DataFrame) -> dict[str, Any]:
         "deployed": _dropdown("Risks under the score in use, if any", numeric),
         "time": _dropdown("Follow-up time", numeric),
         "horizon": widgets.FloatText(description="Horizon, in the same units", **_LOOK),
+        "unit": _dropdown("Those units", ("days", "weeks", "months", "years")),
+        "prevalence": widgets.FloatText(description="Prevalence (%), if case-control", **_LOOK),
         "competing": _dropdown("The value that is a competing event"),
         "sample_weight": _dropdown("Survey weights", numeric),
         "groups": _dropdown("Person, if some have several rows", table),
@@ -126,6 +139,12 @@ def _name_of(table: pd.DataFrame) -> str:
     return next((name for name in names if name not in SCRIPT_NAMES), "table")
 
 # %% ../../nbs/08_display/09_cohort_form.ipynb #2e09bffb
+_FEATURE_ADVICE = (
+    "Leave out identifiers, and whatever was learnt later, such as the length of follow-up. "
+    'If numbers stand for categories, convert their column first, with astype("category").'
+)
+
+
 def _words(text: str, tag: str = "p") -> str:
     # The classes stop Jupyter from reading dollar signs in a column's name as mathematics.
     return f'<{tag} class="tex2jax_ignore mathjax_ignore" style="line-height:1.4;white-space:pre-wrap">{escape(text)}</{tag}>'
@@ -183,6 +202,7 @@ class CohortForm(widgets.VBox):  # type: ignore[misc]
             *controls("outcome", "event", "baseline", "deployed"),
             widgets.Accordion([rare], titles=["Follow-up, weights and clusters"]),
             widgets.HTML(_words("2. The features, known on the day that the score is used", "h4")),
+            widgets.HTML(_words(_FEATURE_ADVICE)),
             widgets.Box(list(self.features.values()), layout=wrapped),
             widgets.HTML(_words("3. The service", "h4")),
             *controls("N", "learner", "cost", *_PERCENTAGES, *_PRICES),
@@ -191,6 +211,12 @@ class CohortForm(widgets.VBox):  # type: ignore[misc]
         ]
 
     def _say(self, message: str) -> None:
+        for name in (*_COSTS[self.controls["cost"].value][1:], "prevalence"):
+            if name not in _PRICES and 0 < (value := self.controls[name].value) < 1:
+                label = self.controls[name].description
+                message += (
+                    f" {label} is {value:g}. If you mean {100 * value:g}%, write {100 * value:g}."
+                )
         self.message = message
         self._status.value = f'<div role="status">{_words(message)}</div>'
 
@@ -210,6 +236,8 @@ class CohortForm(widgets.VBox):  # type: ignore[misc]
             if not 0 < chosen[name] < 100 and (name, chosen[name]) != ("risk_reduction", 100):
                 raise ValueError(f"{_PERCENTAGES[name][0]} must lie between 0 and 100.")
             chosen[name] /= 100
+        if not 0 <= chosen["prevalence"] < 100:
+            raise ValueError("Prevalence (%) must lie between 0 and 100. Leave it at 0 otherwise.")
         if chosen["N"] < 2:
             raise ValueError("People between updates must be at least 2.")
         return Choices(
@@ -218,8 +246,18 @@ class CohortForm(widgets.VBox):  # type: ignore[misc]
             columns={role: chosen[role] for role in _ROLES if chosen[role] is not None},
             **{
                 name: chosen[name]
-                for name in ("outcome", "event", "N", "learner", "time", "horizon", "competing")
+                for name in (
+                    "outcome",
+                    "event",
+                    "N",
+                    "learner",
+                    "time",
+                    "horizon",
+                    "unit",
+                    "competing",
+                )
             },
+            prevalence=chosen["prevalence"] / 100,
         )
 
     def _rewrite(self, _change: object = None) -> None:
@@ -236,8 +274,8 @@ class CohortForm(widgets.VBox):  # type: ignore[misc]
             self.code = ""
             self._say(str(error))
         self.plan_button.disabled = not self.code
-        shown = f'{self.code}\nplan.to_html("plan.html")'
-        self._script.value = self.code and _words("The same in Python", "h4") + _words(shown, "pre")
+        heading = _words("The same in Python", "h4")
+        self._script.value = self.code and heading + _words(self.code, "pre")
 
     def _make_plan(self, _button: object) -> None:
         self._rewrite()
@@ -263,6 +301,8 @@ class CohortForm(widgets.VBox):  # type: ignore[misc]
             path = Path(self.report_path.value).expanduser().resolve()
             if path.exists() and path not in self._saved:
                 raise ValueError(f"{path} already exists. Give another name.")
+            if path.suffix.lower() not in (".html", ".htm"):
+                raise ValueError("End its name in .html. For a PDF, print it from a browser.")
             self.plan.to_html(path)
         except (OSError, ValueError) as error:
             self._say(f"The report was not saved. {error}")

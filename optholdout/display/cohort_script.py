@@ -23,7 +23,20 @@ LEARNERS = {
     "Random forest": ("ensemble", "RandomForestClassifier(min_samples_leaf=5)"),
     "Gradient boosting": ("ensemble", "HistGradientBoostingClassifier()"),
 }
-SCRIPT_NAMES = {"oh", "rows", "numbers", "text", "X", "y", "ending", "prepare", "model", "plan"}
+SCRIPT_NAMES = {
+    "X",
+    "y",
+    "oh",
+    "rows",
+    "numbers",
+    "text",
+    "ending",
+    "impute",
+    "prepare",
+    "model",
+    "plan",
+    "replace",
+}
 _WIDTH = 76
 
 
@@ -39,6 +52,8 @@ class Choices:
     learner: str = "Logistic regression"
     time: Any = None
     horizon: float = 0
+    unit: str | None = None
+    prevalence: float | None = None
     competing: Any = None
     columns: Mapping[str, Any] = field(default_factory=dict)  # by the argument that takes each
 
@@ -98,10 +113,25 @@ def _outcome(choices: Choices) -> str:
     if choices.competing is not None:
         ending += f"\nending += 2 * ({column} == {_literal(choices.competing)}).astype(int)"
     time = f"rows[{_literal(choices.time)}]"
-    return f"{ending}\ny = oh.TimeToEvent({time}, ending, horizon={_literal(choices.horizon)})"
+    horizon = f"horizon={_literal(choices.horizon)}, unit={_literal(choices.unit)}"
+    return f"{ending}\ny = oh.TimeToEvent({time}, ending, {horizon})"
+
+
+def _for_the_report(choices: Choices) -> str:
+    """Return the items of a dictionary that names the columns, which the plan cannot know."""
+    lines = {
+        "Outcome": f"{choices.outcome} = {choices.event}",
+        "Features": ", ".join(map(str, choices.features)),
+    }
+    for role, label in (("baseline", "Current practice"), ("deployed", "Deployed score")):
+        if role in choices.columns:
+            lines[label] = f"The column {choices.columns[role]}, costed on the same people"
+    return "\n".join(f"    {label!r}: {text!r}," for label, text in lines.items())
 
 
 _SCRIPT = """\
+from dataclasses import replace
+
 from sklearn.compose import make_column_transformer
 from sklearn.impute import SimpleImputer
 from sklearn.{module} import {learner_class}
@@ -116,8 +146,9 @@ rows = {table}
 X = rows[numbers + text].astype(dict.fromkeys(numbers, float) | dict.fromkeys(text, str))
 {names_as_text}{outcome}
 
+impute = SimpleImputer(strategy="median", add_indicator=True)
 prepare = make_column_transformer(
-    (make_pipeline(SimpleImputer(strategy="median", add_indicator=True), StandardScaler()), numbers),
+    (make_pipeline(impute, StandardScaler()), numbers),
     (OneHotEncoder(handle_unknown="infrequent_if_exist", max_categories=30), text),
     sparse_threshold=0,
 )
@@ -125,7 +156,10 @@ model = make_pipeline(prepare, {learner})
 
 plan = oh.plan_holdout(
 {arguments}
-)"""
+)
+plan = replace(plan, inputs=plan.inputs | {{
+{report}
+}})"""
 
 
 def write_script(table: pd.DataFrame, name: str, choices: Choices) -> str:
@@ -142,6 +176,7 @@ def write_script(table: pd.DataFrame, name: str, choices: Choices) -> str:
     arguments = [
         *("model", "X", "y", f"N={choices.N:_}", f"cost=oh.{choices.cost}"),
         *(f"{role}=rows[{_literal(column)}]" for role, column in choices.columns.items()),
+        *([f"prevalence={choices.prevalence:.10g}"] if choices.prevalence else []),
         "rng=0",
     ]
     return _SCRIPT.format(
@@ -153,5 +188,6 @@ def write_script(table: pd.DataFrame, name: str, choices: Choices) -> str:
         text=_assign_list("text", (one for one in choices.features if one not in numbers)),
         names_as_text="" if all(isinstance(one, str) for one in choices.features) else rename,
         outcome=_outcome(choices),
+        report=_for_the_report(choices),
         arguments=textwrap.indent(",\n".join(arguments) + ",", "    "),
     )

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.integer_search import argmin_integer, in_chunks
-from .._base.validation import Floats
+from .._base.validation import Floats, as_count
 from .._version import __version__
 from ..curves.direction import CANNOT_FALL, CHECK_THE_SIGN, direction_of
 from ..curves.families import PowerLaw
@@ -90,7 +90,7 @@ def _draw_optima(
     N, k1 = problem.draw(DRAWS, np.random.default_rng([seed, 2]))
     k2, saving = curve.draws(grid), np.zeros(DRAWS)
     if size < problem.N:
-        saving += (k1 - k2[:, np.searchsorted(grid, size)]) * np.maximum(N - size, 0)
+        saving += (k1 - curve.draws(np.array([float(size)]))[:, 0]) * np.maximum(N - size, 0)
     return _Draws(N, k1, best_on_grid(grid, k2, N, k1), saving)
 
 # %% ../../nbs/05_planning/02_decision.ipynb #1f21c102
@@ -212,7 +212,9 @@ def _shape_warnings(
     return warnings
 
 
-def _quality_warnings(quality: ScoreQuality, size: int, in_clusters: bool) -> list[str]:
+def _quality_warnings(
+    quality: ScoreQuality, size: int, near_high: int, in_clusters: bool
+) -> list[str]:
     if quality.minimum_size is None or size >= quality.minimum_size:
         return []
     subject = (
@@ -220,9 +222,11 @@ def _quality_warnings(quality: ScoreQuality, size: int, in_clusters: bool) -> li
         if in_clusters
         else "The holdout"
     )
+    remedy = "Consider holding out more, fewer predictors, a penalised model or a longer time between updates."
+    if quality.minimum_size <= near_high and not in_clusters:
+        remedy = "Holding out that many would still keep 99% of the saving."
     return [
-        f"{subject} is below Riley's minimum of {quality.minimum_size:,} people, so the refitted score may be overfitted. "
-        "Consider holding out more, fewer predictors, a penalised model or a longer time between updates."
+        f"{subject} is below Riley's minimum of {quality.minimum_size:,} people, so the refitted score may be overfitted. {remedy}"
     ]
 
 
@@ -294,6 +298,19 @@ def _software_versions() -> dict[str, str]:
     return {"optholdout": __version__, "Python": python_version(), **others}
 
 
+CHOSEN_SIZE = "Chosen size"  # the input that says so, where the user has set the size
+
+
+def _checked_size(chosen: object, estimate: CurveEstimate, problem: SizingProblem) -> int:
+    """Return a size that the user has set, if it pays."""
+    size = as_count("size", chosen, estimate.lowest_size(problem.N), problem.N - 1)
+    if estimate.k2(np.array([float(size)]))[0] >= problem.k1:
+        raise ValueError(
+            f"size must be one that pays, but a score trained on {size:,} people is not expected to beat current practice. Leave it out, for the best size."
+        )
+    return size
+
+
 def decide(
     estimate: CurveEstimate,
     problem: SizingProblem,
@@ -301,8 +318,9 @@ def decide(
     inputs: dict[str, str],
     deployed: DeployedGap | None = None,
     clustered: ClusteredCurve | None = None,
+    chosen: int | None = None,
 ) -> Decision:
-    """Choose the size, with its intervals and warnings; `inputs` describes the data for a report."""
+    """Find the best size, and describe it or a `chosen` one; `inputs` describes the data."""
     N, k1, curve, measured = problem.N, problem.k1, estimate.curve, estimate.means.n
     lowest, is_measured = estimate.lowest_size(N), estimate.method != FROM_SUMMARY
     sizes = _sizes_by_method(estimate, problem) if is_measured else {}
@@ -318,18 +336,23 @@ def decide(
     else:
         size, near_low, near_high = _best_clusters(clustered, N, k1)
         grid, effective = clustered.sizes, clustered.effective_size(size) if size < N else N
-    worthwhile = size < N
+    best, worthwhile = size, size < N
+    if chosen not in (None, best):
+        size = effective = _checked_size(chosen, estimate, problem)
+        inputs = inputs | {CHOSEN_SIZE: f"{size:,}, in place of the best estimate of {best:,}"}
     gain_per_person = float(k1 - used.k2(np.array([float(size)]))[0]) if worthwhile else 0.0
     saving = gain_per_person * (N - size)
 
     draws = _draw_optima(used, problem, grid, size, estimate.seed)
-    optima, interval = draws.optima, draws.optima.size_interval(problem, size)
+    optima, interval = draws.optima, draws.optima.size_interval(problem, best)
     if clustered is not None:
         interval = clustered.nearest(interval[0]), clustered.nearest(interval[1])
     saving_low, saving_high = problem.interval(draws.saving_at_size)
     quality = score_quality(estimate, effective, draws.k1) if worthwhile else ScoreQuality()
     assumptions = check_assumptions(N=N, k1=k1, k2=curve)
     warnings = _saving_warnings(worthwhile, float(np.mean(draws.saving_at_size <= 0)))
+    if size != best and not near_low <= size <= near_high:
+        warnings.append("The chosen size keeps less than 99% of the best saving.")
     next_size, k1_matters_most, power_law_weight = size, False, AUTO_POWER_LAW_PRIOR
     if is_measured:
         next_size, k1_matters_most = _next_measurement(estimate, draws, N, interval[1])
@@ -360,7 +383,10 @@ def decide(
         next_size=next_size,
         k1_matters_most=k1_matters_most,
         assumptions=assumptions,
-        warnings=(*warnings, *_quality_warnings(quality, effective, clustered is not None)),
+        warnings=(
+            *warnings,
+            *_quality_warnings(quality, effective, near_high, clustered is not None),
+        ),
         c_statistic=quality.c_statistic,
         calibration_slope=quality.calibration_slope,
         chance_worse=quality.chance_worse,

@@ -24,7 +24,7 @@ from ..measuring.cost_models import TruePositive
 from ..measuring.deployed_score import DeployedGap
 from ..measuring.time_to_event import Horizon
 from .curve_estimate import FROM_SUMMARY, METHODS, CurveEstimate
-from .decision import Decision, decide
+from .decision import CHOSEN_SIZE, Decision, decide
 from .keep_or_update import deployed_draws
 from .summary import as_html, as_text
 from .whole_clusters import in_clusters
@@ -131,12 +131,23 @@ class Plan(Decision):
         return in_chunks(self._refit.k2, sizes.ravel()).reshape(sizes.shape)[()]
 
     def what_if(
-        self, *, N: int | None = None, k1: float | None = None, level: float | None = None
+        self,
+        *,
+        N: int | None = None,
+        k1: float | None = None,
+        level: float | None = None,
+        size: int | None = None,
     ) -> Plan:
-        """Return the plan for another population, baseline cost or level. No model is refitted.
+        """Return the plan for another population, baseline cost, level or size.
 
-        The errors in `N` and `k1` stay as they were.
+        No model is refitted, and the errors in `N` and `k1` stay as they were. Give `size`, such
+        as a round number, for a plan and a report that describe that holdout. Without it, the
+        size is the best one.
         """
+        if size is not None and self._clusters is not None:
+            raise ValueError(
+                f"size cannot be set in a plan for whole clusters, but got {size!r:.30}. Leave it out, and hold out cluster_count of them."
+            )
         problem = SizingProblem(
             self.N if N is None else N,
             self.k1 if k1 is None else k1,
@@ -144,7 +155,7 @@ class Plan(Decision):
             self.k1_se,
             self.level if level is None else level,
         )
-        inputs = self.inputs
+        inputs = {name: text for name, text in self.inputs.items() if name != CHOSEN_SIZE}
         if problem.k1 != self.k1 and "Current practice" in inputs:
             inputs = inputs | {"Current practice": f"Supposed to cost {problem.k1:g} a person"}
         return make_plan(
@@ -157,6 +168,7 @@ class Plan(Decision):
             clusters=self._clusters,
             horizon=self._horizon,
             true_positive=self._true_positive,
+            chosen=size,
         )
 
     def plot(self, ax: Axes | Sequence[Axes] | None = None) -> Any:
@@ -229,9 +241,10 @@ def make_plan(
     clusters: Clusters | None = None,
     horizon: Horizon | None = None,
     true_positive: TruePositive | None = None,
+    chosen: int | None = None,
 ) -> Plan:
     """Decide, and add the `warnings` about the data, which hold whatever N and k1 are."""
-    decision = decide(estimate, problem, unit, inputs, deployed)
+    decision = decide(estimate, problem, unit, inputs, deployed, chosen=chosen)
     curve = None if clusters is None else ClusteredCurve(estimate, clusters, problem.N)
     if curve is not None:
         whole = decide(estimate, problem, unit, inputs, deployed, curve)

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Sequence
 from html import escape
 
 from .curve_estimate import FROM_SUMMARY
-from .decision import Decision, chance_in_words
+from .decision import CHOSEN_SIZE, Decision, chance_in_words
 
 # %% auto #0
 __all__ = []
@@ -240,7 +240,8 @@ def _refitted_score(plan: Decision) -> list[tuple[str, str]]:
 
 def facts(plan: Decision) -> list[tuple[str, str]]:
     """Return the labelled lines of the summary."""
-    design = [(name, plan.inputs[name]) for name in (FOLLOW_UP, SAMPLING) if name in plan.inputs]
+    repeated = (FOLLOW_UP, SAMPLING, CHOSEN_SIZE)
+    design = [(name, plan.inputs[name]) for name in repeated if name in plan.inputs]
     if plan.simulated_up_to is not None:
         return [*_benefits(plan), *_refitted_score(plan), ("Evidence", evidence(plan)), *design]
     weight, method = plan.power_law_weight, f"{plan.method} method"

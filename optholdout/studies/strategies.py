@@ -195,7 +195,14 @@ class StrategyCosts:
             elif name != "No score":  # it would dwarf the rest
                 beyond = self.people * np.cumsum(self.costs[name] - self.costs["Oracle"])
                 ax.plot(times, beyond, label=name, **line_style)
-        ax.legend(frameon=False, fontsize="small", loc="center left", bbox_to_anchor=(1, 0.5))
+        ax.legend(
+            frameon=False,
+            fontsize="small",
+            loc="lower center",
+            bbox_to_anchor=(0.45, 1),
+            ncols=3,
+            columnspacing=1,
+        )
         return ax
 
 # %% ../../nbs/07_studies/03_strategies.ipynb #4d586eb7

@@ -47,7 +47,7 @@ def filled(table, features=("age",), **choices):
 def call_in(form, table, monkeypatch):
     """Return the arguments that the form's code gives to plan_holdout."""
     monkeypatch.setattr(oh, "plan_holdout", lambda model, X, y, **more: {"X": X, "y": y} | more)
-    exec(form.code, names := {"table": table})
+    exec(form.code.partition("\nplan = replace(")[0], names := {"table": table})
     return names["plan"]
 
 
@@ -58,6 +58,7 @@ def test_the_form_gives_a_plan_a_report_and_the_code_that_repeats_them(table, tm
     form.plan_button.click()
     assert form.plan.worthwhile and "Left out 30 rows" in form.message
     assert form.plan.inputs["Cohort"].startswith("1,170 rows")
+    assert form.plan.inputs["Outcome"] == "status = dead"
     pd.testing.assert_frame_equal(table, before)
     assert "<img src=x>" not in "".join(getattr(row, "value", "") for row in form.children[-4:])
 
@@ -66,7 +67,11 @@ def test_the_form_gives_a_plan_a_report_and_the_code_that_repeats_them(table, tm
 
     taken = tmp_path / "cohort.csv"
     taken.write_text("mine")
-    for path, words in [(taken, "already exists"), (tmp_path / "no" / "a.html", "not saved")]:
+    for path, words in [
+        (taken, "already exists"),
+        (tmp_path / "no" / "a.html", "not saved"),
+        (tmp_path / "a.pdf", ".html"),
+    ]:
         form.report_path.value = str(path)
         form.save_button.click()
         assert words in form.message and taken.read_text() == "mine"
@@ -131,6 +136,12 @@ def test_follow_up_and_the_other_roles_reach_the_call(table, monkeypatch):
 def test_a_choice_that_cannot_work_is_explained(table, choices, words):
     form = filled(table, **choices)
     assert words in form.message and form.plan_button.disabled and not form.code
+
+
+def test_a_fraction_in_a_box_for_percentages_is_queried(table, monkeypatch):
+    form = filled(table, fraction=0.2, prevalence=5)
+    assert "If you mean 20%, write 20" in form.message
+    assert call_in(form, table, monkeypatch)["prevalence"] == 0.05
 
 
 def test_an_error_from_planning_is_shown_in_the_form(table):
