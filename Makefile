@@ -16,8 +16,9 @@ demo: $(VENV)/.core
 lab: $(VENV)/.lab
 	$(BIN)/jupyter lab nbs/start/03_sliders.ipynb
 
+# tests/project/test_examples.py runs the skipped notebooks, against an installed copy.
 test: lint $(VENV)/.tables
-	$(ONE_THREAD) $(BIN)/nbdev-test
+	$(ONE_THREAD) $(BIN)/nbdev-test --skip-folder-re '^([_.]|start|how_to|methods|studies)'
 	$(ONE_THREAD) $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 test-oldest: $(OLDEST)/.floors

@@ -90,6 +90,12 @@ def _add_plan_flags(
         help="the level of the intervals (default: %(default)s)",
     )
     add(
+        "--hold-out",
+        type=count,
+        metavar="N",
+        help="describe a holdout of this size, such as a round number (default: the best size)",
+    )
+    add(
         "--seed",
         type=count,
         default=0,
@@ -176,6 +182,11 @@ def _deliver(
     inputs: dict[str, str],
 ) -> str:
     """Add what only the command line knows to `plan`, write its files and return its text."""
+    if isinstance(plan, Plan) and arguments.hold_out is not None:
+        try:
+            plan = plan.what_if(size=arguments.hold_out)
+        except ValueError as error:
+            raise ValueError(str(error).replace("size", "--hold-out", 1)) from error
     if isinstance(plan, Plan) and (service := read_service(arguments)):
         with flag_wording():
             plan = plan_updates_from_loss(plan, yearly_loss=arguments.yearly_loss, **vars(service))

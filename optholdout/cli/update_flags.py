@@ -72,6 +72,8 @@ def read_service(arguments: argparse.Namespace) -> Service | None:
         raise ValueError(
             f"{drift} chooses the time between updates, so it takes --per-year and --years in place of --population and its error."
         )
+    if flags.get("hold_out") is not None:
+        raise ValueError(f"{drift} chooses the size with the interval. Leave out --hold-out.")
     if not {"per_year", "years"} <= set(given):
         raise ValueError(f"{drift} needs both --per-year and --years.")
     for name, default in _NOT_WITH_DATES.items():

@@ -146,7 +146,7 @@ class Plan(Decision):
         """
         if size is not None and self._clusters is not None:
             raise ValueError(
-                f"size cannot be set in a plan for whole clusters, but got {size!r:.30}. Leave it out, and hold out cluster_count of them."
+                f"size cannot be set in a plan for whole clusters, but got {size!r:.30}. Leave it out."
             )
         problem = SizingProblem(
             self.N if N is None else N,

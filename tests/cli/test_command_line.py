@@ -371,3 +371,13 @@ def test_ctrl_c_gives_no_traceback_and_writes_nothing(jobs):
         os.killpg(job.pid, signal.SIGINT)
         assert (job.stderr.read().strip(), job.wait()) == ("Interrupted.", 130)
     assert not Path("plan.json").exists()
+
+
+def test_hold_out_describes_a_chosen_size(plan, complaint):
+    best = plan(CURVE)
+    chosen = plan(f"{CURVE} --hold-out 6,000")
+    assert chosen["size"] == 6_000 != best["size"] and chosen["interval"] == best["interval"]
+    assert chosen["saving"] == pytest.approx((0.35 - TRUTH(6_000)) * 94_000, rel=0.01)
+    assert "--hold-out must" in complaint(f"{CURVE} --hold-out 100,000")
+    regular = "curve curve.csv --k1 0.35 --yearly-loss 5% --per-year 9000 --years 9 --hold-out 900"
+    assert "Leave out --hold-out" in complaint(regular)

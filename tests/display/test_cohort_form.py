@@ -1,4 +1,5 @@
 import ast
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,11 @@ import optholdout as oh
 from optholdout.display.cohort_script import Choices, write_script
 
 HOSTILE = "<img src=x> $'); raise SystemExit #\n"
+
+
+@pytest.fixture(autouse=True)
+def few_repeats(monkeypatch):
+    monkeypatch.setattr(oh, "plan_holdout", partial(oh.plan_holdout, repeats=5))
 
 
 @pytest.fixture
@@ -88,8 +94,8 @@ def test_the_form_gives_a_plan_a_report_and_the_code_that_repeats_them(table, tm
 def test_its_plan_is_close_to_one_written_by_hand(table):
     form = filled(table, ["age", 7])
     form.plan_button.click()
-    X, cost = np.c_[(table["age"].astype(float) - 60) / 10, table[7]], {"risk_reduction": 0.5}
-    cost = oh.TopFractionCost(fraction=0.1, **cost)
+    X = np.c_[(table["age"].astype(float) - 60) / 10, table[7]]
+    cost = oh.TopFractionCost(fraction=0.1, risk_reduction=0.5)
     own = oh.plan_holdout(LogisticRegression(), X, table.status == "dead", N=1e5, cost=cost, rng=0)
     assert form.plan.k1 == pytest.approx(own.k1)
     assert form.plan.saving == pytest.approx(own.saving, rel=0.02)

@@ -1,11 +1,13 @@
 """The code that a reader sees on each page runs in order against the installed package."""
 
 import ast
+import json
 import re
 import shlex
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from fastcore.nbio import read_nb
@@ -14,33 +16,37 @@ from installing import install, run
 from tools.folding import fold_cell
 from tools.notebooks import NOTEBOOKS, ROOT, pages, split_options
 
+BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```", re.M | re.S)
 
-def visible_code(name, *, folded=True):
-    """Yield the language and the text of each piece of code on a page."""
+
+def code_of(name, command="optholdout", *, unfold=True):
+    """Yield each piece of code on a page as Python, after whether a reader sees it."""
     for cell in read_nb(NOTEBOOKS / name).cells:
         texts = [cell.source]
         if cell.cell_type == "code":
             fold_cell(cell)
             options, code = split_options(cell)
-            if options.get("hide"):
-                continue
-            if options.get("echo", True) and (folded or not options.get("code-fold")):
-                yield "python", code
+            shown = options.get("echo", True) and not options.get("hide")
+            yield bool(shown and (unfold or not options.get("code-fold"))), code
             texts = [one.get("data", {}).get("text/markdown", "") for one in cell.outputs]
-        for text in map("".join, texts):
-            blocks = re.findall(r"^```(python|sh)\n(.*?)^```", text, re.M | re.S)
-            # The other shell blocks install the package.
-            yield from (one for one in blocks if one[0] == "python" or one[1].startswith("opth"))
+        for language, code in BLOCK.findall("\n".join(map("".join, texts))):
+            if language == "python":
+                yield True, code
+            elif code.startswith("optholdout"):  # the other shell blocks install it
+                words = [str(command), *shlex.split(code)[1:]]
+                yield True, f"__import__('subprocess').run({words!r}, check=True)"
 
 
-def as_python(language, code, command="optholdout"):
-    if language == "python":
-        return code
-    words = [str(command), *shlex.split(code)[1:]]
-    return f"__import__('subprocess').run({words!r}, check=True)"
+def visible_code(name, **options):
+    return "\n".join(code for visible, code in code_of(name, **options) if visible)
 
 
-WITH_CODE = [name for name in pages() if any(visible_code(name))]
+def run_cells(python, cells, folder):
+    (folder / "cells.json").write_text(json.dumps(cells))
+    run(python, Path(__file__).with_name("run_page.py"), "cells.json", cwd=folder)
+
+
+WITH_CODE = [name for name in pages() if visible_code(name)]
 
 
 @pytest.fixture(scope="module")
@@ -53,25 +59,36 @@ def python(tmp_path_factory):
 
 
 @pytest.mark.parametrize("name", WITH_CODE)
-def test_the_visible_code_runs_in_order(name, python, tmp_path, monkeypatch):
+def test_the_visible_code_runs_in_order_and_passes_the_checks(name, python, tmp_path, monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "agg")
-    command = python.with_name("optholdout")
-    script = [as_python(*piece, command) for piece in visible_code(name)]
-    script.append("print(__import__('optholdout').__file__)")
-    (tmp_path / "page.py").write_text("\n".join(script), "utf-8")
-    assert run(python, "page.py", cwd=tmp_path).splitlines()[-1].startswith(str(python.parents[1]))
+    run_cells(python, list(code_of(name, python.with_name("optholdout"))), tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("hidden", "visible", "error"),
+    [
+        ("x = 1", "x", "NameError"),
+        ("open('x', 'w').close()", "open('x')", "FileNotFoundError"),
+        ("assert False", "pass", "AssertionError"),
+    ],
+)
+def test_a_page_fails_if_it_needs_a_hidden_cell_or_a_check_fails(
+    hidden, visible, error, python, tmp_path
+):
+    with pytest.raises(AssertionError, match=error):
+        run_cells(python, [(False, hidden), (True, visible)], tmp_path)
 
 
 @pytest.mark.parametrize("name", WITH_CODE)
 def test_an_example_asserts_nothing_and_imports_only_public_modules(name):
-    script = "\n".join(as_python(*piece) for piece in visible_code(name))
+    script = visible_code(name)
     assert not any(isinstance(node, ast.Assert) for node in ast.walk(ast.parse(script)))
     assert not re.search(r"(from|import) optholdout\.", script)
 
 
 @pytest.mark.parametrize("name", [name for name in WITH_CODE if not name.startswith("methods/")])
 def test_the_code_in_view_needs_none_that_is_folded(name):
-    script = "\n".join(as_python(*piece) for piece in visible_code(name, folded=False))
+    script = visible_code(name, unfold=False)
     command = [sys.executable, "-m", "ruff", "check", "--isolated", "--select", "F821", "-"]
     found = subprocess.run(command, input=script, capture_output=True, text=True)
     assert found.returncode == 0, found.stdout
