@@ -195,7 +195,7 @@ class CohortForm(widgets.VBox):  # type: ignore[misc]
         def controls(*names: str) -> list[Any]:
             return [self.controls[name] for name in names]
 
-        wrapped = {"flex_flow": "row wrap", "max_height": "18em", "overflow": "auto"}
+        wrapped = {"flex_flow": "row wrap", "max_height": "31em", "overflow": "auto"}
         rare = widgets.VBox(controls(*_RARELY_NEEDED))
         return [
             widgets.HTML(_words("1. The cohort, whose outcomes no score influenced", "h4")),

@@ -44,6 +44,8 @@ INSPECT = r"""() => {
   ];
   if (all("h2, details.code-fold, .api").some((part) => !part.closest("main, nav")))
     faults.push("text outside <main>");
+  if (all("td a").some((link) => getComputedStyle(link).wordBreak !== "normal"))
+    faults.push("links in tables may break inside a word");
   if (all("main h2").length && !all(":is(#toc, #TOC) a").length) faults.push("no contents list");
   if (!document.querySelector("main h1").textContent.trim()) faults.push("no title");
   return { faults, ids, links: all("a[href]").map((link) => link.href) };
