@@ -19,6 +19,7 @@ format:
 website:
   title: optholdout
   page-navigation: true
+  bread-crumbs: false
   navbar:
     search: true
   sidebar:
