@@ -15,7 +15,7 @@ from tools.preview import build_preview
 def build_with_quarto(quarto: str, site: Path) -> None:
     """Process the notebooks with nbdev, and render them in one process.
 
-    nbdev-docs renders in parallel, and Quarto's processes then lock each other out of its cache.
+    nbdev-docs renders in parallel, and Quarto's processes can lock each other out of its cache.
     """
     # nbdev's cache goes by each notebook's date, and misses a change in what it includes.
     processed = proc_nbs(str(ROOT / "nbs"), force=True)

@@ -336,10 +336,11 @@ def decide(
     else:
         size, near_low, near_high = _best_clusters(clustered, N, k1)
         grid, effective = clustered.sizes, clustered.effective_size(size) if size < N else N
-    best, worthwhile = size, size < N
+    best = size
     if chosen not in (None, best):
         size = effective = _checked_size(chosen, estimate, problem)
         inputs = inputs | {CHOSEN_SIZE: f"{size:,}, in place of the best estimate of {best:,}"}
+    worthwhile = size < N
     gain_per_person = float(k1 - used.k2(np.array([float(size)]))[0]) if worthwhile else 0.0
     saving = gain_per_person * (N - size)
 
