@@ -154,3 +154,21 @@ def test_the_command_gives_the_same_plan(capsys, tmp_path):
     assert oh.Plan.load(tmp_path / "plan.json") == plan().what_if(level=0.8)
     assert main([*words, "--baseline-c", "0.9"]) == 2
     assert "--baseline-c (0.9) is above --c-statistic" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("prevalence", "c_statistic", "parameters", "fraction"),
+    [(0.12, 0.849, 1, 0.5), (0.609, 0.934, 1, 0.016), (0.433, 0.945, 13, 0.011)],
+)
+def test_a_score_that_is_learnt_at_once_saves_what_the_true_risk_would(
+    prevalence, c_statistic, parameters, fraction
+):
+    cost = oh.TopFractionCost(fraction=fraction, risk_reduction=0.5)
+    plan = oh.plan_from_summary(
+        prevalence=prevalence, c_statistic=c_statistic, parameters=parameters, N=100_000, cost=cost
+    )
+    z = norm.ppf((np.arange(200_000) + 0.5) / 200_000)
+    risk = NormalPopulation.with_figures(prevalence, c_statistic).risk(z)
+    most = plan.N * (cost(risk, 0 * risk) - cost(risk, risk))
+    # With risks this spread, the quadrature for current practice errs by about a thousandth.
+    assert 0.97 * most < plan.saving < 1.005 * most
