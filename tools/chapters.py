@@ -65,12 +65,13 @@ def _joined(cells: list[Any]) -> Iterator[Any]:
         yield from [first] if exported else [first, *rest]
 
 
-def _summary(options: dict[str, Any], code: str) -> str | None:
+def _summary(cell: Any) -> str | None:
     """Return the label under which a cell is folded, or None if the site leaves it out."""
+    options, code = split_options(cell)
     body = ast.parse(code).body
     if "hide" in options or all(isinstance(n, ast.Import | ast.ImportFrom | ast.If) for n in body):
         return None
-    if "export" in options or "exporti" in options:
+    if _is_exported(cell):
         names = [node.name for node in body if isinstance(node, ast.FunctionDef | ast.ClassDef)]
         shown = [name for name in names if name[0] != "_"] or names or ["constants"]
         return f"Source: {', '.join(shown[:3])}{' and more' if len(names) > len(shown[:3]) else ''}"
@@ -95,10 +96,9 @@ def _cells(section: Section) -> Iterator[Any]:
         if cell.cell_type == "markdown":
             cell.source = re.sub(r"(?m)^##", "###", rewrite(cell.source, from_chapter))
         else:
-            options, code = split_options(cell)
-            if (summary := _summary(options, code)) is None:
+            if (summary := _summary(cell)) is None:
                 continue
-            kept = {key: cell.directives[key] for key in ("fig-alt",) if key in options}
+            kept = {key: value for key, value in cell.directives.items() if key == "fig-alt"}
             cell.directives = kept | {"code-fold": "true", "code-summary": f'"{summary}"'}
         cell.directives_ = cell.directives
         yield cell
@@ -112,10 +112,10 @@ class Chapters:
 
     def begin(self) -> None:
         """Expand the notebook. nbdev calls this once."""
-        cells = []
+        chapter, cells = name_of(self.notebook), []
         for cell in self.notebook.cells:
             cells.append(cell)
-            if section := _section_of(name_of(self.notebook), cell):
+            if section := _section_of(chapter, cell):
                 cell.source = f"## {section.number}. {section.title} {{#{section.anchor}}}"
                 cells += _cells(section)
         self.notebook.cells = cells

@@ -62,6 +62,11 @@ def title_of(notebook: str) -> str:
     return opening.splitlines()[0].lstrip("# ")
 
 
+def output_data(output: Any) -> dict[str, str]:
+    """Return what a cell's output shows, by MIME type."""
+    return {kind: "".join(value) for kind, value in output.get("data", {}).items()}
+
+
 def split_options(cell: Any) -> tuple[dict[str, Any], str]:
     """Return the ``#|`` options of a code cell, and its code without them."""
     options = {name: yaml.safe_load(value or "true") for name, value in cell.directives.items()}

@@ -14,7 +14,7 @@ import numpy as np
 from PIL import Image
 
 from tools.markdown import raw_html
-from tools.notebooks import split_options
+from tools.notebooks import output_data, split_options
 
 WIDEST_INCHES = 5.3  # a wider picture has lettering under 9 pixels high on a phone
 _PIXELS_PER_INCH = 110
@@ -55,7 +55,7 @@ def figure_html(png: bytes, alt: str) -> str:
 def raw_outputs(cell: Any) -> None:
     """Rewrite the outputs of one cell. nbdev calls this for every cell."""
     for output in cell.get("outputs", []):
-        data = {kind: "".join(value) for kind, value in output.get("data", {}).items()}
+        data = output_data(output)
         if "image/png" in data:
             alt = split_options(cell)[0].get("fig-alt", "")
             html = figure_html(base64.b64decode(data["image/png"]), alt)

@@ -24,6 +24,7 @@ from tools.notebooks import (
     ASSETS,
     NOTEBOOKS,
     ROOT,
+    output_data,
     page_of,
     pages,
     path_to_root,
@@ -34,7 +35,7 @@ from tools.notebooks import (
 
 
 def _output(output: Any) -> str:
-    data = {kind: "".join(value) for kind, value in output.get("data", {}).items()}
+    data = output_data(output)
     if "text/markdown" in data:
         return data["text/markdown"]
     text = data.get("text/plain") or "".join(output.get("text", ""))

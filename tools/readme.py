@@ -10,7 +10,7 @@ from fastcore.nbio import read_nb
 
 from tools.calculator import MARK
 from tools.markdown import fenced, rewrite
-from tools.notebooks import NOTEBOOKS, ROOT, split_options
+from tools.notebooks import NOTEBOOKS, ROOT, output_data, split_options
 
 NOTICE = "<!-- Written from nbs/index.ipynb by `make export`. Edit that notebook. -->"
 
@@ -34,7 +34,7 @@ def readme_files(landing: Path = NOTEBOOKS / "index.ipynb") -> dict[str, bytes]:
         if code and options.get("echo", True):
             blocks.append(fenced(code, "python"))
         for output in cell.outputs if options.get("output", True) else []:
-            data = {kind: "".join(value) for kind, value in output.get("data", {}).items()}
+            data = output_data(output)
             if "image/png" in data:
                 path = f"nbs/images/readme-{len(files) + 1}.png"
                 files[path] = base64.b64decode(data["image/png"])

@@ -25,6 +25,7 @@ from optholdout.display.cohort_script import (
     plain,
     write_script,
 )
+from ..measuring.time_to_event import DAYS_IN
 from ..planning.plan import Plan
 from ..planning.summary import as_html, percent
 
@@ -89,7 +90,7 @@ def _controls(table: pd.DataFrame) -> dict[str, Any]:
         "deployed": _dropdown("Risks under the score in use, if any", numeric),
         "time": _dropdown("Follow-up time", numeric),
         "horizon": widgets.FloatText(description="Horizon, in the same units", **_LOOK),
-        "unit": _dropdown("Those units", ("days", "weeks", "months", "years")),
+        "unit": _dropdown("Those units", DAYS_IN),
         "prevalence": widgets.FloatText(description="Prevalence (%), if case-control", **_LOOK),
         "competing": _dropdown("The value that is a competing event"),
         "sample_weight": _dropdown("Survey weights", numeric),

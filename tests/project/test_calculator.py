@@ -71,7 +71,7 @@ def test_it_is_within_two_percent_of_the_package(calculator):
     assert np.median(interval_errors) < 0.02 and np.quantile(interval_errors, 0.95) < 0.1
 
 
-def test_the_form_moves_and_shows_the_python_that_repeats_it(calculator, capsys):
+def test_the_form_moves_and_shows_the_python_that_repeats_it(calculator):
     answer, picture = calculator.locator(".answer"), calculator.locator("svg")
     for slider in calculator.get_by_role("slider").all():
         before = answer.inner_text(), picture.inner_html()

@@ -152,7 +152,8 @@ const planFromSummary = (() => {
   return ({ prevalence, cStatistic, parameters, N, baselineC, fraction, riskReduction }) => {
     const people = population(prevalence, cStatistic), prevented = prevention(people, fraction, riskReduction);
     const baseline = root((rho) => people.cOf(ranks(rho)) - baselineC, 0, 1, 26);
-    const most = prevented(1), gain = baselineC < cStatistic ? most - prevented(baseline) : 0;
+    const most = prevented(1), overChance = most - prevented(0);
+    const gain = baselineC < cStatistic ? most - prevented(baseline) : 0;
 
     const { refits, naturalSize } = unitErrors(people, parameters);
     const largest = 300 * Math.min(Math.max(naturalSize, 10 * SMALLEST), 1e12);
@@ -163,7 +164,7 @@ const planFromSummary = (() => {
         const b = people.sigma + slope / Math.sqrt(n);
         return most - prevented(Math.max(Math.min(b / Math.sqrt(b * b + noise / n), 1), -1));
       });
-      scaled = Math.max(scaled, Math.max(mean(each), 1e-12 * (most - prevented(0))) * n ** 3);
+      scaled = Math.max(scaled, Math.max(mean(each), 1e-12 * overChance) * n ** 3);
       return Math.log(scaled / n ** 3);
     }));
     // A plan keeps its curve at knots in log n, which shows where the excess bends sharply.
@@ -176,7 +177,7 @@ const planFromSummary = (() => {
     const size = Math.round(root((n) => savingAt(n - 0.5) - savingAt(n + 0.5), ...around));
     const saving = savingAt(size);
     if (!(saving > 0 && size < N)) return { worthwhile: false, size: N, savingAt };
-    const [low, high] = sizeInterval(sizes, sizes.map(excess), N, gain, (most - prevented(0)) / (cStatistic - 0.5));
+    const [low, high] = sizeInterval(sizes, sizes.map(excess), N, gain, overChance / (cStatistic - 0.5));
     return {
       worthwhile: true, size, saving, savingAt,
       nearOptimal: [
