@@ -69,6 +69,8 @@ def _flags() -> dict[str, list[str]]:
 
 def _stored(folder: Path) -> dict[str, Any]:
     contents = {path.name: oh.Plan.load(path).to_dict() for path in folder.glob("plan_*.json")}
+    for path in folder.glob("updates_*.json"):
+        contents[path.name] = oh.UpdatePlan.load(path).to_dict()
     for kind in SEARCHES:
         search = kind.load(folder / f"{kind.__name__}.json")
         n, k2 = search.curve.n.tolist(), search.curve.k2.tolist()
@@ -140,16 +142,36 @@ def breaks(folder: Path) -> Iterator[str]:
         yield "people are assigned differently"
 
 
-def record(folder: Path) -> None:
-    """Write a sample of each stored format, and the package's interface, into a new `folder`."""
+def _sample_plans(rng: np.random.Generator) -> Iterator[tuple[str, oh.Plan | oh.UpdatePlan]]:
+    """Yield a plan of each kind that is stored differently, with a name for its file."""
     from sklearn.linear_model import LogisticRegression
 
+    X, rows, model = rng.normal(size=(1_500, 6)), np.arange(1_500), LogisticRegression()
+    y = X[:, :2].sum(axis=1) + rng.logistic(size=len(X)) > 2
+    common: dict[str, Any] = {"cost": oh.ThresholdCost(threshold=0.2), "rng": 0}
+    cohorts: dict[str, dict[str, Any]] = {
+        "cohort": {"y": y, "baseline": X[:, 0] > 1},
+        "deployed": {"y": y, "deployed": 1 / (1 + np.exp(2 - X[:, 0]))},
+        "clusters": {"y": y, "clusters": rows % 60, "sample_weight": 1 + rows % 2},
+        "censored": {"y": oh.TimeToEvent(np.where(y, 2, 1 + rows % 9), y, horizon=5, unit="years")},
+    }
+    for name, columns in cohorts.items():
+        yield f"plan_{name}", oh.plan_holdout(model, X, N=50_000, repeats=10, **columns, **common)
+    plan = oh.plan_from_summary(prevalence=0.08, c_statistic=0.75, parameters=9, N=50_000, **common)
+    yield "plan_summary", plan
+    yield "plan_chosen", plan.what_if(size=500)
+    service: dict[str, Any] = {"per_year": 20_000, "years": 10}
+    yield "updates_loss", oh.plan_updates_from_loss(plan, yearly_loss=0.05, **service)
+    dates = np.linspace(2015, 2020, len(X))
+    yield "updates_dated", oh.plan_updates(model, X, y, dates=dates, **service, **common)
+
+
+def record(folder: Path) -> None:
+    """Write a sample of each stored format, and the package's interface, into a new `folder`."""
     folder.mkdir()
     rng, k2 = np.random.default_rng(0), oh.PowerLaw(10_000, 1.2, 0.2)
-    X = rng.normal(size=(1_500, 6))
-    y, cost = X[:, :2].sum(axis=1) + rng.logistic(size=len(X)) > 2, oh.ErrorCost()
-    plan = oh.plan_holdout(LogisticRegression(), X, y, N=50_000, cost=cost, repeats=10, rng=0)
-    plan.save(folder / "plan_cohort.json")
+    for name, plan in _sample_plans(rng):
+        plan.save(folder / f"{name}.json")
     for kind in SEARCHES:
         search = kind(N=100_000, k1=0.4, rng=0)
         search.run(lambda n: (rng.normal(k2(n), 0.01), 0.01**2), budget=9)

@@ -22,9 +22,10 @@ def test_a_released_program_and_its_files_still_work(release):
 
 @every_release
 def test_released_plans_and_searches_can_be_taken_further(release):
-    for name in ("plan_cohort.json", "plan_curve.json"):
-        plan = oh.Plan.load(release / name)
+    for plan in map(oh.Plan.load, release.glob("plan_*.json")):
         assert plan.what_if(N=2 * plan.N).size > plan.size
+    for plan in map(oh.UpdatePlan.load, release.glob("updates_*.json")):
+        assert plan.what_if(per_year=2 * plan.per_year).saving > plan.saving
     for kind in SEARCHES:
         assert 1 <= kind.load(release / f"{kind.__name__}.json").ask() <= 100_000
 
