@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.results import Figure, best_time, record
-from optholdout.updating.assignment import assign_holdout
+from optholdout.running.assignment import assign_holdout
 
 PEOPLE = 1_000_000
 LIMIT = 5.0

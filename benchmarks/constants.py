@@ -16,14 +16,14 @@ from benchmarks.populations.learners import LEARNERS
 from benchmarks.populations.simulated import TOP_TENTH, Linear, Setting
 from benchmarks.populations.truth import GRID, Truth, best_sizes, cohort_truth, setting_truth
 from benchmarks.results import Figure, record
+from optholdout.cohorts.cohort_data import validate_cohort
+from optholdout.costs.cost_models import CostModel
 from optholdout.curves.learning_curve import pool
 from optholdout.curves.simulated_curve import SimulatedCurve
 from optholdout.estimation.correction import CorrectedCurve, DiscrepancyPrior
-from optholdout.measuring.cohort_data import validate_cohort
-from optholdout.measuring.cost_models import CostModel
 from optholdout.measuring.experiment import Experiment
 from optholdout.measuring.measure_k2 import run_experiment
-from optholdout.measuring.simulate_k2 import simulate_curve
+from optholdout.simulation.simulate_k2 import simulate_curve
 
 UNSEEN_GAINS, STEP_ODDS = (0, 2, 4, 8, 16, 32), (0.25, 0.35, 0.5, 0.7, 1)
 FIRST_SEED, SIMULATED_COHORTS, MOST_COVERAGE = 100, 40, 0.93

@@ -13,7 +13,7 @@ from sklearn.preprocessing import StandardScaler
 
 from benchmarks.results import Figure, record
 from optholdout import TopFractionCost, aspre, explorers, plan_holdout
-from optholdout.display.controls import Explorer
+from optholdout.widgets.controls import Explorer
 
 
 def move_times(explorer: Explorer, moves: int, rng: np.random.Generator) -> list[float]:

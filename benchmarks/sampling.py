@@ -16,7 +16,7 @@ from benchmarks.populations.learners import LEARNERS
 from benchmarks.populations.simulated import Linear, Setting, correlated, curved, mixed
 from benchmarks.populations.truth import Truth, setting_truth
 from benchmarks.results import Figure, best_time, record
-from optholdout.measuring.time_to_event import had_event
+from optholdout.cohorts.time_to_event import had_event
 
 COHORTS = 100
 SETTINGS = {

@@ -4,8 +4,8 @@ import sys as _sys
 import typing as _typing
 from importlib import import_module as _import_module
 
-from ._aliases import ALIASES as _ALIASES
 from ._aliases import AliasImporter as _AliasImporter
+from ._aliases import submodule_finder as _submodule_finder
 from ._base.validation import HoldoutWarning
 from ._version import __version__ as __version__
 from .curves.families import ParametricCurve, PowerLaw
@@ -16,10 +16,10 @@ from .estimation.gradients import Gradient, optimum_gradient
 from .estimation.next_size import next_parametric_size
 from .estimation.parametric import ParametricEstimate, estimate_from_parameters, estimate_parametric
 from .estimation.search import EmulationSearch, ParametricSearch, SearchStep
-from .measuring.cost_models import ConfusionCost, ErrorCost, ThresholdCost, TopFractionCost
+from .costs.cost_models import ConfusionCost, ErrorCost, ThresholdCost, TopFractionCost
 from .measuring.experiment import Cohort
 from .measuring.measure_k2 import measure_curve
-from .measuring.time_to_event import TimeToEvent
+from .cohorts.time_to_event import TimeToEvent
 from .planning.plan import Plan
 from .planning.plan_updates import plan_updates, plan_updates_from_loss
 from .planning.planners import plan_from_curve, plan_holdout
@@ -29,17 +29,17 @@ from .theory.assumptions import Assumptions, Check, check_assumptions
 from .theory.cost import Optimum, optimal_size, total_cost
 from .theory.growth import GrowthOrders, growth_orders, holdout_cost_bound
 from .theory.minimum_size import MinimumSize, minimum_size
-from .updating.assignment import assign_holdout
-from .updating.keys import create_key_file, read_key_file
-from .updating.refit import Calibration, Refit, refit_on_holdout
-from .updating.schedule import Schedule, schedule_holdout
+from .running.assignment import assign_holdout
+from .running.keys import create_key_file, read_key_file
+from .running.refit import Calibration, Refit, refit_on_holdout
+from .running.schedule import Schedule, schedule_holdout
 
 if _typing.TYPE_CHECKING:
-    from .display import explorers as explorers
+    from .widgets import explorers as explorers
     from .studies import aspre as aspre
     from .studies import emergence as emergence
     from .studies import strategies as strategies
-    from .updating.updated_score import UpdatedScore
+    from .running.updated_score import UpdatedScore
 
 __all__ = [
     "Assumptions",
@@ -103,7 +103,5 @@ _sys.meta_path.append(_AliasImporter())
 def __getattr__(name: str) -> _typing.Any:
     # Some load slowly or need matplotlib, so each waits until it is used.
     if name == "UpdatedScore":
-        return _import_module(f"{__name__}.updating.updated_score").UpdatedScore
-    if name in _ALIASES:
-        return _import_module(f"{__name__}.{name}")
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return _import_module(f"{__name__}.running.updated_score").UpdatedScore
+    return _submodule_finder(__name__)(name)

@@ -19,7 +19,7 @@ import numpy as np
 from tools.notebooks import ASSETS, split_options
 
 if TYPE_CHECKING:
-    from optholdout.display.controls import Explorer
+    from optholdout.widgets.controls import Explorer
 
 SCRIPT = ASSETS / "sliders.js"
 

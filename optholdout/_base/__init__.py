@@ -1,1 +1,1 @@
-"""Validation, integer search, storage and the style of figures."""
+"""Notes, validation, storage, and what all results share in words and style."""

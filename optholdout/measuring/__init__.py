@@ -1,1 +1,5 @@
-"""From a cohort, a model and a cost to measurements of k2."""
+"""Refits on the cohort itself."""
+
+from .._aliases import submodule_finder
+
+__getattr__ = submodule_finder(__name__)

@@ -20,8 +20,8 @@ from hypothesis import strategies as st
 from openpyxl.styles import Font
 
 from optholdout.cli.assign_command import add_arguments, run
+from optholdout.running.assignment import assign_holdout
 from optholdout.tables import writing
-from optholdout.updating.assignment import assign_holdout
 
 DATA = Path(__file__).parents[1] / "data"
 KEY = "only an example key"

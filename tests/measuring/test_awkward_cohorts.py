@@ -17,7 +17,7 @@ from sklearn.preprocessing import OneHotEncoder
 from sklearn.tree import DecisionTreeClassifier
 
 from optholdout import ErrorCost, HoldoutWarning, TopFractionCost, measure_curve, plan_holdout
-from optholdout.measuring.diagnostics import leaking_columns
+from optholdout.cohorts.data_checks import leaking_columns
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -12,10 +12,10 @@ from sklearn.metrics import roc_auc_score
 
 import optholdout as oh
 from optholdout.cli import main
-from optholdout.display.report import render_report
-from optholdout.measuring.normal_population import NormalPopulation
 from optholdout.planning import published_figures
 from optholdout.planning.plan import k2_band
+from optholdout.reporting.report import render_report
+from optholdout.simulation.normal_population import NormalPopulation
 
 pytestmark = pytest.mark.filterwarnings("error")
 

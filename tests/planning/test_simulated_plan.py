@@ -16,11 +16,11 @@ from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeClassifier
 
 import optholdout as oh
-from optholdout.display.plots import plot_learning
-from optholdout.display.report import render_report
-from optholdout.measuring.simulate_k2 import c_statistic, calibration_slope
 from optholdout.planning import planners
 from optholdout.planning.score_quality import chance_worse
+from optholdout.reporting.plots import plot_learning
+from optholdout.reporting.report import render_report
+from optholdout.simulation.simulate_k2 import c_statistic, calibration_slope
 
 pytestmark = pytest.mark.filterwarnings("error")
 

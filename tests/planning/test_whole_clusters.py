@@ -14,9 +14,9 @@ from sklearn.linear_model import LogisticRegression
 import optholdout as oh
 from benchmarks.populations.designs import Clinics
 from benchmarks.populations.simulated import TOP_TENTH
-from optholdout.display.explorers import _draw_plan
 from optholdout.estimation.design_effect import ClusteredCurve, Clusters, fit_clusters
 from optholdout.measuring.cluster_costs import ClusterCosts
+from optholdout.widgets.explorers import _draw_plan
 
 DATA = Path(__file__).parents[1] / "data"
 CURVE = oh.PowerLaw(3, 0.8, 0.1)

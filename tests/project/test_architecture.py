@@ -64,11 +64,11 @@ def test_only_pictures_reports_and_scikit_learn_classes_are_imported_late():
         if node not in tree.body
     ]
     assert sorted(late) == [
-        ("planning.plan", "optholdout.display.plots"),
-        ("planning.plan", "optholdout.display.report"),
-        ("planning.update_plan", "optholdout.display.update_plots"),
-        ("planning.update_plan", "optholdout.display.update_report"),
-        ("updating.refit", "optholdout.updating"),
+        ("planning.plan", "optholdout.reporting.plots"),
+        ("planning.plan", "optholdout.reporting.report"),
+        ("planning.update_plan", "optholdout.reporting.update_plots"),
+        ("planning.update_plan", "optholdout.reporting.update_report"),
+        ("running.refit", "optholdout.running"),
     ]
 
 

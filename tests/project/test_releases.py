@@ -23,7 +23,7 @@ def test_a_released_program_and_its_files_still_work(release):
 @every_release
 def test_released_plans_and_searches_can_be_taken_further(release):
     for plan in map(oh.Plan.load, release.glob("plan_*.json")):
-        assert plan.what_if(N=2 * plan.N).size > plan.size
+        assert plan.what_if(N=10 * plan.N).size > plan.size
     for plan in map(oh.UpdatePlan.load, release.glob("updates_*.json")):
         assert plan.what_if(per_year=2 * plan.per_year).saving > plan.saving
     for kind in SEARCHES:

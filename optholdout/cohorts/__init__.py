@@ -1,0 +1,1 @@
+"""A cohort, the roles of its columns, and their checks."""

@@ -1,0 +1,1 @@
+"""What a score is used for, and what that costs."""

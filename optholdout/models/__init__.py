@@ -1,0 +1,1 @@
+"""The user's model: its parts, its fits and their failures."""

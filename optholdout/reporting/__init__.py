@@ -1,0 +1,1 @@
+"""The description of each plan, its plots and its report."""

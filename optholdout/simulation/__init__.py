@@ -1,0 +1,1 @@
+"""Refits on a model of the population, and normal theory."""

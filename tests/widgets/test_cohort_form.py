@@ -1,0 +1,196 @@
+import ast
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from optholdout.explorers import explore_cohort
+from scipy.special import expit
+from sklearn.linear_model import LogisticRegression
+
+import optholdout as oh
+from optholdout.widgets.cohort_script import Choices, write_script
+
+HOSTILE = "<img src=x> $'); raise SystemExit #\n"
+
+
+@pytest.fixture(autouse=True)
+def few_repeats(monkeypatch):
+    monkeypatch.setattr(oh, "plan_holdout", partial(oh.plan_holdout, repeats=5))
+
+
+@pytest.fixture
+def table():
+    rng = np.random.default_rng(0)
+    z = rng.normal(size=(3, 1_200))
+    return pd.DataFrame(
+        {
+            "age": pd.array(np.rint(60 + 10 * z[0]), dtype="Int64"),
+            HOSTILE: np.where(rng.random(1_200) < 0.1, np.nan, z[1]),
+            "ward": pd.Categorical(rng.choice(["A", "B", None], 1_200)),
+            7: z[2] > 0,
+            "status": np.where(rng.random(1_200) < expit(z.sum(axis=0) - 1), "dead", "alive"),
+            "ending": rng.choice(3, 1_200),
+            "days": rng.exponential(900, 1_200),
+            "seen": pd.date_range("2020", periods=1_200),
+            "codes": [[1, 2]] * 1_200,
+        },
+        index=np.arange(1_200) // 2,
+    )
+
+
+def filled(table, features=("age",), **choices):
+    form = explore_cohort(table)
+    for name, value in ({"outcome": "status", "event": "dead"} | choices).items():
+        form.controls[name].value = value
+    for name in features:
+        form.features[name].value = True
+    return form
+
+
+def call_in(form, table, monkeypatch):
+    """Return the arguments that the form's code gives to plan_holdout."""
+    monkeypatch.setattr(oh, "plan_holdout", lambda model, X, y, **more: {"X": X, "y": y} | more)
+    exec(form.code.partition("\nplan = replace(")[0], names := {"table": table})
+    return names["plan"]
+
+
+def test_the_form_gives_a_plan_a_report_and_the_code_that_repeats_them(table, tmp_path):
+    table["status"] = table["status"].mask(np.arange(1_200) < 30)
+    before = table.copy()
+    form = filled(table, ["age", HOSTILE, "ward", 7], baseline="age", N=20_000)
+    form.plan_button.click()
+    assert form.plan.worthwhile and "Left out 30 rows" in form.message
+    assert form.plan.inputs["Cohort"].startswith("1,170 rows")
+    assert form.plan.inputs["Outcome"] == "status = dead"
+    pd.testing.assert_frame_equal(table, before)
+    assert "<img src=x>" not in "".join(getattr(row, "value", "") for row in form.children[-4:])
+
+    exec(form.code, names := {"table": table})
+    assert names["plan"] == form.plan
+
+    taken = tmp_path / "cohort.csv"
+    taken.write_text("mine")
+    for path, words in [
+        (taken, "already exists"),
+        (tmp_path / "no" / "a.html", "not saved"),
+        (tmp_path / "a.pdf", ".html"),
+    ]:
+        form.report_path.value = str(path)
+        form.save_button.click()
+        assert words in form.message and taken.read_text() == "mine"
+    form.report_path.value = str(tmp_path / "plan.html")
+    for _ in range(2):
+        form.save_button.click()
+        assert form.message.startswith("Saved")
+    assert f"{form.plan.size:,}" in (tmp_path / "plan.html").read_text("utf-8")
+
+    form.controls["N"].value = 30_000
+    assert form.plan is None and form.save_button.disabled and "N=30_000" in form.code
+
+
+def test_its_plan_is_close_to_one_written_by_hand(table):
+    form = filled(table, ["age", 7])
+    form.plan_button.click()
+    X = np.c_[(table["age"].astype(float) - 60) / 10, table[7]]
+    cost = oh.TopFractionCost(fraction=0.1, risk_reduction=0.5)
+    own = oh.plan_holdout(LogisticRegression(), X, table.status == "dead", N=1e5, cost=cost, rng=0)
+    assert form.plan.k1 == pytest.approx(own.k1)
+    assert form.plan.saving == pytest.approx(own.saving, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("place", "cost"),
+    [
+        (0, oh.TopFractionCost(fraction=0.1, risk_reduction=0.5)),
+        (1, oh.ThresholdCost(threshold=0.2)),
+        (2, oh.ThresholdCost(event_cost=10, treatment_cost=1, risk_reduction=0.5)),
+        (3, oh.ErrorCost()),
+    ],
+)
+def test_each_cost_and_model_reaches_the_call(table, place, cost, monkeypatch):
+    form = filled(table)
+    form.controls["cost"].index, form.controls["learner"].index = place, place % 3
+    assert call_in(form, table, monkeypatch)["cost"] == cost
+
+
+def test_follow_up_and_the_other_roles_reach_the_call(table, monkeypatch):
+    roles = {"deployed": HOSTILE, "sample_weight": "age", "groups": 7, "clusters": "ward"}
+    form = filled(table, outcome="ending", event=2, competing=1, time="days", horizon=365, **roles)
+    call = call_in(form, table, monkeypatch)
+    assert {role: call[role].name for role in roles} == roles
+    assert call["y"].event.tolist() == table["ending"].map({0: 0, 1: 2, 2: 1}).tolist()
+    assert call["y"].horizon == 365 and np.array_equal(call["y"].time, table["days"])
+
+
+@pytest.mark.parametrize(
+    ("choices", "words"),
+    [
+        ({"event": None}, "which of its values"),
+        ({"features": ()}, "Tick the features"),
+        ({"features": ["status"]}, "part of the outcome"),
+        ({"features": ["days"], "time": "days", "horizon": 9}, "part of the outcome"),
+        ({"time": "days"}, "Give the horizon"),
+        ({"time": "days", "horizon": 9, "competing": "dead"}, "the event itself"),
+        ({"outcome": "ending", "event": 1}, "three values"),
+        ({"fraction": 100}, "between 0 and 100"),
+        ({"N": 0}, "at least 2"),
+    ],
+)
+def test_a_choice_that_cannot_work_is_explained(table, choices, words):
+    form = filled(table, **choices)
+    assert words in form.message and form.plan_button.disabled and not form.code
+
+
+def test_a_fraction_in_a_box_for_percentages_is_queried(table, monkeypatch):
+    form = filled(table, fraction=0.2, prevalence=5)
+    assert "If you mean 20%, write 20" in form.message
+    assert call_in(form, table, monkeypatch)["prevalence"] == 0.05
+
+
+def test_an_error_from_planning_is_shown_in_the_form(table):
+    form = filled(table, baseline=HOSTILE)  # it has gaps
+    form.plan_button.click()
+    assert form.plan is None and "No plan was made" in form.message and "baseline" in form.message
+
+
+@pytest.mark.parametrize(
+    ("values", "event"),
+    [
+        ([1, 0], 1),
+        ([True, False], True),
+        (["Yes", "No"], "Yes"),
+        ([1, 2], None),
+        ([*"ab"], None),
+    ],
+)
+def test_the_event_is_chosen_only_where_it_is_plain(values, event):
+    form = explore_cohort(pd.DataFrame({"y": values, "other": ["x", "y"]}))
+    form.controls["outcome"].value = "y"
+    assert form.controls["event"].value == event
+    form.controls["outcome"].value = "other"
+    assert form.controls["event"].value is None
+
+
+def test_dates_and_nested_values_are_not_offered_and_bad_tables_are_refused(table):
+    assert {"seen", "codes"}.isdisjoint(explore_cohort(table).features)
+    with pytest.raises(TypeError, match="pandas DataFrame"):
+        explore_cohort(np.zeros((5, 2)))
+    with pytest.raises(ValueError, match="one plain name"):
+        explore_cohort(table[["age", "age", "status"]])
+    for hopeless in (table[["age", "days"]], table[:0]):
+        with pytest.raises(ValueError, match="could be the outcome"):
+            explore_cohort(hopeless)
+
+
+@settings(max_examples=50, derandomize=True, deadline=None)
+@given(st.lists(st.text(st.characters(codec="utf-8")), min_size=3, max_size=3, unique=True))
+def test_no_name_changes_the_shape_of_the_script(names):
+    def shape(feature, outcome, event):
+        table = pd.DataFrame({feature: [1.0, 2, 3], outcome: [event, f"not {event}", None]})
+        choices = Choices(outcome=outcome, event=event, features=[feature], N=9, cost="ErrorCost()")
+        return [type(node) for node in ast.walk(ast.parse(write_script(table, "table", choices)))]
+
+    assert shape(*names) == shape("a", "b", "c")
