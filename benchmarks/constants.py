@@ -17,7 +17,7 @@ from benchmarks.populations.simulated import TOP_TENTH, Linear, Setting
 from benchmarks.populations.truth import GRID, Truth, best_sizes, cohort_truth, setting_truth
 from benchmarks.results import Figure, record
 from optholdout.cohorts.cohort_data import validate_cohort
-from optholdout.costs.cost_models import CostModel
+from optholdout.costs.costing import CostModel
 from optholdout.curves.learning_curve import pool
 from optholdout.curves.simulated_curve import SimulatedCurve
 from optholdout.estimation.correction import CorrectedCurve, DiscrepancyPrior

@@ -20,6 +20,7 @@ from .costs.cost_models import ConfusionCost, ErrorCost, ThresholdCost, TopFract
 from .measuring.experiment import Cohort
 from .measuring.measure_k2 import measure_curve
 from .cohorts.time_to_event import TimeToEvent
+from .models.standard_models import model_for
 from .planning.plan import Plan
 from .planning.plan_updates import plan_updates, plan_updates_from_loss
 from .planning.planners import plan_from_curve, plan_holdout
@@ -83,6 +84,7 @@ __all__ = [
     "holdout_cost_bound",
     "measure_curve",
     "minimum_size",
+    "model_for",
     "next_parametric_size",
     "optimal_size",
     "optimum_gradient",

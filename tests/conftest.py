@@ -1,9 +1,12 @@
 import json
+import shlex
 from pathlib import Path
 
 import pandas as pd
 import pytest
 from hypothesis import settings
+
+from optholdout.cli import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -17,18 +20,38 @@ def reference():
     return json.loads((TESTS / "data" / "reference_values.json").read_text())
 
 
-@pytest.fixture(scope="session")
-def upgraded():
-    """Return a stored plan as the latest format would hold it: whole, with the rest empty."""
-    latest = json.loads((TESTS / "data" / "plan_v4.json").read_text())
+@pytest.fixture
+def assert_stored_whole(tmp_path):
+    """Check that a plan, saved again, holds every value of the file that it was read from."""
 
-    def upgrade(stored):
-        if "plan" not in stored:
-            return dict.fromkeys(latest) | stored | {"version": 4}
-        fields = dict.fromkeys(latest.keys() - {"format", "version"})
-        return stored | {"plan": fields | stored["plan"], "version": 2}
+    def compare(new, old):
+        # The doubts are now among the notes.
+        for name in old.keys() - {"version", "doubts", "plan"}:
+            assert new[name] == old[name], name
+        for doubt in old.get("doubts", ()):
+            assert ["of_decision", ""] in new["notes"][doubt]
+        if "plan" in old:
+            compare(new["plan"], old["plan"])
 
-    return upgrade
+    def check(plan, stored):
+        plan.save(tmp_path / "again.json")
+        compare(json.loads((tmp_path / "again.json").read_text()), stored)
+        assert type(plan).load(tmp_path / "again.json") == plan
+
+    return check
+
+
+@pytest.fixture
+def run_json(capsys, tmp_path, monkeypatch):
+    """Run a command in an empty folder, and return its JSON, or its error if it is to fail."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, status=0):
+        assert main(shlex.split(f"{line} --json")) == status, capsys.readouterr().err
+        printed = capsys.readouterr()
+        return printed.err if status else json.loads(printed.out)
+
+    return run
 
 
 @pytest.fixture(scope="session")

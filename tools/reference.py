@@ -23,7 +23,7 @@ PUBLIC_MODULES = ("aspre", "explorers", "strategies", "emergence")
 # Each page holds the public names that these modules define, in this order.
 MODULES = {
     "reference/01_planning.ipynb": "planners published_figures plan plan_updates update_plan "
-    "minimum_size cost_models time_to_event validation",
+    "minimum_size cost_models time_to_event standard_models validation",
     "reference/02_running.ipynb": "assignment keys schedule refit updated_score",
     "reference/03_curves.ipynb": "measure_k2 experiment learning_curve families fit cost "
     "assumptions gradients parametric next_size emulation search",

@@ -15,7 +15,7 @@ import optholdout as oh
 from benchmarks.populations.learners import LEARNERS
 from benchmarks.populations.real import Sample
 from optholdout._base.validation import Floats
-from optholdout.costs.cost_models import CostModel
+from optholdout.costs.costing import CostModel
 
 TOP_TENTH = oh.TopFractionCost(fraction=0.1, risk_reduction=0.5)
 _TEST_ROWS = 100_000

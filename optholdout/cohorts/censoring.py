@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.validation import Floats
+from .._base.validation import Floats, about
 from .time_to_event import TimeToEvent, censored_early, had_event, horizon_of
 from .weights import effective_weights
 
@@ -77,7 +77,8 @@ def _cumulative_hazard_steps(sets: _RiskSets, r: Floats) -> Floats:
     return -np.log1p(-share) * sets.over_lost(1) / sets.over_lost(r)
 
 # %% ../../nbs/03_cohorts/04_censoring.ipynb #8f249939
-_BENT_TERMS, _INTERACTING_TERMS, _SAME_COLUMN = 30, 10, 0.99
+_BENT_TERMS, _INTERACTING_TERMS = 30, 10
+SAME_COLUMN = 0.99  # the correlation at which one column is taken to repeat another
 
 
 def _known_beforehand(outcome: TimeToEvent, terms: Floats) -> Floats:
@@ -89,7 +90,7 @@ def _known_beforehand(outcome: TimeToEvent, terms: Floats) -> Floats:
     copies = np.column_stack([time, np.log(time + time.mean() / 100), *kinds])
     first, second = (part - part.mean(axis=0) for part in (terms, copies))
     scale = np.outer(np.linalg.norm(first, axis=0), np.linalg.norm(second, axis=0))
-    return terms[:, ~(np.abs(first.T @ second) > _SAME_COLUMN * scale).any(axis=1)]
+    return terms[:, ~(np.abs(first.T @ second) > SAME_COLUMN * scale).any(axis=1)]
 
 
 def _nested_terms(linear: Floats) -> Iterator[Floats]:
@@ -141,8 +142,11 @@ def censoring_weights(
         return CensoringWeights(weight, [])
     if not weight[outcome.time >= outcome.horizon].any():
         raise ValueError(
-            f"horizon is {horizon_of(outcome)}, but none of these {len(outcome):,} people was followed that long. "
-            "Wait for more follow-up, or choose a shorter one."
+            about(
+                "horizon",
+                f"is {horizon_of(outcome)}, but none of these {len(outcome):,} people was followed that long. "
+                "Wait for more follow-up, or choose a shorter one.",
+            )
         )
     sets, (r, depends) = _RiskSets(outcome, weight), _chosen_hazards(outcome, terms, weight)
     steps, warnings = _cumulative_hazard_steps(sets, r), []

@@ -6,13 +6,15 @@
 from __future__ import annotations
 
 import numbers
+from collections.abc import Sequence
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
-from .._base.validation import Floats, Integers
+from .._base.notes import note
+from .._base.validation import Floats, Integers, about
 
 # %% auto #0
 __all__ = []
@@ -33,7 +35,10 @@ def as_column(name: str, values: Any, rows: int | None = None) -> Any:
 
     if isinstance(values, str):
         raise TypeError(
-            f"{name} must hold the values themselves, not a column's name. Pass table[{values!r:.40}]."
+            about(
+                name,
+                f"must hold the values themselves, not a column's name. Pass table[{values!r:.40}].",
+            )
         )
     listed = isinstance(values, list | tuple)
     # numpy would turn a missing value in a list of text into the word "nan".
@@ -43,15 +48,28 @@ def as_column(name: str, values: Any, rows: int | None = None) -> Any:
     if column.ndim != 1 or rows not in (None, len(column)):
         wanted = "" if rows is None else f" ({rows:,} rows)"
         raise ValueError(
-            f"{name} must hold one value for each person{wanted}, but has shape {column.shape}."
+            about(
+                name, f"must hold one value for each person{wanted}, but has shape {column.shape}."
+            )
         )
     missing = pd.isna(column)
     if missing.any():
         raise ValueError(
-            f"{name} is missing for {missing.sum():,} of {len(column):,} rows, first at position "
-            f"{missing.argmax()}. Fill those values in, or leave the rows out if they are missing at random."
+            about(
+                name,
+                f"is missing for {missing.sum():,} of {len(column):,} rows, first at position "
+                f"{missing.argmax()}. Fill those values in, or leave the rows out if they are missing at random.",
+            )
         )
     return column
+
+
+def plain_event(labels: Sequence[Any]) -> Any:
+    """Return whichever of two values is plainly the event, or None."""
+    words = [str(label).strip().lower() for label in labels]
+    return next(
+        (labels[i] for i in (0, 1) if words[1 - i] in _PLAIN_EVENTS.get(words[i], ())), None
+    )
 
 
 def as_events(y: Any, pos_label: Any = None) -> Floats:
@@ -77,14 +95,13 @@ def as_events(y: Any, pos_label: Any = None) -> Floats:
         raise ValueError(
             f"The outcome y must take exactly two values, but takes {len(labels):,} ({shown}). {remedy}"
         )
-    if pos_label is None:
-        words = [str(label).strip().lower() for label in labels]
-        plain = [i for i in (0, 1) if words[1 - i] in _PLAIN_EVENTS.get(words[i], ())]
-        if not plain:
-            raise ValueError(
-                f"The outcome y takes the values {shown}. Say which is the event with pos_label."
+    if pos_label is None and (pos_label := plain_event(labels)) is None:
+        raise ValueError(
+            note(
+                "The outcome y takes the values {shown}. Say which is the event with {pos_label}.",
+                shown=shown,
             )
-        pos_label = labels[plain[0]]
+        )
     if pos_label not in labels:
         raise ValueError(
             f"pos_label must be one of the outcome's values ({shown}), but got {pos_label!r}."

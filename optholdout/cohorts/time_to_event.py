@@ -11,7 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from .._base.validation import Floats, Integers, Mask, as_choice, as_floats, as_number
+from .._base.notes import Note, note
+from optholdout._base.validation import (
+    Floats,
+    Integers,
+    Mask,
+    about,
+    as_choice,
+    as_floats,
+    as_number,
+)
 from .._base.wording import DAYS_A_YEAR
 from .columns import as_column
 
@@ -33,7 +42,10 @@ class Horizon:
     def __post_init__(self) -> None:
         if as_number("horizon", self.length) <= 0:
             raise ValueError(
-                f"horizon must be above 0, but got {self.length}. Give it in the units of time."
+                note(
+                    "{horizon} must be above 0, but got {length}. Give it in the units of {time}.",
+                    length=self.length,
+                )
             )
         if self.unit is not None:
             as_choice("unit", self.unit, tuple(DAYS_IN))
@@ -51,12 +63,19 @@ class Horizon:
         days = self.length * DAYS_IN[unit]
         if self.unit is None:
             return days, [
-                f"The horizon of {self} has no unit, and was read as {unit} to allow for the wait for outcomes. "
-                "To say what it is, give TimeToEvent a unit."
+                note(
+                    "The horizon of {span} has no unit, and was read as {unit} to allow for the wait for outcomes. "
+                    "To say what it is, give {time_unit:TimeToEvent a unit}.",
+                    span=self,
+                    unit=unit,
+                )
             ]
         if 0 < outcome_days < int(days):
             return days, [
-                f"outcome_days is {outcome_days:g}, but an outcome takes the horizon of {self} to arrive, so that was used."
+                about(
+                    "outcome_days",
+                    f"is {outcome_days:g}, but an outcome takes the horizon of {self} to arrive, so that was used.",
+                )
             ]
         return max(days, outcome_days), []
 
@@ -104,11 +123,12 @@ def _check_reach(time: Floats, event: Integers, horizon: Horizon) -> None:
     followed = np.prod(1 - lost / np.arange(1, len(time) + 1))
     reached = np.count_nonzero(time >= horizon.length)
     if lost.any() and (followed < _FEW_SHARE or reached < min(_FEW_PEOPLE, _FEW_SHARE * len(time))):
-        advice = np.quantile(time, 0.75)
-        raise ValueError(
-            f"horizon is {horizon}, but only {reached:,} of {len(time):,} people were followed that long, so the risk by then "
-            f"cannot be estimated. Choose a shorter one, in the units of time: a quarter reach {advice:,.4g}."
+        finding = f"is {horizon}, but only {reached:,} of {len(time):,} people were followed that long, so the risk by then cannot be estimated. "
+        remedy = note(
+            "Choose a shorter one, in the units of {time}: a quarter reach {quartile:,.4g}.",
+            quartile=np.quantile(time, 0.75),
         )
+        raise ValueError(Note(about("horizon", finding), remedy))
 
 # %% ../../nbs/03_cohorts/02_time_to_event.ipynb #1e634a47
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -141,7 +161,7 @@ class TimeToEvent:
         times, span = _as_times(time, horizon, unit)
         codes = _as_codes(event, len(times))
         if not len(times):
-            raise ValueError("time must hold one value for each person, but is empty.")
+            raise ValueError(about("time", "must hold one value for each person, but is empty."))
         _check_reach(times, codes, span)
         vars(self).update(time=times.copy(), event=codes, horizon=span.length, unit=span.unit)
         vars(self)["_labelled"] = time.copy() if hasattr(time, "iloc") else None
@@ -172,9 +192,9 @@ class TimeToEvent:
         return f"TimeToEvent({len(self):,} people; {follow_up_in_words(self)})"
 
 # %% ../../nbs/03_cohorts/02_time_to_event.ipynb #52dc3ac4
-NO_PREVALENCE_WITH_FOLLOW_UP = (
-    "prevalence cannot be used with a time to event, because it does not say how the censored were sampled. "
-    "Give each row's sample_weight instead."
+NO_PREVALENCE_WITH_FOLLOW_UP = note(
+    "{prevalence} cannot be used with a time to event, because it does not say how the censored were sampled. "
+    "Give each row's {sample_weight} instead."
 )
 
 
@@ -208,10 +228,8 @@ def coding_warnings(outcome: TimeToEvent) -> list[str]:
     early, total = had_event(outcome).sum(), np.count_nonzero(outcome.event == 1)
     if early >= _FEW_SHARE * total:
         return []
-    return [
-        f"Only {early:,} of the {total:,} events come by the horizon of {horizon_of(outcome)}, and follow-up runs to "
-        f"{outcome.time.max():,.6g}. Check that the horizon is in the units of time."
-    ]
+    finding = f"Only {early:,} of the {total:,} events come by the horizon of {horizon_of(outcome)}, and follow-up runs to {outcome.time.max():,.6g}."
+    return [note("{finding} Check that the horizon is in the units of {time}.", finding=finding)]
 
 
 def follow_up_in_words(outcome: TimeToEvent) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.validation import Floats, Integers, as_floats, as_fraction
+from .._base.validation import Floats, Integers, about, as_floats, as_fraction
 from .columns import as_column
 
 # %% auto #0
@@ -27,7 +27,7 @@ def population_weights(events: Floats, prevalence: Any, sample_weight: Any) -> F
         )
         if not weight.any():
             raise ValueError(
-                "sample_weight is 0 for every row. Give the people that each stands for."
+                about("sample_weight", "is 0 for every row. Give the people that each stands for.")
             )
         weight = weight / weight.max()
     if prevalence is not None:
@@ -35,7 +35,10 @@ def population_weights(events: Floats, prevalence: Any, sample_weight: Any) -> F
         cases, controls = weight @ events, weight @ (1 - events)
         if (events % 1).any() or not (cases and controls):
             raise ValueError(
-                "prevalence needs outcomes of 0 and 1, with some of each. Check y, or leave it out."
+                about(
+                    "prevalence",
+                    "needs outcomes of 0 and 1, with some of each. Check y, or leave it out.",
+                )
             )
         weight = weight * np.where(events == 1, rate / cases, (1 - rate) / controls)
     return None if np.ptp(weight) <= 1e-12 * weight.max() else weight / weight.mean()

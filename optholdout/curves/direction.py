@@ -9,6 +9,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from .._base.notes import term
 from .families import power_law
 from .fit import LeastSquares
 from .learning_curve import Pooled
@@ -20,7 +21,7 @@ __all__ = []
 Direction: TypeAlias = Literal["falls", "rises", "flat", "unclear"]
 _FALSE_ALARM_RATE = 0.001
 # In a warning, this marks a reason for a flat curve that further measuring would not remove.
-CANNOT_FALL = "so more training data cannot lower the cost"
+CANNOT_FALL = term("cannot_fall", "so more training data cannot lower the cost")
 CHECK_THE_SIGN = (
     "If these are scores, they have the wrong sign: negate scikit-learn's neg_brier_score, or "
     "use 1 minus an AUC. Costs must also come from people who were not trained on."

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._base.validation import Floats, as_floats, warn_of
+from .._base.validation import Floats, about, as_floats, warn_of
 from optholdout.curves.families import (
     FAMILIES,
     Formula,
@@ -170,7 +170,10 @@ def require_sizes(pooled: Pooled, needed: int = 3) -> Pooled:
     if len(pooled.n) < needed:
         sizes = ", ".join(f"{n:,.0f}" for n in pooled.n)
         raise ValueError(
-            f"curve needs at least {needed} distinct sizes, but has {len(pooled.n)} ({sizes}). Measure k2 at more sizes."
+            about(
+                "curve",
+                f"needs at least {needed} distinct sizes, but has {len(pooled.n)} ({sizes}). Measure k2 at more sizes.",
+            )
         )
     return pooled
 
@@ -251,7 +254,7 @@ def fit_curve(
         A first guess at the parameters of your own function, whose fit is only locally the best.
     """
     fit = fit_quietly(curve, family, start)
-    warn_of(fit.warnings)
+    warn_of(*fit.warnings)
     return fit
 
 # %% ../../nbs/01_curves/04_fit.ipynb #f661d43e

@@ -5,11 +5,12 @@
 # %% ../../nbs/01_curves/06_simulated_curve.ipynb #8f81e1d6
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from .._base.storage import to_plain
 from optholdout._base.validation import (
     MAX_COST,
     MAX_POPULATION,
@@ -77,9 +78,5 @@ class SimulatedCurve:
         as_number("share_of_rows", self.share_of_rows, 0, 1)
         as_count("parameters", self.parameters)
 
-    def content(self) -> dict[str, Any]:
-        """Return the keywords that rebuild the record, as plain Python values."""
-        return {item.name: np.asarray(getattr(self, item.name)).tolist() for item in fields(self)}
-
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, SimulatedCurve) and self.content() == other.content()
+        return isinstance(other, SimulatedCurve) and to_plain(self) == to_plain(other)

@@ -104,7 +104,7 @@ class CorrectedCurve:
     ) -> None:
         from scipy.interpolate import CubicSpline
 
-        self._simulation, self._prior, knots = simulation, prior, np.exp(_LOG_KNOTS)
+        self.simulation, self._prior, knots = simulation, prior, np.exp(_LOG_KNOTS)
         # Where the features tell nothing, U is next to zero and only overfitting sets a scale.
         overfitting = simulation.excess[:, -1].mean()
         self._unit = abs(max(simulation.information_gain, overfitting)) or 1
@@ -138,7 +138,7 @@ class CorrectedCurve:
 
     def _parts(self, n: Floats) -> tuple[Floats, Floats, Floats]:
         """Return the gain, the plateau and the reducible excess, with a row for each population."""
-        simulation = self._simulation
+        simulation = self.simulation
         gain, u, v = (
             (values.mean() + np.sqrt(simulation.share_of_rows) * (values - values.mean()))[:, None]
             for values in (simulation.gain, simulation.scale, simulation.speed)
@@ -149,7 +149,7 @@ class CorrectedCurve:
 
     def _bases(self, n: Floats, level_sd: float, shape_sd: float) -> tuple[Floats, Floats]:
         """Return what multiplies z to give lambda and f, with a row for each size."""
-        simulation, process = self._simulation, shape_sd * _process_basis(n)
+        simulation, process = self.simulation, shape_sd * _process_basis(n)
         unused_rows = (1 - simulation.share_of_rows) * np.var(simulation.gain / self._unit)
         level = np.c_[np.full(len(n), np.sqrt(level_sd**2 + unused_rows)), self._excess.error(n)]
         return np.c_[level, 0 * process], np.c_[0 * level, process]
@@ -177,7 +177,7 @@ class CorrectedCurve:
         from scipy.special import chdtrc
 
         n, (gaps, reducible, whitening) = pool(curve).n, self._residuals(curve)
-        H, D, chance = self._prior.unseen(reducible[-1] * self._simulation.flexible, n[-1])
+        H, D, chance = self._prior.unseen(reducible[-1] * self.simulation.flexible, n[-1])
         scales = list(product(_SCALES, repeat=2))
         fits = [
             _fit_discrepancy(gaps, reducible, *self._bases(n, *pair), H * n / (n + D), whitening)

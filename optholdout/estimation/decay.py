@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._base.storage import to_plain
 from .._base.validation import Floats, as_choice, as_floats
 from ..measuring.period_costs import PeriodCosts
 
@@ -95,6 +96,9 @@ class Decay:
             self.losses
         ):
             raise ValueError("the parts of the decay differ in length")
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Decay) and to_plain(self) == to_plain(other)
 
     def draws(self, age: Floats) -> Floats:
         """Return a row of losses for each draw. If no drift was found, they show what was missed."""

@@ -11,6 +11,7 @@ from typing import Protocol
 
 import numpy as np
 
+from .._base.notes import note
 from .._base.validation import Floats, as_count, as_floats, as_number
 from ..measuring.cluster_costs import ClusterCosts
 
@@ -140,7 +141,11 @@ class ClusteredCurve:
     def __init__(self, individuals: UncertainCurve, clusters: Clusters, N: int) -> None:
         if (M := clusters.available) > N:
             raise ValueError(
-                f"N is {N:,}, which is fewer people than the {M:,} clusters. Check N and clusters_available."
+                note(
+                    "{N} is {people:,}, which is fewer people than the {M:,} clusters. Check {N} and {clusters_available}.",
+                    people=N,
+                    M=M,
+                )
             )
         self.individuals, self.clusters = individuals, clusters
         self.counts = np.union1d(np.rint(np.geomspace(1, M - 1, _COUNTS)), [M]).astype(int)

@@ -426,5 +426,5 @@ def estimate_emulation(
     """
     problem = SizingProblem(N, k1)
     estimate = emulate(curve, problem.N, problem.k1, kernel, prior, answer, nugget)
-    warn_of(estimate.warnings)
+    warn_of(*estimate.warnings)
     return estimate

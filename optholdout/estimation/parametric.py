@@ -210,7 +210,7 @@ def estimate_parametric(
         )
     not_falling = direction_warnings(direction_of(pool(curve)))
     estimate = replace(estimate, warnings=estimate.warnings + not_falling)
-    warn_of(estimate.warnings)
+    warn_of(*estimate.warnings)
     return estimate
 
 # %% ../../nbs/08_estimation/03_parametric.ipynb #d8aeeae2
@@ -259,7 +259,7 @@ def estimate_from_parameters(
     problem, k2 = SizingProblem(round(mean[0]), mean[1], level=level), curve_of(formula, mean[2:])
     if as_choice("interval", interval, ("bootstrap", "delta")) == "delta":
         estimate = delta_estimate(k2, problem, spread)
-        warn_of(estimate.warnings)
+        warn_of(*estimate.warnings)
         return estimate
     rng = as_generator(rng)
     errors = rng.standard_normal((2_000, width)) @ root.T

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.validation import Floats, Integers
+from .._base.notes import note
+from .._base.validation import Floats, Integers, about
 from ..cohorts.cohort_data import CohortData
 from ..cohorts.weights import representative
 from ..curves.learning_curve import LearningCurve
@@ -26,17 +27,23 @@ _FEWEST_CLUSTERS = 4
 
 def cluster_sizes(data: CohortData) -> Floats:
     """Return the rows or the weight of each cluster, and refuse clusters that cannot be planned."""
-    assert data.cluster is not None
-    sizes = np.bincount(data.cluster, data.weight).astype(float)
+    assert data.clusters is not None
+    sizes = np.bincount(data.clusters, data.weight).astype(float)
     if (count := np.count_nonzero(sizes)) < _FEWEST_CLUSTERS:
         raise ValueError(
-            f"clusters must hold at least {_FEWEST_CLUSTERS} clusters, to show how much they differ, but has {count}. "
-            "Use smaller units, such as wards."
+            about(
+                "clusters",
+                f"must hold at least {_FEWEST_CLUSTERS} clusters, to show how much they differ, but has {count}. Use smaller units, such as wards.",
+            )
         )
     if count > len(data) / 2:
         raise ValueError(
-            f"clusters holds {count:,} different labels for {len(data):,} rows, so it seems to name people. "
-            "Give each row's clinic there, and its person in groups."
+            note(
+                "{clusters} holds {count:,} different labels for {rows:,} rows, so it seems to name people. "
+                "Give each row's clinic there, and its person in {groups}.",
+                count=count,
+                rows=len(data),
+            )
         )
     return sizes[sizes > 0]
 
@@ -55,12 +62,12 @@ def _compare(experiment: Experiment, counts: Integers, rng: np.random.Generator)
     """Return one repeat's row of each table in `ClusterCosts`."""
     data = experiment.data
     compared: list[tuple[Any, ...]] = []
-    assert data.cluster is not None
-    labels, cluster = np.unique(data.cluster, return_inverse=True)
+    assert data.clusters is not None
+    labels, cluster = np.unique(data.clusters, return_inverse=True)
     rank = rng.permutation(len(labels))[cluster]
-    is_tested = (rng.permutation(data.group.max() + 1) % 2 == 0)[data.group]
+    is_tested = (rng.permutation(data.groups.max() + 1) % 2 == 0)[data.groups]
     sample = rng.permutation(representative(np.arange(len(data)), data.weight, rng))
-    pool = shuffled(sample[~is_tested[sample]], data.group, rng)
+    pool = shuffled(sample[~is_tested[sample]], data.groups, rng)
     for count in counts:
         whole = sample[rank[sample] < count]
         test = rng.permutation(np.flatnonzero(is_tested & (rank >= count)))

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._base.notes import note
 from .._base.validation import Floats
 from ..cohorts.cohort_data import CohortData
 from ..cohorts.columns import as_quantities, take_column
@@ -85,11 +86,13 @@ def deployed_warnings(data: CohortData, refit_auc: float) -> list[str]:
     """Warn of a deployed score that has seen the cohort, is the baseline, or ranks backwards."""
     if data.deployed is None:
         return []
-    warnings = []
+    warnings: list[str] = []
     if data.baseline is not None and np.array_equal(data.baseline, data.deployed):
         warnings.append(
-            "The baseline and the deployed score are the same. The baseline is the care of people who get no score, "
-            "as those held out will. If they cannot be given this score, give it only as deployed."
+            note(
+                "The baseline and the deployed score are the same. The baseline is the care of people who get no score, "
+                "as those held out will. If they cannot be given this score, give it only as {deployed}."
+            )
         )
     if ranks_backwards(data.events, data.deployed):
         warnings.append(

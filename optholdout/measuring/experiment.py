@@ -10,21 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from .._base.validation import Floats, Integers, Seed, as_count, as_generator
-from ..cohorts.cohort_data import CohortData, known_outcomes, validate_cohort
+from .._base.notes import Note, note
+from .._base.validation import Floats, Integers, Seed, about, as_count, as_generator
+from ..cohorts.cohort_data import CohortData, cohort_from, known_outcomes
 from ..cohorts.columns import take_rows
-from ..cohorts.data_checks import duplicate_warnings, sampling_warnings
+from ..cohorts.data_checks import baseline_warnings, duplicate_warnings, sampling_warnings
 from ..cohorts.weights import representative
-from ..costs.cost_models import Cost, CostModel, ErrorCost, TopFractionCost
-from ..costs.costing import as_cost, block_totals, checked_cost, uninformed_risk
+from ..costs.costing import Cost, Costing, block_totals, checked_cost, cost_warnings
+from ..costs.own_costs import as_cost
 from .cross_validation import shuffled
-from optholdout.measuring.diagnostics import (
-    RiskSummary,
-    baseline_warnings,
-    check_own_cost,
-    reversed_outcome_warnings,
-    summarise_risks,
-)
+from .fit_checks import RiskSummary, summarise_risks
 from ..models.estimator_parts import parts_of
 from optholdout.models.estimators import (
     EstimatorTemplate,
@@ -33,7 +28,7 @@ from optholdout.models.estimators import (
     ignores_outcomes,
     isolated,
 )
-from ..models.fit_problems import Problem, as_problem
+from ..models.fit_problems import CHECK_THE_FIT, Problem, as_problem
 
 # %% auto #0
 __all__ = ['Cohort']
@@ -42,16 +37,15 @@ __all__ = ['Cohort']
 _MIN_ROWS, _MIN_GROUPS = 50, 4
 _THRESHOLDED = ("FixedThresholdClassifier", "TunedThresholdClassifierCV")
 _INVERSE_GOLDEN_RATIO = 0.6180339887498949
-_ESTIMATED_TRUE_RISK = (
+_ESTIMATED_TRUE_RISK = note(
     "This kind of error needs each person's true risk, so the model fitted to the whole cohort "
-    "stood in for it. That flatters the largest sizes. Use squared error, or give true_risk."
+    "stood in for it. That flatters the largest sizes. Use squared error, or give {true_risk}."
 )
 
 
-def _check_experiment(template: EstimatorTemplate, data: CohortData, cost: Cost) -> None:
+def _check_experiment(template: EstimatorTemplate, data: CohortData, cost: Costing) -> None:
     template.check_groups(data)
-    only_ranks = isinstance(cost, TopFractionCost)
-    if not only_ranks and not gives_risks(template, data):
+    if cost.needs_risks and not gives_risks(template, data):
         raise TypeError(
             f"{template.name} has no predict_proba, and this cost needs risks. Wrap the model in "
             "CalibratedClassifierCV, or use TopFractionCost, which needs only a ranking."
@@ -62,20 +56,21 @@ def _check_experiment(template: EstimatorTemplate, data: CohortData, cost: Cost)
         )
     if data.largest_sample < _MIN_ROWS:
         raise ValueError(
-            f"The weights are so unequal that these {len(data):,} rows give a random sample of only {data.largest_sample}, "
-            f"and a learning curve needs {_MIN_ROWS}. Check prevalence and sample_weight, trim any extreme weights, or use a larger cohort."
+            note(
+                "The weights are so unequal that these {rows:,} rows give a random sample of only {size}, and a learning curve needs {needed}. "
+                "Check {prevalence} and {sample_weight}, trim any extreme weights, or use a larger cohort.",
+                rows=len(data),
+                size=data.largest_sample,
+                needed=_MIN_ROWS,
+            )
         )
     if data.group_count < _MIN_GROUPS:
         raise ValueError(
-            f"groups must hold at least {_MIN_GROUPS} groups, to train on some and test on others, but has {data.group_count}."
-        )
-    needs_risks = isinstance(cost, CostModel) and not only_ranks
-    for name, scores in (("baseline", data.baseline), ("deployed", data.deployed)):
-        if needs_risks and scores is not None and (scores.min() < 0 or scores.max() > 1):
-            raise ValueError(
-                f"{name} runs from {scores.min():g} to {scores.max():g}, but this cost needs risks from 0 to 1. "
-                "Write 10% as 0.1. Convert a points score to risks, or to decisions (1 for treated, 0 for not)."
+            about(
+                "groups",
+                f"must hold at least {_MIN_GROUPS} groups, to train on some and test on others, but has {data.group_count}.",
             )
+        )
 
 
 def _model_warnings(
@@ -98,18 +93,22 @@ def _model_warnings(
 
 def _whole_cohort_risks(template: EstimatorTemplate, data: CohortData) -> Floats:
     risk = fit_and_predict(
-        template, data.X, template.outcomes(data), data.group, data.X, seed=0, weight=data.weight
+        template, data.X, template.outcomes(data), data.groups, data.X, seed=0, weight=data.weight
     )
     if isinstance(risk, Problem):
         raise ValueError(
-            f"The model failed on the whole cohort ({risk.message or risk.summary}). Check that it can be fitted to X and y."
+            Note(
+                f"The model failed on the whole cohort ({risk.message or risk.summary}). ",
+                CHECK_THE_FIT,
+                ".",
+            )
         )
     return risk
 
 
-def _costing_order(cost: Cost, rows: int) -> Integers | slice:
+def _costing_order(cost: Costing, rows: int) -> Integers | slice:
     """Mix the rows for a plain function, which might break ties by their order."""
-    if isinstance(cost, CostModel):
+    if cost.is_per_person:
         return slice(None)
     return np.argsort(np.arange(rows) * _INVERSE_GOLDEN_RATIO % 1)  # fixed, so k1 needs no seed
 
@@ -134,19 +133,17 @@ class Experiment:
             data = known_outcomes(data)
             self.warnings = [*data.warnings, *sampling_warnings(data)]
             _check_experiment(self.template, data, cost)
+            of_cost = cost_warnings(cost, data)
             self.ignores_outcomes = ignores_outcomes(self.template, data)
-            if data.true_risk is None and isinstance(cost, ErrorCost) and cost.kind != "squared":
+            if data.true_risk is None and cost.needs_true_risk:
                 data = replace(data, true_risk=_whole_cohort_risks(self.template, data))
                 self.warnings.append(_ESTIMATED_TRUE_RISK)
             order = _costing_order(cost, len(data))
             target, weight = data.target[order], None if data.weight is None else data.weight[order]
-            self.uninformed_risk = uninformed_risk(cost, target, weight)
+            self.uninformed_risk = cost.uninformed_risk(target, weight)
             self.k1 = checked_cost(cost, target, self._current_practice(data)[order], weight)
-            self.warnings += check_own_cost(cost, target)
         self.warnings += _model_warnings(self.template, data, self.ignores_outcomes)
-        self.warnings += duplicate_warnings(data)
-        self.warnings += reversed_outcome_warnings(cost, data)
-        self.warnings += baseline_warnings(cost, data)
+        self.warnings += duplicate_warnings(data) + of_cost + baseline_warnings(data)
         self.data, self._outcomes = data, self.template.outcomes(data)
 
     def __sizeof__(self) -> int:
@@ -170,9 +167,9 @@ class Experiment:
         """Train on the first n of `train_rows` for each size, and cost each `block` of test rows."""
         train_rows, test = train_rows[: sizes[-1]], self.data.take(test_rows)
         # A fit needs only these columns, and copying the others would slow a large cohort.
-        X_train, group = take_rows(self.data.X, train_rows), self.data.group[train_rows]
+        X_train, group = take_rows(self.data.X, train_rows), self.data.groups[train_rows]
         outcomes = self._outcomes[train_rows]
-        needs_risks, earlier = not isinstance(self.cost, TopFractionCost), None
+        needs_risks, earlier = self.cost.needs_risks, None
         results, seeds = FitResults(), rng.integers(2**31, size=len(sizes))
 
         def record_cost(risk: Floats) -> None:
@@ -236,17 +233,7 @@ class Cohort:
         prevalence: float | None = None,
         sample_weight: Any = None,
     ) -> None:
-        data = validate_cohort(
-            X,
-            y,
-            baseline=baseline,
-            groups=groups,
-            pos_label=pos_label,
-            true_risk=true_risk,
-            prevalence=prevalence,
-            sample_weight=sample_weight,
-        )
-        self._experiment = Experiment(estimator, data, cost)
+        self._experiment = Experiment(estimator, cohort_from(locals()), cost)
         self.k1, self.max_size = self._experiment.k1, self._experiment.data.largest_sample * 4 // 5
 
     def measure(self, n: int, rng: Seed = None) -> float:
@@ -264,7 +251,7 @@ class Cohort:
 def measure_once(cohort: Cohort, n: int, rng: np.random.Generator) -> tuple[float, FitResults]:
     """Return the cost per person after one fit to `n` random rows, and the record of that fit."""
     experiment = cohort._experiment
-    group, weight = experiment.data.group, experiment.data.weight
+    group, weight = experiment.data.groups, experiment.data.weight
     order = shuffled(np.arange(len(group)), group, rng)
     # Split before any thinning, so that the rows left to test on keep their weights.
     reach = np.arange(1, len(order) + 1) if weight is None else np.cumsum(weight[order])

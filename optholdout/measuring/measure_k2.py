@@ -13,27 +13,29 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base.notes import Note, codes_in
 from optholdout._base.validation import (
     Floats,
     Integers,
     Mask,
     Seed,
+    about,
     as_count,
     as_generator,
     warn_of,
 )
-from ..cohorts.cohort_data import CohortData, validate_cohort
+from ..cohorts.cohort_data import CohortData, cohort_from
 from ..cohorts.data_checks import leakage_warnings, small_sample_warnings
 from ..cohorts.feature_checks import feature_warnings, unvarying_warnings
 from ..cohorts.weights import representative
-from ..costs.cost_models import Cost, CostModel
+from ..costs.costing import Cost
 from ..curves.learning_curve import MAX_OBSERVATIONS, LearningCurve
 from .cross_validation import Splits, make_splits, shared_covariance, shuffled
 from .deployed_score import DeployedGap, deployed_gap, deployed_warnings
-from .diagnostics import calibration_warnings, learning_warnings, mean_auc
 from .experiment import Experiment, FitResults
+from .fit_checks import calibration_warnings, learning_warnings, mean_auc
 from ..models.estimator_parts import unused_and_handled
-from ..models.fit_problems import ONE_CLASS, SEE_THE_LOG, problem_warnings, remedies
+from ..models.fit_problems import CHECK_THE_FIT, ONE_CLASS, problem_warnings, remedies
 
 # %% auto #0
 __all__ = ['measure_curve']
@@ -71,7 +73,7 @@ def _splits_and_sizes(
 ) -> tuple[Splits, Integers]:
     """Return the test sets, and the distinct training sizes that they leave room for."""
     strata = data.events if data.prevalence_is_known else None
-    deal = partial(make_splits, data.group, repeats, rng, chance=data.weight, strata=strata)
+    deal = partial(make_splits, data.groups, repeats, rng, chance=data.weight, strata=strata)
     if sizes is None:
         splits = deal()
         grid = default_sizes(splits.training_rows, data.event_rate, N)
@@ -85,12 +87,18 @@ def _splits_and_sizes(
                 break
         else:
             raise ValueError(
-                f"sizes must leave rows to test on: this cohort allows up to {splits.training_rows:,}, but got {grid.max():,}."
+                about(
+                    "sizes",
+                    f"must leave rows to test on: this cohort allows up to {splits.training_rows:,}, but got {grid.max():,}.",
+                )
             )
     most = min(_MAX_SIZES, MAX_OBSERVATIONS // repeats)
     if not 1 <= len(grid) <= most:
         raise ValueError(
-            f"sizes must hold from 1 to {most:,} sizes at {repeats:,} repeats, but has {len(grid):,}."
+            about(
+                "sizes",
+                f"must hold from 1 to {most:,} sizes at {repeats:,} repeats, but has {len(grid):,}.",
+            )
         )
     return splits, grid
 
@@ -100,9 +108,9 @@ def _run_repeat(
 ) -> FitResults:
     in_test = tested[block]
     train = representative(np.flatnonzero(~in_test), experiment.data.weight, rng)
-    train = shuffled(train, experiment.data.group, rng)
+    train = shuffled(train, experiment.data.groups, rng)
     test = np.flatnonzero(in_test)
-    if not isinstance(experiment.cost, CostModel):  # it might break ties in the order of rows
+    if not experiment.cost.is_per_person:  # it might break ties in the order of rows
         rng.shuffle(test)
     return experiment.run(train, test, sizes, block[test], len(tested), rng)
 
@@ -120,11 +128,11 @@ def _require_a_working_fit(runs: list[FitResults], largest: int) -> None:
     errors = [failure for failure in failures if failure and failure != ONE_CLASS]
     if all(failures) and errors:
         cause = Counter(error.message or error.summary for error in errors).most_common(1)[0][0]
-        advice = "".join(f"{remedy} " for remedy in remedies(errors) if remedy != SEE_THE_LOG)
-        raise ValueError(
-            f"The model failed every time, even on {largest:,} rows. The usual cause: {cause}. "
-            f"{advice}Check that it can be fitted to X and y."
+        advice = remedies(error for error in errors if not codes_in(error.remedy))
+        finding = (
+            f"The model failed every time, even on {largest:,} rows. The usual cause: {cause}."
         )
+        raise ValueError(Note(finding, advice, " ", CHECK_THE_FIT, "."))
 
 
 def _curve_from_runs(
@@ -178,7 +186,6 @@ class Measurements(NamedTuple):
 
 def run_experiment(
     experiment: Experiment,
-    *,
     sizes: ArrayLike | None,
     repeats: int | None,
     n_jobs: int | None,
@@ -195,7 +202,7 @@ def run_experiment(
     if n_jobs is not None and as_count("n_jobs", n_jobs, low=-1_000) == 0:
         raise ValueError("n_jobs must not be 0. Give a number of workers, or -1 for all cores.")
     splits, grid = _splits_and_sizes(experiment.data, sizes, repeats, N, rng)
-    if not isinstance(experiment.cost, CostModel):  # a plain function is called for each block
+    if not experiment.cost.is_per_person:  # a plain function is called for each block
         splits = splits.coarsened()
 
     seeds = np.random.default_rng(rng.integers(2**63)).spawn(repeats)
@@ -278,19 +285,7 @@ def measure_curve(
     rng : int or numpy Generator, optional
         Draws the samples and seeds any `random_state` that the model leaves unset.
     """
-    data = validate_cohort(
-        X,
-        y,
-        baseline=baseline,
-        groups=groups,
-        pos_label=pos_label,
-        true_risk=true_risk,
-        prevalence=prevalence,
-        sample_weight=sample_weight,
-    )
-    experiment = Experiment(estimator, data, cost)
-    curve = run_experiment(
-        experiment, sizes=sizes, repeats=repeats, n_jobs=n_jobs, progress=progress, rng=rng
-    ).curve
-    warn_of(curve.warnings)
+    experiment = Experiment(estimator, cohort_from(locals()), cost)
+    curve = run_experiment(experiment, sizes, repeats, n_jobs, progress, rng).curve
+    warn_of(*curve.warnings)
     return curve

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._base.notes import Note, note
 from .._base.validation import Floats, Integers
 from ..cohorts.cohort_data import CohortData
-from ..costs.cost_models import Cost, TopFractionCost
-from ..costs.costing import checked_cost, takes_true_risks, uninformed_risk
+from ..costs.costing import Costing, checked_cost, takes_true_risks
 from .measure_k2 import results_of
 from ..models.estimators import EstimatorTemplate, fit_and_predict, isolated
 from ..models.fit_problems import Problem, problem_warnings
@@ -35,8 +35,12 @@ def period_count(data: CohortData) -> int:
     if each < _FEWEST_PERIODS * _FEWEST_EVENTS_EACH:
         needed = _FEWEST_PERIODS * _FEWEST_EVENTS_EACH * (2 if data.has_groups else 1)
         raise ValueError(
-            f"The rarer outcome occurs {rarer} times in y, and drift cannot be measured with fewer than {needed}. "
-            "Use a larger cohort, or state a yearly loss with plan_updates_from_loss."
+            note(
+                "The rarer outcome occurs {rarer} times{in_y: in y}, and drift cannot be measured with fewer than {needed}. "
+                "Use a larger cohort, or state a yearly loss with {yearly_loss:plan_updates_from_loss}.",
+                rarer=rarer,
+                needed=needed,
+            )
         )
     return min(max(each // _EVENTS_EACH, _FEWEST_PERIODS), _MOST_PERIODS)
 
@@ -70,9 +74,9 @@ class PeriodCosts:
 _LARGEST_SCALING = 2  # beyond that, the ratio is mostly noise
 
 
-def at_full_size(periods: PeriodCosts, cost: Cost, data: CohortData, k2: float) -> PeriodCosts:
+def at_full_size(periods: PeriodCosts, cost: Costing, data: CohortData, k2: float) -> PeriodCosts:
     """Scale a ranking cost's losses to those of a score that costs `k2`."""
-    if not isinstance(cost, TopFractionCost) or periods.benefit <= 0:
+    if cost.needs_risks or periods.benefit <= 0:
         return periods
     full = checked_cost(cost, data.events, np.zeros(len(data)), data.weight) - k2
     factor = min(max(full / periods.benefit, 1), _LARGEST_SCALING)
@@ -87,14 +91,14 @@ def _scores_of_cell(
     with isolated(template.settings):
         y = template.outcomes(train)
         return fit_and_predict(
-            template, train.X, y, train.group, data.X, seed, needs_risks, train.weight
+            template, train.X, y, train.groups, data.X, seed, needs_risks, train.weight
         )
 
 
 def _cells(data: CohortData, period: Integers, rng: np.random.Generator) -> list[Integers]:
     """Return the rows of each period, and with groups of each period in each half of them."""
     count, halves = period.max() + 1, 2 if data.has_groups else 1
-    half = rng.permutation(data.group.max() + 1)[data.group] % halves
+    half = rng.permutation(data.groups.max() + 1)[data.groups] % halves
     cells = [
         np.flatnonzero((half == h) & (period == p)) for h in range(halves) for p in range(count)
     ]
@@ -109,7 +113,7 @@ def _cells(data: CohortData, period: Integers, rng: np.random.Generator) -> list
 def measure_periods(
     template: EstimatorTemplate,
     data: CohortData,
-    cost: Cost,
+    cost: Costing,
     years: Floats,
     period: Integers,
     n_jobs: int | None,
@@ -119,7 +123,7 @@ def measure_periods(
     from joblib import delayed
 
     count, cells = int(period.max()) + 1, _cells(data, period, rng)
-    needs_risks, seeds = not isinstance(cost, TopFractionCost), rng.integers(2**31, size=len(cells))
+    needs_risks, seeds = cost.needs_risks, rng.integers(2**31, size=len(cells))
     tasks = (
         delayed(_scores_of_cell)(template, data, rows, needs_risks, seed)
         for rows, seed in zip(cells, seeds.tolist(), strict=True)
@@ -128,10 +132,10 @@ def measure_periods(
     failures = [fit for fit in fits if isinstance(fit, Problem)]
     warnings = problem_warnings(len(fits), failures, [])
     if 2 * len(failures) > len(fits):
-        raise ValueError(f"The model could not be fitted to most periods. {warnings[0]}")
+        raise ValueError(Note("The model could not be fitted to most periods. ", warnings[0]))
 
     with isolated(template.settings):
-        uninformed = np.full(len(data), uninformed_risk(cost, data.events, data.weight))
+        uninformed = np.full(len(data), cost.uninformed_risk(data.events, data.weight))
         scores = [uninformed if isinstance(fit, Problem) else fit for fit in fits]
         costs, is_linear = np.empty((len(cells) + 1, len(cells))), takes_true_risks(cost)
         for j, in_order in enumerate(cells):
@@ -151,5 +155,5 @@ def measure_periods(
         np.bincount(period, years) / people,
         (np.bincount(period, circle.real) + 1j * np.bincount(period, circle.imag)) / people,
         float(costs[-1].mean() - np.diag(symmetric, 1).mean()),
-        [f"Across periods, {warning}" for warning in warnings],
+        [Note("Across periods, ", warning) for warning in warnings],
     )

@@ -6,8 +6,10 @@
 from __future__ import annotations
 
 import numbers
+import re
 from collections.abc import Collection, Iterator, Mapping
 from copy import deepcopy
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -168,7 +170,7 @@ def _grid_holds_data(name: str, candidates: Any) -> bool:
     return not listed or any(may_hold_data(name, candidate) for candidate in candidates)
 
 
-def without_data(model: Any) -> Any:
+def _without_data(model: Any) -> Any:
     """Return a copy of `model`, good only for its repr, that holds none of the data."""
     copy = deepcopy(model)
     for part in parts_of(copy):
@@ -181,3 +183,19 @@ def without_data(model: Any) -> Any:
             elif may_hold_data(name, value):
                 vars(part)[name] = _Omitted()
     return copy
+
+
+def name_without_data(thing: object) -> str:
+    """Name a model or a function in one line, without a memory address or any of the data."""
+    if hasattr(thing, "get_params"):
+        text = repr(_without_data(thing))
+    elif isinstance(thing, partial):
+        shown = (
+            f"{name}={value!r}"
+            for name, value in thing.keywords.items()
+            if not may_hold_data(name, value)
+        )
+        text = f"{name_without_data(thing.func)}({', '.join(shown)})"
+    else:
+        text = getattr(thing, "__name__", type(thing).__name__)
+    return " ".join(re.sub(r" at 0x\w+", "", text).split())[:700]

@@ -215,7 +215,7 @@ def gives_risks(template: EstimatorTemplate, data: CohortData) -> bool:
         return True
     sample = _trial_sample(data)
     try:
-        model = template.fitted(sample.X, sample.events.astype(int), sample.group, seed=0)
+        model = template.fitted(sample.X, sample.events.astype(int), sample.groups, seed=0)
     except Exception:  # the real fits will meet it, and name its cause
         return True
     return hasattr(model, "predict_proba")
@@ -227,7 +227,7 @@ def ignores_outcomes(template: EstimatorTemplate, data: CohortData) -> bool:
         return False
     sample = _trial_sample(data)
     first, second = (
-        fit_and_predict(template, sample.X, template.outcomes(one), sample.group, sample.X, seed=0)
+        fit_and_predict(template, sample.X, template.outcomes(one), sample.groups, sample.X, seed=0)
         for one in (sample, replace(sample, events=1 - sample.events))
     )
     return not isinstance(first, Problem) and np.array_equal(first, second)

@@ -12,6 +12,8 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from .._base.notes import Note, codes_in, term
+
 # %% auto #0
 __all__ = []
 
@@ -25,10 +27,12 @@ class Problem(NamedTuple):
 
 
 ONE_CLASS = Problem("the training sample held only one outcome")
-SEE_THE_LOG = (
-    "The model's own message may quote the data, so it is only logged: "
-    "logging.basicConfig(level='INFO') shows it."
+SEE_THE_LOG = term(
+    "see_the_log",
+    " The model's own message may quote the data, so it is only logged: "
+    "logging.basicConfig(level='INFO') shows it.",
 )
+CHECK_THE_FIT = term("check_the_fit", "Check that it can be fitted to X and y")
 # A phrase of the model's message, what it means, and the remedy.
 _KNOWN_CAUSES = [
     (
@@ -80,9 +84,10 @@ def _commonest(problems: Iterable[Problem]) -> tuple[str, int]:
     return min(counts.items(), key=lambda item: (-item[1], item[0]))
 
 
-def remedies(problems: Iterable[Problem]) -> list[str]:
-    """Return each different remedy, in an order that does not depend on that of the fits."""
-    return sorted({problem.remedy for problem in problems} - {""})
+def remedies(problems: Iterable[Problem]) -> Note:
+    """Return each different remedy after a space, in an order that does not depend on the fits'."""
+    found = sorted({problem.remedy for problem in problems} - {""}, key=str.strip)
+    return Note(*(remedy if codes_in(remedy) else f" {remedy}" for remedy in found))
 
 
 def problem_warnings(
@@ -92,28 +97,18 @@ def problem_warnings(
     messages = Counter(problem.message for problem in (*failures, *raised) if problem.message)
     for message, count in messages.most_common():
         logging.getLogger("optholdout").info("In %d fits: %s", count, message)
-    warnings = []
+    warnings: list[str] = []
     if failures:
         finding = (
             f"{len(failures):,} of {fits:,} fits failed and were given the cost of knowing nothing. "
             f"The usual cause: {_commonest(failures)[0]}."
         )
-        warnings.append(" ".join([finding, *remedies(failures)]))
+        warnings.append(Note(finding, remedies(failures)))
     if raised:
         summary, count = _commonest(raised)
         finding = (
             f"The model raised {len(raised):,} warnings in {fits:,} fits; {count:,} were {summary}."
         )
         usual = (problem for problem in raised if problem.summary == summary)
-        warnings.append(" ".join([finding, *remedies(usual)]))
+        warnings.append(Note(finding, remedies(usual)))
     return warnings
-
-# %% ../../nbs/04_models/02_fit_problems.ipynb #a8b021f9
-_QUOTED_MESSAGE = re.compile(
-    r"^([\d,]+ of [\d,]+ fits failed .*? cause: \w+|The model raised .*? were \w+): .*", re.DOTALL
-)
-
-
-def without_model_message(warning: str) -> str:
-    """Cut the model's own message from a warning that an earlier release stored."""
-    return _QUOTED_MESSAGE.sub(r"\1.", warning)

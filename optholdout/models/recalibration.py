@@ -5,6 +5,8 @@
 # %% ../../nbs/04_models/05_recalibration.ipynb #ff50e9e8
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._base.validation import Floats
@@ -26,17 +28,42 @@ def log_odds_of(scores: Floats) -> Floats:
     return np.log(risks) - np.log1p(-risks)
 
 
-def recalibrated(scores: Floats, events: Floats, weight: Floats | None = None) -> Floats:
-    """Return the risks of equation (1)."""
-    from sklearn.linear_model import LogisticRegression
+_NEWTON_STEPS, _TOLERANCE, _RIDGE = 200, 1e-7, 1e-9
+_SLOPE_PENALTY = 0.1  # on a standardised score, enough to keep separated outcomes finite
 
-    s = log_odds_of(scores)
-    if np.ptp(s) == 0 or np.ptp(events) == 0:
-        return np.full(len(s), np.average(events, weights=weight))
-    standardised = ((s - s.mean()) / s.std())[:, None]
-    relative = None if weight is None else weight / weight.mean()
-    return (
-        LogisticRegression(C=10)
-        .fit(standardised, events, relative)
-        .predict_proba(standardised)[:, 1]
-    )
+
+class LogisticLine(NamedTuple):
+    """A fit of equation (1)."""
+
+    slope: float
+    risks: Floats
+    influence: Floats  # of each person on the slope
+
+
+def fit_line(
+    s: Floats, y: Floats, weight: Floats | None = None, penalty: float = 0
+) -> LogisticLine:
+    """Fit equation (1) by Newton's method. `y` may hold true risks."""
+    from scipy.special import expit, logit
+
+    w, sd = np.ones(len(y)) if weight is None else weight / weight.mean(), s.std()
+    rate = float(np.average(y, weights=w))
+    if np.ptp(s) == 0 or not 0 < rate < 1:
+        return LogisticLine(0.0, np.full(len(y), rate), np.zeros(len(y)))
+    terms, prior = np.c_[np.ones(len(s)), (s - s.mean()) / sd], np.diag([0, penalty])
+    fitted = np.array([logit(rate), 0])
+    for _ in range(_NEWTON_STEPS):
+        risks = expit(terms @ fitted)
+        inverse = np.linalg.inv(
+            (terms.T * (w * risks * (1 - risks))) @ terms + prior + _RIDGE * np.eye(2)
+        )
+        step = inverse @ (w * (y - risks) @ terms - prior @ fitted)
+        if (moved := np.hypot(*step)) < _TOLERANCE:
+            break
+        fitted += step / max(moved, 1)  # a long step can overshoot
+    return LogisticLine(float(fitted[1] / sd), risks, w * (y - risks) * (terms @ inverse[1]) / sd)
+
+
+def recalibrated(scores: Floats, events: Floats, weight: Floats | None = None) -> Floats:
+    """Return the risks that the ranking of `scores` supports."""
+    return fit_line(log_odds_of(scores), events, weight, _SLOPE_PENALTY).risks

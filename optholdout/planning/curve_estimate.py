@@ -51,8 +51,7 @@ class CurveEstimate:
     k2: Callable[[Floats], Any]
     draws: Callable[[Floats], Floats]  # gives a row for each draw
     k1_error: Floats  # for each draw; zero unless `paired`
-    simulation: SimulatedCurve | None = None  # unless there is none, or it is contradicted
-    corrected: CorrectedCurve | None = None  # likewise
+    corrected: CorrectedCurve | None = None  # unless there is no simulation, or it is contradicted
 
     def __init__(
         self,
@@ -71,13 +70,18 @@ class CurveEstimate:
                 simulation, measured, DRAWS, np.random.default_rng([seed, 3])
             )
             if not corrected.contradicted:
-                self.simulation, self.corrected = simulation, corrected
+                self.corrected = corrected
         if self.corrected is not None:
             self._use_simulation(self.corrected)
         elif method == "parametric":
             self._use_bootstrap(rng)
         else:
             self._use_posterior(rng)
+
+    @property
+    def simulation(self) -> SimulatedCurve | None:
+        """The simulation that the estimate rests on."""
+        return None if self.corrected is None else self.corrected.simulation
 
     @cached_property
     def models(self) -> ModelGrid:

@@ -5,18 +5,20 @@
 # %% ../../nbs/12_reporting/02_plots.ipynb #93e32bdc
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.axes import Axes
 
 from .._base import style
 from .._base.validation import Floats
+from ..costs.costing import COST_UNITS, EVENTS
 from ..curves.learning_curve import pool
 from ..planning.curve_estimate import FROM_SUMMARY
-from ..planning.plan import Plan, k2_band, k2_of_individuals, simulated_means
-from ..planning.summary import sizes_in_words
+from ..planning.part import sizes_in_words
+from ..planning.plan import Plan, evidence_of, k2_band
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 # %% auto #0
 __all__ = []
@@ -53,9 +55,23 @@ def _frame(ax: Axes, low: float, high: float, headroom: float) -> None:
         ax.set_ylim(low - 0.08 * (high - low), high + headroom * (high - low))
 
 
+def cost_label(plan: Plan, in_events: str, in_costs: str) -> str:
+    """Label an axis in the plan's unit."""
+    unit = plan.unit.replace("$", r"\$")  # or matplotlib reads it as mathematics
+    return {EVENTS: in_events, COST_UNITS: in_costs}.get(unit, f"{in_costs} ({unit})")
+
+
+def _simulated_means(plan: Plan) -> tuple[Floats, Floats]:
+    """Return the sizes of any refits on simulated people, and their mean k2 before correction."""
+    simulation = evidence_of(plan).simulation
+    if simulation is None or plan.curve.k1 is None or plan.method == FROM_SUMMARY:
+        return np.zeros(0), np.zeros(0)
+    return simulation.n, plan.curve.k1 - simulation.gain.mean() + simulation.excess.mean(axis=0)
+
+
 def plot_learning(plan: Plan, ax: Axes | None = None) -> Axes:
     """Draw the measurements and the estimated curve."""
-    label = "Events per scored person" if plan.unit == "events" else "Cost per scored person"
+    label = cost_label(plan, "Events per scored person", "Cost per scored person")
     ax = style.axes(ax, log_x=True, xlabel="People trained on", ylabel=label)
     means, chosen = pool(plan.curve), [plan.size] if plan.worthwhile else []
     if plan.method == FROM_SUMMARY:
@@ -63,10 +79,12 @@ def plot_learning(plan: Plan, ax: Axes | None = None) -> Axes:
     else:
         sizes, points = _ends(plan) + chosen, means.k2
         n = np.union1d(np.geomspace(min(sizes), 1.5 * max(sizes), 120), sizes)
-    limits, (simulated_n, simulated) = k2_band(plan, n), simulated_means(plan)
+    limits, (simulated_n, simulated) = k2_band(plan, n), _simulated_means(plan)
     _estimate(ax, plan, n, plan.k2(n), limits)
     if plan.cluster_count is not None:
-        ax.plot(n, k2_of_individuals(plan, n), color="black", lw=0.8, label="From individuals")
+        ax.plot(
+            n, evidence_of(plan).estimate.k2(n), color="black", lw=0.8, label="From individuals"
+        )
     if len(points):
         name = "Measured mean" if len(means.n) < len(plan.curve) else "Measured"
         ax.plot(means.n, points, "o", color="black", ms=3 if len(points) < 50 else 1.5, label=name)
@@ -98,7 +116,7 @@ _MOST_MARKED = 30
 def _individuals_and_counts(ax: Axes, plan: Plan, n: Floats) -> list[float]:
     """Add the total for individuals and a dot for each count of clusters; return that least total."""
     N, each = plan.N, plan.N / (plan.clusters_available or 1)
-    total = plan.k1 * N + (k2_of_individuals(plan, n) - plan.k1) * (N - n)
+    total = plan.k1 * N + (evidence_of(plan).estimate.k2(n) - plan.k1) * (N - n)
     ax.plot(n, total, color="black", lw=0.8, label="From individuals")
     if 1 <= n[-1] / each <= _MOST_MARKED:
         whole = np.arange(1, n[-1] // each + 1) * each
@@ -110,7 +128,7 @@ def _individuals_and_counts(ax: Axes, plan: Plan, n: Floats) -> list[float]:
 
 def plot_total(plan: Plan, ax: Axes | None = None) -> Axes:
     """Draw the total cost, with the recommended size and its ranges."""
-    label = "Events in the whole population" if plan.unit == "events" else "Total cost"
+    label = cost_label(plan, "Events in the whole population", "Total cost")
     ax = style.axes(ax, xlabel="People held out", ylabel=label)
     N, usual, smallest = plan.N, plan.k1 * plan.N, int(plan.curve.n.min())
     last = min(
@@ -152,19 +170,3 @@ def plot_total(plan: Plan, ax: Axes | None = None) -> Axes:
     ax.set_xlim(0, last)
     ax.legend(frameon=False, fontsize="small", loc="upper right")
     return ax
-
-
-def pair_of_axes(ax: Sequence[Axes] | None) -> list[Axes]:
-    """Return the two axes that a user gave, or those of a new figure."""
-    pair = style.panels() if ax is None else list(np.ravel(np.asarray(ax, dtype=object)))
-    if len(pair) != 2 or not all(isinstance(one, Axes) for one in pair):
-        raise TypeError(f"ax must be one matplotlib Axes or a pair of them, but got {ax!r:.60}.")
-    return pair
-
-
-def plot_plan(plan: Plan, ax: Axes | Sequence[Axes] | None = None) -> Any:
-    """Draw both pictures, or the total cost alone on a single `ax`."""
-    if isinstance(ax, Axes):
-        return plot_total(plan, ax)
-    left, right = pair_of_axes(ax)
-    return np.array([plot_learning(plan, left), plot_total(plan, right)], dtype=object)

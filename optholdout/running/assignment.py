@@ -17,7 +17,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base.validation import Floats, Mask, as_count, as_fraction, as_number, warn_of
+from .._base.notes import note
+from optholdout._base.validation import (
+    Floats,
+    Mask,
+    about,
+    as_count,
+    as_fraction,
+    as_number,
+    warn_of,
+)
 from .identifier_checks import identifier_warnings
 from .keys import as_key, key_warnings
 
@@ -139,7 +148,7 @@ def as_identifiers(name: str, values: Any, place: Callable[[int], str] | None = 
         if isinstance(error, UnicodeError):
             why = ValueError("which is not UTF-8 text. Decode it, or give raw bytes as .hex()")
         where = place(len(texts)) if place else f"at position {len(texts)}"
-        raise type(why)(f"{name} holds {items[len(texts)]!r:.60} {where}, {why}.") from None
+        raise type(why)(about(name, f"holds {items[len(texts)]!r:.60} {where}, {why}.")) from None
     return texts
 
 # %% ../../nbs/10_running/03_assignment.ipynb #41bf48ad
@@ -151,10 +160,12 @@ def as_epoch(epoch: Any) -> str:
     if epoch is None:
         return ""
     if not isinstance(epoch, str | numbers.Real):
-        raise TypeError(f"epoch must be text or a whole number, but got {epoch!r:.60}.")
+        raise TypeError(about("epoch", f"must be text or a whole number, but got {epoch!r:.60}."))
     (text,) = as_identifiers("epoch", [epoch], lambda _: "as its name")
     if "|" in text:
-        raise ValueError(f"epoch may not contain '|', but got {epoch!r:.60}. Choose another name.")
+        raise ValueError(
+            about("epoch", f"may not contain '|', but got {epoch!r:.60}. Choose another name.")
+        )
     return text
 
 
@@ -187,7 +198,10 @@ def _lowest(draw: Floats, people: list[str], size: Any) -> Mask:
     np.minimum.at(first, person, draw)
     if size > len(first):
         raise ValueError(
-            f"size must be at most {len(first):,}, the number of different identifiers, but got {size:,}."
+            about(
+                "size",
+                f"must be at most {len(first):,}, the number of different identifiers, but got {size:,}.",
+            )
         )
     return draw <= (np.partition(first, size - 1)[size - 1] if size else -1)
 
@@ -196,7 +210,10 @@ def _lowest_groups(draw: Floats, count: Any) -> Mask:
     count, distinct = as_count("cluster_count", count, 0), np.unique(draw)
     if count > len(distinct):
         raise ValueError(
-            f"cluster_count must be at most {len(distinct):,}, the number of different groups, but got {count:,}."
+            about(
+                "cluster_count",
+                f"must be at most {len(distinct):,}, the number of different groups, but got {count:,}.",
+            )
         )
     return np.isin(draw, distinct[:count])
 
@@ -218,7 +235,9 @@ def choose(
             "or cluster_count, for a number of whole groups."
         )
     if cluster_count is not None and groups is None:
-        raise ValueError("cluster_count needs groups. Give each row's clinic or site there.")
+        raise ValueError(
+            note("{cluster_count} needs {groups}. Give each row's clinic or site there.")
+        )
     if fraction is not None:
         if as_number("fraction", fraction) > 100:
             raise ValueError(
@@ -227,7 +246,10 @@ def choose(
         fraction = as_fraction("fraction", fraction)
     if groups is not None and len(groups) != len(people):
         raise ValueError(
-            f"groups must have one value for each of the {len(people):,} ids, but has {len(groups):,}."
+            about(
+                "groups",
+                f"must have one value for each of the {len(people):,} ids, but has {len(groups):,}.",
+            )
         )
     if groups is None:
         draw = draws(people, key, epoch)
@@ -304,5 +326,5 @@ def assign_holdout(
     warnings += key_warnings(key)
     for name, texts in [("ids", people), ("groups", clusters or [])]:
         warnings += identifier_warnings(name, texts, "at position {}".format)
-    warn_of(warnings)
+    warn_of(*warnings)
     return held

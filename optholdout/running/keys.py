@@ -11,6 +11,7 @@ import secrets
 from pathlib import Path
 from typing import Any
 
+from .._base.notes import note
 from .._base.storage import PathLike, check_destination
 from .._base.validation import warn_of
 
@@ -19,7 +20,7 @@ __all__ = ['create_key_file', 'read_key_file']
 
 # %% ../../nbs/10_running/01_keys.ipynb #0c44c681
 MAX_KEY_BYTES = 65_536
-MAKE_KEY = "Make one with optholdout.create_key_file('holdout.key')."
+_MAKE_KEY = "{make_key:Make one with optholdout.create_key_file('holdout.key').}"
 
 
 def _text_of(content: bytes) -> str | None:
@@ -62,17 +63,24 @@ def read_key_file(path: PathLike) -> bytes:
             key = stream.read(MAX_KEY_BYTES + 1)
     except OSError as error:
         # The path is left out, because it may be the key itself, given by mistake.
-        raise ValueError(f"Cannot read the key file ({error.strerror}). {MAKE_KEY}") from None
+        raise ValueError(
+            note("Cannot read {key_file:the key file} ({why}). " + _MAKE_KEY, why=error.strerror)
+        ) from None
     if len(key) > MAX_KEY_BYTES:
-        raise ValueError(f"The key file is over {MAX_KEY_BYTES:,} bytes, so is no key. {MAKE_KEY}")
+        raise ValueError(
+            note(
+                "{key_file:The key file} is over {most:,} bytes, so is no key. " + _MAKE_KEY,
+                most=MAX_KEY_BYTES,
+            )
+        )
     if (text := _text_of(key)) is not None:
         key = text.strip().encode()
     else:
-        warn_of(["The key file is not UTF-8 text, so all of its bytes are the key."])
+        warn_of("The key file is not UTF-8 text, so all of its bytes are the key.")
     if not key:
-        raise ValueError(f"The key file is empty. {MAKE_KEY}")
+        raise ValueError(note("{key_file:The key file} is empty. " + _MAKE_KEY))
     if len(key) < 16:
-        warn_of(["The key is short enough to be guessed. Use at least 32 random characters."])
+        warn_of("The key is short enough to be guessed. Use at least 32 random characters.")
     return key
 
 # %% ../../nbs/10_running/01_keys.ipynb #29859586
@@ -94,7 +102,7 @@ def as_key(key: Any) -> bytes:
             f"key must be text or bytes, but got {type(key).__name__}. For a file, give read_key_file(path)."
         )
     if not key.strip():
-        raise ValueError(f"key is empty. {MAKE_KEY}")
+        raise ValueError(note("key is empty. " + _MAKE_KEY))
     try:
         return key.strip().encode() if isinstance(key, str) else bytes(key)
     except UnicodeError:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._base.notes import Note, message_of
 from optholdout._base.validation import (
     Floats,
     Integers,
@@ -21,13 +22,13 @@ from optholdout._base.validation import (
     as_generator,
     warn_of,
 )
-from ..cohorts.cohort_data import CohortData, known_outcomes, validate_cohort
+from ..cohorts.cohort_data import CohortData, cohort_from, known_outcomes
 from ..cohorts.columns import as_column
 from ..cohorts.feature_checks import feature_warnings
 from ..cohorts.time_to_event import had_event
-from ..costs.cost_models import Cost, TopFractionCost
-from ..costs.costing import as_cost
-from ..measuring.diagnostics import LEARNS_NOTHING, UNFREEZE
+from ..costs.costing import Cost, Costing
+from ..costs.own_costs import as_cost
+from ..measuring.fit_checks import LEARNS_NOTHING, UNFREEZE
 from ..models.estimator_parts import input_count, unused_and_handled
 from optholdout.models.estimators import (
     EstimatorTemplate,
@@ -169,9 +170,10 @@ def _lines(refit: Refit) -> list[str]:
     return lines + [f"Warning: {warning}" for warning in refit.warnings]
 
 # %% ../../nbs/10_running/10_refit.ipynb #bed85993
-def _number_as_assigned(groups: Any, rows: int) -> Integers:
+def _number_as_assigned(groups: Any) -> Any:
     """Number the groups by the spelling that assignment gives them, so that 17 and "17" are one."""
-    return as_column("groups", codes(as_identifiers("groups", groups)), rows)
+    numbers = None if groups is None else codes(as_identifiers("groups", groups))
+    return type(groups)(numbers, groups.index) if hasattr(groups, "iloc") else numbers
 
 
 def _held_out_rows(data: CohortData) -> Mask:
@@ -203,7 +205,7 @@ def _fit(template: EstimatorTemplate, everyone: CohortData, known: CohortData, s
     with global_seeds_kept():
         if ignores_outcomes(template, known):
             raise ValueError(f"{LEARNS_NOTHING}, so the old score would come back. {UNFREEZE}")
-        return template.fitted(data.X, template.outcomes(data), data.group, seed, data.weight)
+        return template.fitted(data.X, template.outcomes(data), data.groups, seed, data.weight)
 
 
 def _known_in(arm: str, data: CohortData) -> CohortData:
@@ -213,20 +215,20 @@ def _known_in(arm: str, data: CohortData) -> CohortData:
         remedy = (
             " To refit with no comparison, give only the held-out rows." if arm == "scored" else ""
         )
-        raise ValueError(f"Among the {arm}, {error}{remedy}") from None
+        raise ValueError(Note(f"Among the {arm}, ", message_of(error), remedy)) from None
 
 
 def _rate(known: CohortData, level: float) -> Estimate:
-    return event_rate(known.events, known.group, level, known.weight)
+    return event_rate(known.events, known.groups, level, known.weight)
 
 
-def _calibration(known: CohortData, size: int, level: float) -> Calibration | None:
+def _calibration(known: CohortData, rate: Estimate, size: int, level: float) -> Calibration | None:
     risk = known.old_risk
     if risk is None:
         return None
-    rate, predicted = _rate(known, level), float(np.average(risk, weights=known.weight))
+    predicted = float(np.average(risk, weights=known.weight))
     ends = rate.interval and (rate.interval[0] / predicted, rate.interval[1] / predicted)
-    slope = calibration_slope(known.events, risk, known.group, level, known.weight) or (None, None)
+    slope = calibration_slope(known.events, risk, known.groups, level, known.weight) or (None, None)
     return Calibration(size * predicted, rate.value / predicted, ends, *slope)
 
 # %% ../../nbs/10_running/10_refit.ipynb #bc79fc6e
@@ -285,7 +287,7 @@ def _refitted(
 def _updated(
     old_model: Any,
     event: Any,
-    cost: Cost | None,
+    cost: Costing | None,
     template: EstimatorTemplate,
     everyone: CohortData,
     holdout: CohortData,
@@ -306,7 +308,7 @@ def _updated(
         )
     refit = _refitted(template, everyone, features, seed)
     with global_seeds_kept():
-        if not isinstance(cost, TopFractionCost) and not gives_risks(template, features):
+        if (cost is None or cost.needs_risks) and not gives_risks(template, features):
             raise TypeError(
                 f"{template.name} has no predict_proba, so it cannot be compared with the old score's risks. "
                 "Wrap it in CalibratedClassifierCV."
@@ -372,6 +374,7 @@ def refit_on_holdout(
     rng : int or numpy Generator, optional
         Deals the folds, and seeds any `random_state` that the model leaves unset.
     """
+    data = cohort_from(locals() | {"groups": _number_as_assigned(groups)})
     seed = int(as_generator(rng).integers(2**31))
     level = as_fraction("level", level, ends=False)
     if old_model is None and cost is not None:
@@ -379,15 +382,6 @@ def refit_on_holdout(
             "cost chooses among updates of old_model, but none was given. Give the old model, or put "
             "its risks in a column of X and give that column's name as old_model."
         )
-    data = validate_cohort(
-        X,
-        y,
-        held_out=held_out,
-        old_risk=old_risk,
-        groups=groups,
-        pos_label=pos_label,
-        number_groups=_number_as_assigned,
-    )
     template, held = EstimatorTemplate(estimator, data, one_thread=False), _held_out_rows(data)
     everyone = data.take(np.flatnonzero(held))
     holdout = _known_in("held out", everyone)
@@ -410,9 +404,9 @@ def refit_on_holdout(
         difference = rate_difference(held_out_rate, scored_rate)
         old_score = [] if data.old_risk is None else [("old_risk", data.old_risk)]
         columns = itertools.chain(columns_of(data.X), old_score)
-        differences, unbalanced = balance(columns, held, data.group)
-    messages = (*notes, *score.warnings, *_design_warnings(held, data.group, unbalanced))
-    warn_of(messages)
+        differences, unbalanced = balance(columns, held, data.groups)
+    messages = (*notes, *score.warnings, *_design_warnings(held, data.groups, unbalanced))
+    warn_of(*messages)
     return Refit(
         model=score.model,
         size=len(everyone),
@@ -422,7 +416,7 @@ def refit_on_holdout(
         difference=None if difference is None else difference.value,
         difference_interval=None if difference is None else difference.interval,
         balance=differences,
-        calibration=_calibration(holdout, len(everyone), level),
+        calibration=_calibration(holdout, held_out_rate, len(everyone), level),
         level=level,
         warnings=messages,
         **score.evidence,

@@ -15,8 +15,8 @@ import numpy as np
 
 from .._base.validation import as_count, as_fraction, as_number, warn_of
 from .._base.wording import DAYS_A_YEAR
-from ..planning.plan import Plan, horizon_behind
-from ..planning.update_plan import UpdatePlan, evidence_of
+from ..planning.plan import Plan, evidence_of
+from ..planning.update_plan import UpdatePlan, ageing_of
 
 # %% auto #0
 __all__ = ['Schedule', 'schedule_holdout']
@@ -75,8 +75,8 @@ def _wait(plan: Any, outcome_days: Any) -> tuple[int, list[str]]:
     """Return the days until an outcome is known, which are at least any horizon."""
     if isinstance(plan, UpdatePlan):
         outcome_days = plan.outcome_days if outcome_days is None else outcome_days
-        plan = evidence_of(plan).plan
-    if not isinstance(plan, Plan) or (horizon := horizon_behind(plan)) is None:
+        plan = ageing_of(plan).plan
+    if not isinstance(plan, Plan) or (horizon := evidence_of(plan).horizon) is None:
         if outcome_days is None:
             raise TypeError(
                 "outcome_days is missing. Give the days until a person's outcome is known."
@@ -178,7 +178,7 @@ def schedule_holdout(
             raise ValueError(f"{name} must be above 0, or nobody is ever held out.")
     needed = float(gammaincinv(size, as_fraction("probability", probability, ends=False)))
     wait, warnings = _wait(plan, outcome_days)
-    warn_of(warnings)
+    warn_of(*warnings)
     last = _as_date("update", update).toordinal() - wait
     room = last if earliest is None else last - _as_date("earliest", earliest).toordinal() + 1
     if needed / rate / most > room:
@@ -189,9 +189,7 @@ def schedule_holdout(
     opens, closes = date.fromordinal(last - days + 1), date.fromordinal(last)
     if earliest is None and opens < date.today():
         warn_of(
-            [
-                f"The window would have opened on {opens}, which is past. Give earliest to keep it in the future."
-            ]
+            f"The window would have opened on {opens}, which is past. Give earliest to keep it in the future."
         )
     return Schedule(size, opens, closes, days, fraction, expected, float(gammainc(size, expected)))
 

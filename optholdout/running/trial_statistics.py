@@ -14,6 +14,7 @@ import numpy as np
 from .._base.validation import Floats, Integers, Mask
 from ..cohorts.columns import as_quantities
 from ..cohorts.weights import rows_behind_rate
+from ..models.recalibration import fit_line
 
 # %% auto #0
 __all__ = []
@@ -138,8 +139,7 @@ def calibration_slope(
     y: Floats, risk: Floats, unit: Integers, level: float, weight: Floats | None = None
 ) -> Estimate | None:
     """Return the slope, or None if the risks are constant or separate the outcomes."""
-    from scipy.optimize import minimize
-    from scipy.special import expit, logit, stdtrit
+    from scipy.special import logit, stdtrit
 
     inner = risk[(risk > 0) & (risk < 1)]
     if not len(inner):
@@ -148,22 +148,8 @@ def calibration_slope(
     x = logit(np.clip(risk, inner.min(), inner.max()))
     if x[y == 1].min() >= x[y == 0].max() or x[y == 0].min() >= x[y == 1].max():
         return None
-    design = np.column_stack([np.ones(len(x)), (x - x.mean()) / x.std()])
-    w = np.ones(len(y)) if weight is None else weight / weight.mean()
-
-    def information(beta: Floats) -> Floats:
-        return (design.T * w * expit(design @ beta) * expit(-design @ beta)) @ design
-
-    beta = minimize(
-        lambda beta: w @ np.logaddexp(0, (1 - 2 * y) * (design @ beta)),
-        np.zeros(2),
-        jac=lambda beta: w * (expit(design @ beta) - y) @ design,
-        hess=information,
-        method="trust-exact",
-    ).x
-    slope = float(beta[1] / x.std())
-    influence = w * (y - expit(design @ beta)) * (design @ np.linalg.pinv(information(beta))[1])
-    (parts,) = _totals(unit, influence / x.std())
+    slope, _, influence = fit_line(x, y, weight)
+    (parts,) = _totals(unit, influence)
     if len(parts) < 2:
         return Estimate(slope, None)
     error = math.sqrt(len(parts) * parts.var(ddof=1))

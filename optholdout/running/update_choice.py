@@ -17,8 +17,7 @@ from .._base.validation import Floats, Integers
 from ..cohorts.cohort_data import CohortData
 from ..cohorts.columns import take_rows
 from ..cohorts.data_checks import ranks_backwards
-from ..costs.cost_models import Cost, TopFractionCost
-from ..costs.costing import block_totals
+from ..costs.costing import Costing, block_totals
 from ..models.estimators import EstimatorTemplate, fit_and_predict, isolated
 from ..models.fit_problems import Problem
 from ..models.recalibration import log_odds_of, recalibrated
@@ -69,7 +68,7 @@ def _out_of_fold_risks(
             template,
             features,
             template.outcomes(train),
-            train.group,
+            train.groups,
             test_features,
             seed,
             weight=train.weight,
@@ -130,20 +129,20 @@ def _choose(loss: dict[str, Floats], cost: dict[str, Floats], people: Floats) ->
 
 
 def choose_update(
-    old: Any, template: EstimatorTemplate, holdout: CohortData, cost: Cost | None, seed: int
+    old: Any, template: EstimatorTemplate, holdout: CohortData, cost: Costing | None, seed: int
 ) -> UpdateChoice:
     """Compare the updates of `old` out of sample, by log loss and by any `cost`."""
     events, rows = holdout.events, len(holdout)
     rng = np.random.default_rng(seed)
-    fold = _dealt(holdout.group, events, _FOLDS, rng)
+    fold = _dealt(holdout.groups, events, _FOLDS, rng)
     # Blocks with even shares of the events would hide the chance in the event rate.
-    block = _dealt(holdout.group, np.zeros(rows), _BLOCKS, rng)
+    block = _dealt(holdout.groups, np.zeros(rows), _BLOCKS, rng)
     weight = np.ones(rows) if holdout.weight is None else holdout.weight
     people = np.bincount(block, weight).astype(float)
     with isolated(template.settings):
         risks, failed = _out_of_fold_risks(old, template, holdout, fold, seed)
     losses = {method: _log_losses(events, np.clip(risks[method], 0, 1)) for method in LADDER}
-    if isinstance(cost, TopFractionCost):
+    if cost is not None and not cost.needs_risks:
         losses["refit"] = (
             _log_losses(events, recalibrated(risks["refit"], events, holdout.weight)) + 2 / rows
         )

@@ -186,7 +186,7 @@ class UpdatedScore(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         if not isinstance(y, TimeToEvent):
             return self._fit(X, y, None)
         known = known_outcomes(validate_cohort(X, y))
-        warn_of(known.warnings)
+        warn_of(*known.warnings)
         return fit_update(self, known)
 
     def _fit(self, X: Any, y: Any, weight: Floats | None) -> UpdatedScore:
@@ -203,11 +203,7 @@ class UpdatedScore(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         features = without_old_column(self.old, X)
         if method == "refit":
             model = LogisticRegression() if self.estimator is None else clone(self.estimator)
-            self.estimator_ = (
-                model.fit(features, events)
-                if weight is None
-                else fit_weighted(model, features, events, weight)
-            )
+            self.estimator_ = fit_weighted(model, features, events, weight)
             return self
         old, revises = log_odds_of(old_risks(self.old, X)), method == "revise" and features.shape[1]
         self._encoding = RevisionTerms(self.estimator, features, events) if revises else None

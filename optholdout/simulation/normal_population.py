@@ -12,13 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.validation import Floats
-from optholdout.costs.cost_models import (
-    ConfusionCost,
-    CostModel,
-    ThresholdCost,
-    TopFractionCost,
-    cost_of_each,
-)
+from ..costs.costing import CostModel, cost_of_each, treatment_of
 
 # %% auto #0
 __all__ = []
@@ -102,20 +96,20 @@ def _expected_cost(
     from scipy.special import ndtri
 
     _, inner_weights, t, t_weights = _rules()
-    cut = np.zeros(len(rho))
-    if isinstance(cost, TopFractionCost):
-        cut += ndtri(1 - cost.fraction)
-    elif isinstance(cost, ThresholdCost | ConfusionCost) and cost.threshold is not None:
-        cut += at_threshold(cost.threshold)
+    cut, (fraction, risk_reduction, threshold, _) = np.zeros(len(rho)), treatment_of(cost)
+    if fraction is not None:
+        cut += ndtri(1 - fraction)
+    elif threshold is not None:
+        cut += at_threshold(threshold)
     cut = np.clip(cut, -_REACH, _REACH)[:, None]
     s = np.hstack([cut - (_REACH + cut) * t, cut + (_REACH - cut) * t])
     weights = np.hstack([(_REACH + cut) * t_weights, (_REACH - cut) * t_weights]) * np.exp(
         -(s**2) / 2
     )
     true = population.risks_given(s, rho[:, None])
-    if isinstance(cost, TopFractionCost):
+    if risk_reduction is not None:
         # The prevalence is known, and the error of finding it again could swamp a small excess.
-        losses = population.prevalence - cost.risk_reduction * true * (s > cut)[..., None]
+        losses = population.prevalence - risk_reduction * true * (s > cut)[..., None]
     else:
         losses = cost_of_each(cost, true, predicted(s)[..., None])
     return (weights * (losses @ inner_weights)).sum(axis=1) / weights.sum(axis=1)
@@ -131,7 +125,7 @@ def calibrated_cost(population: NormalPopulation, cost: CostModel, rho: float) -
         return _root(lambda s: mean_risk(s) - risk, -_REACH, _REACH)
 
     own = float(_expected_cost(population, cost, np.array([rho]), mean_risk, at_threshold)[0])
-    if isinstance(cost, TopFractionCost):
+    if not cost.needs_risks:
         return own
     true = population.risk(_FINE)
     # The best constants: for decisions, and for absolute and risk-weighted error.

@@ -13,8 +13,7 @@ from .._base.validation import Floats, Integers
 from ..cohorts.cohort_data import CohortData
 from ..cohorts.columns import encode_columns, take_rows
 from ..cohorts.weights import representative
-from ..costs.cost_models import Cost, TopFractionCost
-from ..costs.costing import checked_cost, takes_true_risks
+from ..costs.costing import Costing, checked_cost, takes_true_risks
 from ..curves.learning_curve import LearningCurve
 from ..curves.simulated_curve import SimulatedCurve
 from ..measuring.experiment import Experiment
@@ -22,6 +21,7 @@ from ..measuring.measure_k2 import results_of
 from ..models.estimator_parts import parts_of, starts_from_old_score
 from ..models.estimators import EstimatorTemplate, fit_and_predict, isolated
 from ..models.fit_problems import Problem
+from ..models.recalibration import fit_line, log_odds_of
 from ..models.survival_models import survival_outcomes
 from .population_design import Design
 from .population_model import Population
@@ -30,9 +30,6 @@ from .population_model import Population
 __all__ = []
 
 # %% ../../nbs/07_simulation/03_simulate_k2.ipynb #9dc440e6
-_SLOPE_STEPS, _EXTREME_RISK = 6, 1e-3
-
-
 def c_statistic(true: Floats, score: Floats) -> float:
     """Return the chance that a person with the event outscores one without, given true risks."""
     _, rank = np.unique(score, return_inverse=True)
@@ -42,18 +39,7 @@ def c_statistic(true: Floats, score: Floats) -> float:
 
 def calibration_slope(true: Floats, risk: Floats) -> float:
     """Return the slope of a logistic regression of the true risks on a score's log odds."""
-    from scipy.special import expit, logit
-
-    # Only a risk of exactly 0 or 1, as a tree can give, has to be moved.
-    log_odds = logit(np.where(risk % 1 == 0, np.clip(risk, _EXTREME_RISK, 1 - _EXTREME_RISK), risk))
-    terms = np.c_[np.ones(len(risk)), log_odds - log_odds.mean()]
-    coefficients = np.array([logit(true.mean()), 0])
-    for _ in range(_SLOPE_STEPS):
-        fitted = expit(terms @ coefficients)
-        information = (terms.T * (fitted * (1 - fitted))) @ terms + 1e-6 * np.eye(2)
-        step = np.linalg.solve(information, (true - fitted) @ terms)
-        coefficients += step / max(np.std(terms @ step), 1)  # a long step can overshoot
-    return float(coefficients[1])
+    return fit_line(log_odds_of(risk), true).slope
 
 # %% ../../nbs/07_simulation/03_simulate_k2.ipynb #ad6ea73a
 _DRAWS_PER_C_STATISTIC = 5
@@ -71,7 +57,11 @@ class _Limits(NamedTuple):
 
 
 def _limits(
-    population: Population, data: CohortData, cost: Cost, constant: float, rng: np.random.Generator
+    population: Population,
+    data: CohortData,
+    cost: Costing,
+    constant: float,
+    rng: np.random.Generator,
 ) -> _Limits:
     terms, flat = population.terms(population.design.linear), np.full(len(data), constant)
     practice = flat if data.baseline is None else data.baseline
@@ -129,14 +119,14 @@ def _draw_outcomes(true: Floats, horizon: float | None, rng: np.random.Generator
 
 def _refit(
     template: EstimatorTemplate,
-    cost: Cost,
+    cost: Costing,
     population: Population,
     draw: int,
     sizes: Integers,
     constant: float,
     rng: np.random.Generator,
 ) -> _Refits:
-    design, needs_risks, rows = population.design, not isinstance(cost, TopFractionCost), []
+    design, needs_risks, rows = population.design, cost.needs_risks, []
     with isolated(template.settings):
         donors = design.donors(sizes[-1] + _TEST_ROWS, rng)
         X, terms = design.features(donors), population.terms(design.linear_terms(donors))
@@ -196,7 +186,7 @@ def _is_linear(template: EstimatorTemplate, data: CohortData, design: Design) ->
 
     sample = data.take(np.arange(min(len(data), _PROBE_ROWS)))
     score = fit_and_predict(
-        template, sample.X, template.outcomes(sample), sample.group, sample.X, seed=0
+        template, sample.X, template.outcomes(sample), sample.groups, sample.X, seed=0
     )
     if isinstance(score, Problem):
         return False

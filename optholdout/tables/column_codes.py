@@ -13,9 +13,11 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._base.notes import Note
 from .._base.validation import Floats, warn_of
 from optholdout.tables.column_types import (
     DATES_REMEDY,
+    HOW_TO_DROP,
     MANY_CATEGORIES,
     YES_NO,
     Column,
@@ -96,11 +98,11 @@ def _holds_codes(name: str, column: Column, numbers: Floats, stored_as_text: boo
     sign = "has leading zeros" if padded else "is stored as text"
     if is_measurement(distinct):
         advice = "If they are codes, name it in --categorical; if not, in --numeric."
-        warn_of([f"Column {name!r} {sign}, but was read as numbers. {advice}"])
+        warn_of(f"Column {name!r} {sign}, but was read as numbers. {advice}")
         return False
     if not stored_as_text or (not padded and len(distinct) > MANY_CATEGORIES):
         advice = "If they are quantities, name it in --numeric; if not, in --categorical."
-        warn_of([f"Column {name!r} {sign}, so its numbers were read as categories. {advice}"])
+        warn_of(f"Column {name!r} {sign}, so its numbers were read as categories. {advice}")
     return True
 
 
@@ -168,12 +170,10 @@ def from_stored(
             raise ValueError(f"{place(int(row))}: the value is infinite. Correct or empty it.")
         return _from_labelled(stored, numbers, declared) if stored.labels else numbers
     if not as_names and stored.kind not in ("text", "categories"):
-        fault = (
-            f"dates or times. {DATES_REMEDY}"
-            if stored.kind == "dates"
-            else f"{stored.kind}. Leave the column out."
-        )
-        raise ValueError(f"{place(0)}, holds {fault}")
+        fault = Note(f"{stored.kind}. Leave the column out", HOW_TO_DROP, ".")
+        if stored.kind == "dates":
+            fault = Note("dates or times. ", DATES_REMEDY)
+        raise ValueError(Note(f"{place(0)}, holds ", fault))
     values = declared.missing.blank_text(stored.texts())
     if declared.kind != "verbatim":
         values = [stored.labels.get(value, value) for value in values]

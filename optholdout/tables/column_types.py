@@ -16,6 +16,7 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
+from .._base.notes import Note, note, term
 from .._base.validation import Floats
 
 # %% auto #0
@@ -99,8 +100,11 @@ _DATE = re.compile(
     r"|\d\d?:\d\d(?::[\d.]+)?(?: ?[ap]m)?)(?:[ t:,].*)?"
 )
 _DECORATED = re.compile(r"[-+<>=≤≥~$£€¥(' ]*[.,]?\d[\d., ]*(?:[^\d\s.,][^\d]{0,11})?")
-DATES_REMEDY = (
-    "Leave the column out, or replace it with a number such as an age or a count of days."
+HOW_TO_DROP = term("how_to_drop", "")
+DATES_REMEDY = Note(
+    "Leave the column out",
+    HOW_TO_DROP,
+    ", or replace it with a number such as an age or a count of days.",
 )
 
 
@@ -113,7 +117,7 @@ class Column:
 
     def stop(self, value: str, problem: str) -> NoReturn:
         """Raise an error at the first occurrence of `value`."""
-        raise ValueError(f"{self.place(self.values.index(value))}: {value!r:.60} {problem}")
+        raise ValueError(Note(f"{self.place(self.values.index(value))}: {value!r:.60} ", problem))
 
     def mapped(self, meaning: dict[str, Any], dtype: type) -> NDArray[Any]:
         """Replace each value with its meaning, or with NaN if it has none."""
@@ -179,9 +183,12 @@ def _as_numbers(
         )
     column.stop(
         stray,
-        "is not a plain, finite number, in a column of numbers. Correct it, empty the cell or "
-        "leave the column out. If it stands for a missing value, give it with --missing. If the "
-        "column holds codes for categories, name it in --categorical.",
+        note(
+            "is not a plain, finite number, in a column of numbers. Correct it{or_drop:, empty the cell or "
+            "leave the column out}{how}.{or_declare: If it stands for a missing value, give it with --missing. "
+            "If the column holds codes for categories, name it in --categorical.}",
+            how=HOW_TO_DROP,
+        ),
     )
 
 
@@ -218,6 +225,6 @@ def typed(
         return column.mapped(answers, float)
     dates = [value for value, key in keys.items() if _DATE.fullmatch(key)]
     if 2 * len(dates) > len(keys):
-        column.stop(dates[0], f"is a date or time, which a model cannot use. {DATES_REMEDY}")
+        column.stop(dates[0], Note("is a date or time, which a model cannot use. ", DATES_REMEDY))
     numbers = _as_numbers(column, keys, mark, forced, mixed) if keys else None
     return as_labels(column) if numbers is None else column.mapped(numbers, float)

@@ -90,7 +90,7 @@ def _encoding(path: PathLike, given: str | None) -> tuple[str, bool]:
         and all(block.decode("utf-8", "ignore").isascii() for block in _blocks(path))
         and _undecodable_line(path, "cp1252") is None
     ):
-        warn_of([f"{problem} It was read as Western European (cp1252); if not, give --encoding."])
+        warn_of(f"{problem} It was read as Western European (cp1252); if not, give --encoding.")
         return "cp1252", True
     raise ValueError(
         f"{problem} Give --encoding (such as cp1252, cp1251 or gbk), or save it as CSV UTF-8."
@@ -141,7 +141,7 @@ def _check_quotes(
     if complete and (delimiter == "\t" or min(rows, len(cells)) > 2):
         raise ValueError(f"{path}, {problem} If they are one, export the table as xlsx.")
     if rows and not warned:
-        warn_of([f"{Path(path).name}, {problem}"])
+        warn_of(f"{Path(path).name}, {problem}")
     return warned or rows > 0
 
 

@@ -177,10 +177,8 @@ def _changed_parts(
             parts[table] = _with_table_column(widened, cells, name)
     if too_narrow:
         warn_of(
-            [
-                f"A table or filter in the sheet stops short of the last column, so sorting it would "
-                f"part people from their {name}. Widen it before you sort."
-            ]
+            f"A table or filter in the sheet stops short of the last column, so sorting it would "
+            f"part people from their {name}. Widen it before you sort."
         )
     return parts
 

@@ -173,10 +173,8 @@ def _readstat_columns(
             unlabelled.append(repr(name))
     if unlabelled:
         warn_of(
-            [
-                f"Column {', '.join(unlabelled[:8])} has a SAS format whose labels were not found, so its "
-                "codes were read as numbers. Put formats.sas7bcat beside the file."
-            ]
+            f"Column {', '.join(unlabelled[:8])} has a SAS format whose labels were not found, so its "
+            "codes were read as numbers. Put formats.sas7bcat beside the file."
         )
     return columns
 

@@ -186,7 +186,7 @@ def _copy_as_text(
     if extend:
         content = extended_text(source, cells, name, flags)
         if formula := first_formula(cells):
-            warn_of([f"A spreadsheet would take {formula} for a formula, as in the input."])
+            warn_of(f"A spreadsheet would take {formula} for a formula, as in the input.")
     else:
         dialect = Dialect("text", "\t" if suffix == ".tsv" else ",")
         content = _as_delimited(cells, dialect.delimiter, name, flags)
@@ -250,9 +250,7 @@ def copy_with_column(
             refuse_uncalculated(source, title, column, table.lines)
     if kind in STATISTICAL_KINDS:
         warn_of(
-            [
-                "The copy holds stored values without their labels, and is empty where one was declared missing."
-            ]
+            "The copy holds stored values without their labels, and is empty where one was declared missing."
         )
     with replacing(output, as_private_as=source) as target:
         if wanted == "parquet":

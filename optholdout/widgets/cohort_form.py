@@ -5,8 +5,6 @@
 # %% ../../nbs/13_widgets/04_cohort_form.ipynb #8ad921d7
 from __future__ import annotations
 
-import base64
-import io
 from collections.abc import Iterable
 from html import escape
 from pathlib import Path
@@ -15,20 +13,26 @@ from typing import Any
 import ipywidgets as widgets
 import pandas as pd
 from IPython.core.getipython import get_ipython
-from matplotlib.figure import Figure
 
-from .._base.wording import percent
+from .._base.description import Description, as_html
+from .._base.notes import worded
+from .._base.wording import percent, sentence
+from ..cohorts.columns import plain_event
+from ..cohorts.roles import ROLES, roles_in
 from ..cohorts.time_to_event import DAYS_IN
+from ..costs.cost_models import ErrorCost, ThresholdCost, TopFractionCost
+from ..models.standard_models import MODELS
 from ..planning.plan import Plan
-from ..planning.summary import as_html
+from ..planning.result import description_of
+from ..reporting.page import picture_source
 from optholdout.widgets.cohort_script import (
-    LEARNERS,
     SCRIPT_NAMES,
     Choices,
     holds_numbers,
     plain,
     write_script,
 )
+from .controls import Panel
 
 # %% auto #0
 __all__ = []
@@ -36,11 +40,17 @@ __all__ = []
 # %% ../../nbs/13_widgets/04_cohort_form.ipynb #e69cebb6
 _LOOK = {"style": {"description_width": "19em"}, "layout": {"width": "42em", "max_width": "98%"}}
 # For each use of the score: its cost model, and the control for each argument.
-_COSTS = {
-    "Treat a fixed share, those at highest risk": ("TopFractionCost", "fraction", "risk_reduction"),
-    "Treat above a risk, judged by net benefit": ("ThresholdCost", "threshold"),
-    "Treat where it pays": ("ThresholdCost", "event_cost", "treatment_cost", "risk_reduction"),
-    "State a risk, judged by squared error": ("ErrorCost",),
+_COSTS: dict[str, tuple[Any, ...]] = {
+    "Treat a fixed share, those at highest risk": (TopFractionCost, "fraction", "risk_reduction"),
+    "Treat above a risk, judged by net benefit": (ThresholdCost, "threshold"),
+    "Treat where it pays": (
+        ThresholdCost,
+        "event_cost",
+        "treatment_cost",
+        "risk_reduction",
+        "cost_unit",
+    ),
+    "State a risk, judged by squared error": (ErrorCost,),
 }
 _PERCENTAGES = {
     "fraction": ("Share who are treated (%)", 10),
@@ -48,17 +58,23 @@ _PERCENTAGES = {
     "risk_reduction": ("Risk that treatment removes (%)", 50),
 }
 _PRICES = {"event_cost": ("Cost of one event", 10), "treatment_cost": ("Cost of treating one", 1)}
-_ROLES = ("baseline", "deployed", "sample_weight", "groups", "clusters")
-_RARELY_NEEDED = (
-    "time",
-    "horizon",
-    "unit",
-    "competing",
-    "prevalence",
-    "sample_weight",
-    "groups",
-    "clusters",
-)
+_COST_FIELDS = (*_PERCENTAGES, *_PRICES, "cost_unit")
+_FORM_ROLES = [role for role in ROLES if role.label]
+_WORDS = {role.argument: f'{role.words} ("{role.label}")' for role in _FORM_ROLES} | {
+    "calibrate": "Try another model.",
+    "check_the_fit": "Try another model, or other features",
+    "clusters_available": "the clusters",
+    "leave_out": "Untick it",
+    "pos_label": '"The value that is the event"',
+    "see_the_log": "",
+    "time_unit": '"Those units"',
+    "unit": '"Unit of those costs"',
+    "use_time": 'choose it as "Follow-up time", with a horizon',
+}
+
+
+def _fields(*topics: str) -> list[str]:
+    return [role.argument for role in roles_in(*topics) if role.label]
 
 
 def _options(values: Iterable[Any]) -> list[tuple[str, Any]]:
@@ -87,18 +103,23 @@ def _controls(table: pd.DataFrame) -> dict[str, Any]:
     return {
         "outcome": _dropdown("Outcome", (name for name in table if _values(table[name]))),
         "event": _dropdown("The value that is the event"),
-        "baseline": _dropdown("Current practice: scores, or 0 and 1", numeric),
-        "deployed": _dropdown("Risks under the score in use, if any", numeric),
-        "time": _dropdown("Follow-up time", numeric),
+        **{
+            role.argument: _dropdown(role.label, numeric if role.kind.holds_numbers else table)
+            for role in _FORM_ROLES
+        },
         "horizon": widgets.FloatText(description="Horizon, in the same units", **_LOOK),
         "unit": _dropdown("Those units", DAYS_IN),
         "prevalence": widgets.FloatText(description="Prevalence (%), if case-control", **_LOOK),
         "competing": _dropdown("The value that is a competing event"),
-        "sample_weight": _dropdown("Survey weights", numeric),
-        "groups": _dropdown("Person, if some have several rows", table),
-        "clusters": _dropdown("Clinic, to hold out whole ones", table),
+        "cost_unit": widgets.Text(
+            description="Unit of those costs", placeholder="such as pounds", **_LOOK
+        ),
         "N": widgets.IntText(100_000, description="People between updates", **_LOOK),
-        "learner": widgets.Dropdown(description="Model to refit", options=list(LEARNERS), **_LOOK),
+        "learner": widgets.Dropdown(
+            description="Model to refit",
+            options=[sentence(name) for name in MODELS.values()],
+            **_LOOK,
+        ),
         "cost": widgets.Dropdown(description="The score is used to", options=list(_COSTS), **_LOOK),
     } | {
         name: widgets.FloatText(start, description=label, **_LOOK)
@@ -152,19 +173,7 @@ def _words(text: str, tag: str = "p") -> str:
     return f'<{tag} class="tex2jax_ignore mathjax_ignore" style="line-height:1.4;white-space:pre-wrap">{escape(text)}</{tag}>'
 
 
-def _pictures(plan: Plan) -> str:
-    figure = Figure(figsize=(8.8, 3.3), layout="constrained")
-    plan.plot(figure.subplots(1, 2))
-    with io.BytesIO() as file:
-        figure.savefig(file, format="png", dpi=150)
-        data = base64.b64encode(file.getvalue()).decode()
-    alt = "The learning curve, and the total cost against the number held out."
-    return (
-        f'<img alt="{alt}" src="data:image/png;base64,{data}" style="width:880px;max-width:100%">'
-    )
-
-
-class CohortForm(widgets.VBox):  # type: ignore[misc]
+class CohortForm(Panel):
     """Choices of columns and costs, above the plan that they give and the code that repeats it."""
 
     def __init__(self, table: pd.DataFrame) -> None:
@@ -182,7 +191,7 @@ class CohortForm(widgets.VBox):  # type: ignore[misc]
         self.save_button = widgets.Button(description="Save the report")
         self.report_path = widgets.Text("plan.html", description="Report")
         self._status, self._result, self._script = widgets.HTML(), widgets.HTML(), widgets.HTML()
-        self._progress = widgets.Output()
+        self._use, self._progress = widgets.HTML(), widgets.Output()
         super().__init__(self._rows())
         self.add_class("optholdout-form")
 
@@ -198,23 +207,43 @@ class CohortForm(widgets.VBox):  # type: ignore[misc]
             return [self.controls[name] for name in names]
 
         wrapped = {"flex_flow": "row wrap", "max_height": "31em", "overflow": "auto"}
-        rare = widgets.VBox(controls(*_RARELY_NEEDED))
+        design = ("horizon", "unit", "competing", "prevalence")
+        rare = widgets.VBox(
+            controls(*_fields("follow-up"), *design, *_fields("sampling", "groups", "clusters"))
+        )
         return [
             widgets.HTML(_words("1. The cohort, whose outcomes no score influenced", "h4")),
-            *controls("outcome", "event", "baseline", "deployed"),
+            *controls("outcome", "event", *_fields("practice", "deployed")),
             widgets.Accordion([rare], titles=["Follow-up, weights and clusters"]),
             widgets.HTML(_words("2. The features, known on the day that the score is used", "h4")),
             widgets.HTML(_words(_FEATURE_ADVICE)),
             widgets.Box(list(self.features.values()), layout=wrapped),
             widgets.HTML(_words("3. The service", "h4")),
-            *controls("N", "learner", "cost", *_PERCENTAGES, *_PRICES),
+            *controls("N", "learner", "cost", *_COST_FIELDS),
+            self._use,
             widgets.HBox([self.plan_button, self.report_path, self.save_button]),
             *(self._status, self._progress, self._result, self._script),
         ]
 
+    def _in_words(self, message: str | BaseException) -> str:
+        labels = {name: f'"{control.description}"' for name, control in self.controls.items()}
+        return worded(message, labels | {"the_prevalence": labels["prevalence"]} | _WORDS)
+
+    def _shown(self, result: Description) -> str:
+        summary = Description(
+            result.title, result.headline, result.facts, [*map(self._in_words, result.warnings)]
+        )
+        return as_html(summary) + "".join(
+            f'<img alt="{alt}" src="{picture_source(draw)}" style="width:440px;max-width:100%">'
+            for draw, alt, _ in result.pictures
+        )
+
     def _say(self, message: str) -> None:
         for name in (*_COSTS[self.controls["cost"].value][1:], "prevalence"):
-            if name not in _PRICES and 0 < (value := self.controls[name].value) < 1:
+            if (
+                name in (*_PERCENTAGES, "prevalence")
+                and 0 < (value := self.controls[name].value) < 1
+            ):
                 label = self.controls[name].description
                 message += (
                     f" {label} is {value:g}. If you mean {100 * value:g}%, write {100 * value:g}."
@@ -227,9 +256,7 @@ class CohortForm(widgets.VBox):  # type: ignore[misc]
         values = [] if outcome is None else _values(self._table[outcome])
         for name in ("event", "competing"):
             self.controls[name].options, self.controls[name].value = _options(values), None
-        # Any other pair could be meant either way round.
-        if values == [0, 1] or [str(value).lower() for value in values] == ["no", "yes"]:
-            self.controls["event"].value = values[1]
+        self.controls["event"].value = plain_event(values) if len(values) == 2 else None
 
     def _choices(self) -> Choices:
         chosen = {name: control.value for name, control in self.controls.items()}
@@ -242,31 +269,35 @@ class CohortForm(widgets.VBox):  # type: ignore[misc]
             raise ValueError("Prevalence (%) must lie between 0 and 100. Leave it at 0 otherwise.")
         if chosen["N"] < 2:
             raise ValueError("People between updates must be at least 2.")
+        settings: dict[str, Any] = {
+            name: float(f"{chosen[name]:.10g}") for name in arguments if name != "cost_unit"
+        }
+        if "cost_unit" in arguments and (unit := chosen["cost_unit"].strip()):
+            settings["unit"] = unit
+        self._use.value = _words(cost_model(**settings).describe())
+        call = ", ".join(f"{name}={value!r}".removesuffix(".0") for name, value in settings.items())
         return Choices(
             features=[name for name, box in self.features.items() if box.value],
-            cost=f"{cost_model}({', '.join(f'{name}={chosen[name]:.10g}' for name in arguments)})",
-            columns={role: chosen[role] for role in _ROLES if chosen[role] is not None},
+            cost=f"{cost_model.__name__}({call})",
+            learner=list(MODELS)[self.controls["learner"].index],
+            columns={
+                role: chosen[role.argument]
+                for role in _FORM_ROLES
+                if chosen[role.argument] is not None
+            },
             **{
                 name: chosen[name]
-                for name in (
-                    "outcome",
-                    "event",
-                    "N",
-                    "learner",
-                    "time",
-                    "horizon",
-                    "unit",
-                    "competing",
-                )
+                for name in ("outcome", "event", "N", "horizon", "unit", "competing")
             },
             prevalence=chosen["prevalence"] / 100,
         )
 
     def _rewrite(self, _change: object = None) -> None:
-        for name in _PERCENTAGES | _PRICES:
+        for name in _COST_FIELDS:
             is_used = name in _COSTS[self.controls["cost"].value]
             self.controls[name].layout.display = None if is_used else "none"
         self.plan, self._result.value, self.save_button.disabled = None, "", True
+        self._use.value = ""
         try:
             self.code = write_script(self._table, self._name, self._choices())
             self._say(
@@ -274,7 +305,7 @@ class CohortForm(widgets.VBox):  # type: ignore[misc]
             )
         except ValueError as error:
             self.code = ""
-            self._say(str(error))
+            self._say(self._in_words(error))
         self.plan_button.disabled = not self.code
         heading = _words("The same in Python", "h4")
         self._script.value = self.code and heading + _words(self.code, "pre")
@@ -289,10 +320,10 @@ class CohortForm(widgets.VBox):  # type: ignore[misc]
             try:
                 exec(self.code, names)
             except (ValueError, TypeError, KeyboardInterrupt) as error:
-                self._say(f"No plan was made. {error}")
+                self._say(f"No plan was made. {self._in_words(error)}")
         if "plan" in names:
             self.plan, self.save_button.disabled = names["plan"], False
-            self._result.value = as_html(names["plan"]) + _pictures(names["plan"])
+            self._result.value = self._shown(description_of(names["plan"]))
             left_out = len(self._table) - len(names["rows"])
             self._say(f"Left out {left_out:,} rows that have no outcome." if left_out else "")
 
@@ -314,8 +345,3 @@ class CohortForm(widgets.VBox):  # type: ignore[misc]
 
     def __repr__(self) -> str:
         return f"A form for {len(self._table):,} rows, which JupyterLab shows here."
-
-    def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
-        if hasattr(get_ipython(), "kernel"):
-            return super()._repr_mimebundle_(**options)
-        return {"text/plain": repr(self)}

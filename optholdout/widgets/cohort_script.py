@@ -13,30 +13,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..cohorts.roles import TIME, Role, describe_columns
+from ..models.standard_models import describe_model
+
 # %% auto #0
 __all__ = []
 
 # %% ../../nbs/13_widgets/03_cohort_script.ipynb #90658227
-# The module and the call for each model, which are those of the command line.
-LEARNERS = {
-    "Logistic regression": ("linear_model", "LogisticRegression(max_iter=1_000)"),
-    "Random forest": ("ensemble", "RandomForestClassifier(min_samples_leaf=5)"),
-    "Gradient boosting": ("ensemble", "HistGradientBoostingClassifier()"),
-}
-SCRIPT_NAMES = {
-    "X",
-    "y",
-    "oh",
-    "rows",
-    "numbers",
-    "text",
-    "ending",
-    "impute",
-    "prepare",
-    "model",
-    "plan",
-    "replace",
-}
+SCRIPT_NAMES = {"X", "y", "oh", "rows", "features", "ending", "plan", "replace"}
 _WIDTH = 76
 
 
@@ -49,13 +33,17 @@ class Choices:
     features: Sequence[Any]
     N: int
     cost: str  # the call that makes it
-    learner: str = "Logistic regression"
-    time: Any = None
+    learner: str = "logistic"
     horizon: float = 0
     unit: str | None = None
     prevalence: float | None = None
     competing: Any = None
-    columns: Mapping[str, Any] = field(default_factory=dict)  # by the argument that takes each
+    columns: Mapping[Role, Any] = field(default_factory=dict)
+
+    @property
+    def time(self) -> Any:
+        """The column of follow-up times, if there is one."""
+        return self.columns.get(TIME)
 
 
 def plain(value: Any) -> str | float | None:
@@ -91,7 +79,8 @@ def _check(table: pd.DataFrame, choices: Choices) -> None:
         raise ValueError("Choose the outcome, and which of its values is the event.")
     if not choices.features:
         raise ValueError("Tick the features: what is known on the day that the score is used.")
-    for name in {choices.outcome, choices.time} & {*choices.features, *choices.columns.values()}:
+    others = (name for role, name in choices.columns.items() if role is not TIME)
+    for name in {choices.outcome, choices.time} & {*choices.features, *others}:
         raise ValueError(f"{name!r} is part of the outcome, so it can have no other role.")
     if choices.time is not None and choices.horizon <= 0:
         raise ValueError(f"Give the horizon, in the units of {choices.time!r}.")
@@ -119,40 +108,22 @@ def _outcome(choices: Choices) -> str:
 
 def _for_the_report(choices: Choices) -> str:
     """Return the items of a dictionary that names the columns, which the plan cannot know."""
-    lines = {
-        "Outcome": f"{choices.outcome} = {choices.event}",
-        "Features": ", ".join(map(str, choices.features)),
-    }
-    for role, label in (("baseline", "Current practice"), ("deployed", "Deployed score")):
-        if role in choices.columns:
-            lines[label] = f"The column {choices.columns[role]}, costed on the same people"
+    lines = describe_columns(
+        f"{choices.outcome} = {choices.event}", choices.features, choices.columns
+    )
+    lines["Model"] = describe_model(choices.learner)
     return "\n".join(f"    {label!r}: {text!r}," for label, text in lines.items())
 
 
 _SCRIPT = """\
 from dataclasses import replace
 
-from sklearn.compose import make_column_transformer
-from sklearn.impute import SimpleImputer
-from sklearn.{module} import {learner_class}
-from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import OneHotEncoder, StandardScaler
-
 import optholdout as oh
 
 rows = {table}
-{numbers}
-{text}
-X = rows[numbers + text].astype(dict.fromkeys(numbers, float) | dict.fromkeys(text, str))
-{names_as_text}{outcome}
-
-impute = SimpleImputer(strategy="median", add_indicator=True)
-prepare = make_column_transformer(
-    (make_pipeline(impute, StandardScaler()), numbers),
-    (OneHotEncoder(handle_unknown="infrequent_if_exist", max_categories=30), text),
-    sparse_threshold=0,
-)
-model = make_pipeline(prepare, {learner})
+{features}
+X = rows[features]{names_as_text}
+{outcome}
 
 plan = oh.plan_holdout(
 {arguments}
@@ -165,28 +136,28 @@ plan = replace(plan, inputs=plan.inputs | {{
 def write_script(table: pd.DataFrame, name: str, choices: Choices) -> str:
     """Return code that makes `plan` from the table, which it calls by `name`."""
     _check(table, choices)
-    module, learner = LEARNERS[choices.learner]
     if missing := int(table[choices.outcome].isna().sum()):
         name += f".dropna(subset=[{_literal(choices.outcome)}])  # {missing:,} have no outcome"
-    numbers = [one for one in choices.features if holds_numbers(table[one])]
-    # scikit-learn takes a number for a column's position, and not for its name.
-    rename = (
-        "X.columns = X.columns.map(str)\nnumbers, text = [*map(str, numbers)], [*map(str, text)]\n"
-    )
+    columns = (item for item in choices.columns.items() if item[0] is not TIME)
     arguments = [
-        *("model", "X", "y", f"N={choices.N:_}", f"cost=oh.{choices.cost}"),
-        *(f"{role}=rows[{_literal(column)}]" for role, column in choices.columns.items()),
+        *(
+            f"oh.model_for(X, {choices.learner!r})",
+            "X",
+            "y",
+            f"N={choices.N:_}",
+            f"cost=oh.{choices.cost}",
+        ),
+        *(f"{role.argument}=rows[{_literal(column)}]" for role, column in columns),
         *([f"prevalence={choices.prevalence:.10g}"] if choices.prevalence else []),
         "rng=0",
     ]
     return _SCRIPT.format(
-        module=module,
-        learner_class=learner.partition("(")[0],
-        learner=learner,
         table=name,
-        numbers=_assign_list("numbers", numbers),
-        text=_assign_list("text", (one for one in choices.features if one not in numbers)),
-        names_as_text="" if all(isinstance(one, str) for one in choices.features) else rename,
+        features=_assign_list("features", choices.features),
+        # scikit-learn refuses a mixture of names and numbers.
+        names_as_text=""
+        if all(isinstance(one, str) for one in choices.features)
+        else ".rename(columns=str)",
         outcome=_outcome(choices),
         report=_for_the_report(choices),
         arguments=textwrap.indent(",\n".join(arguments) + ",", "    "),

@@ -20,6 +20,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from .._base import style
+from ..reporting.page import NO_METADATA
 
 # %% auto #0
 __all__ = []
@@ -47,7 +48,6 @@ def slider(
 # A fixed salt and no date make the same picture the same bytes.
 _SVG: Any = ["default", {"svg.fonttype": "none", "svg.hashsalt": "optholdout"}]
 _LEGEND: Any = {"loc": "upper center", "frameon": False, "fontsize": 9, "columnspacing": 1.2}
-_NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
 
 
 class Canvas:
@@ -89,14 +89,25 @@ class Canvas:
                 self._labels = labels
                 self.figure.legends.clear()
                 self.figure.legend(ncols=2 if len(labels) == 4 else 3, **_LEGEND)
-            self.printer.print_svg(svg, metadata=_NO_METADATA)
+            self.printer.print_svg(svg, metadata=NO_METADATA)
             return svg.getvalue(), answer
 
 # %% ../../nbs/13_widgets/01_controls.ipynb #6b1a40a3
 _ANSWER = "border-left:3px solid #0072B2;padding:0.3em 0.9em;line-height:1.55;font-size:1.08em"
 
 
-class Explorer(widgets.VBox):  # type: ignore[misc]
+class Panel(widgets.VBox):  # type: ignore[misc]
+    """A widget that shows something still where no kernel is running."""
+
+    def _still(self) -> dict[str, Any]:
+        return {"text/plain": repr(self)}
+
+    def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
+        is_live = hasattr(get_ipython(), "kernel")
+        return super()._repr_mimebundle_(**options) if is_live else self._still()
+
+
+class Explorer(Panel):
     """Controls above a picture, with the answer in words beside it."""
 
     def __init__(self, canvas: Canvas, draw: Callable[..., str], **controls: Any) -> None:
@@ -128,7 +139,5 @@ class Explorer(widgets.VBox):  # type: ignore[misc]
     def __repr__(self) -> str:
         return self.answer
 
-    def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
-        if hasattr(get_ipython(), "kernel"):
-            return super()._repr_mimebundle_(**options)
+    def _still(self) -> dict[str, Any]:
         return {"image/svg+xml": bytes(self.picture.value).decode(), "text/plain": self.answer}

@@ -19,7 +19,7 @@ from scipy.special import logit, ndtr
 
 from .._base import style
 from .._base.validation import MAX_POPULATION, Floats, Seed, as_generator
-from .._base.wording import amount, percent
+from .._base.wording import amount, between, each, percent
 from ..costs.cost_models import TopFractionCost
 from ..curves.families import CostCurve, PowerLaw
 from ..curves.fit import fit_quietly
@@ -27,12 +27,12 @@ from ..curves.learning_curve import LearningCurve
 from ..estimation.decay import stated_decay
 from ..estimation.emulation import EmulationEstimate
 from ..estimation.search import EmulationSearch
-from ..planning.plan import Plan
+from ..planning.plan import Plan, evidence_of
 from ..planning.planners import plan_from_curve
 from ..planning.published_figures import plan_from_summary
-from ..planning.update_decision import Evidence
+from ..planning.update_decision import Ageing
 from ..planning.update_interval import Service
-from ..planning.update_summary import between, each
+from ..reporting.plots import cost_label
 from ..studies import aspre
 from ..studies.strategies import simulate_strategies
 from ..theory.cost import near_optimal_range, optimal_size, total_cost
@@ -178,9 +178,7 @@ def explore_plan(plan: Plan | None = None) -> Explorer:
     }
     levels = {0.5, 0.8, 0.9, 0.95, 0.99, plan.level}
     return Explorer(
-        Canvas(
-            "People held out", ["Total events" if plan.unit == "events" else "Total cost"], [2.7]
-        ),
+        Canvas("People held out", [cost_label(plan, "Total events", "Total cost")], [2.7]),
         partial(_draw_plan, plan=plan),
         N=slider("People between updates", sorted(people), plan.N, "{:,}".format),
         k1=_k1_slider(plan),
@@ -334,7 +332,7 @@ _YEARS_OF_USE, _INTERVALS_SHOWN = 10, (1 / 12, 5)
 def _draw_drift(
     top: Axes, ax: Axes, *, plan: Plan, loss: float, per_year: int, outcome_days: int
 ) -> str:
-    problem = Evidence(plan, stated_decay(loss), None).problem(
+    problem = Ageing(plan, evidence_of(plan).adding(decay=stated_decay(loss))).problem(
         Service(per_year, _YEARS_OF_USE, outcome_days)
     )
     (every, sizes, saving), best = problem.surface, problem.best()

@@ -20,6 +20,7 @@ from hypothesis import strategies as st
 from openpyxl.styles import Font
 
 from optholdout.cli.assign_command import add_arguments, run
+from optholdout.cli.flag_words import in_flag_words
 from optholdout.running.assignment import assign_holdout
 from optholdout.tables import writing
 
@@ -42,7 +43,11 @@ def command(file="in.csv", **options):
     usual = {"id": "id", "fraction": 0.5, "key_file": "key", "output": "out" + Path(file).suffix}
     given = {name: value for name, value in (usual | options).items() if value is not None}
     words = [f"--{name.replace('_', '-')}={value}" for name, value in given.items()]
-    return run(parser.parse_args([str(file), *(word.removesuffix("=True") for word in words)]))
+    arguments = parser.parse_args([str(file), *(word.removesuffix("=True") for word in words)])
+    try:
+        return run(arguments)
+    except ValueError as error:
+        raise ValueError(in_flag_words(error, arguments)) from error
 
 
 def flags(ids=IDS, **options):

@@ -19,7 +19,7 @@ from sklearn.preprocessing import StandardScaler
 import optholdout as oh
 from optholdout import cli
 from optholdout.cli import inputs, plan_commands
-from optholdout.cli.models import MAX_CATEGORIES, build_model
+from optholdout.models.standard_models import MAX_CATEGORIES
 
 PROGRAM = str(Path(sys.executable).with_name("optholdout"))
 QUICK = "--population 20000 --sizes 30 60 150 400 --repeats 5"
@@ -235,7 +235,7 @@ def test_preparation_learns_nothing_from_rows_outside_the_fit(people):
     X.loc[::9, "age"] = np.nan
     alone = X[:100].assign(doctor=X.doctor[:100].cat.remove_unused_categories())
     X.loc[100:, "age"] += 1_000
-    fits = [build_model("logistic", one).fit(one[:100], people.died[:100]) for one in (X, alone)]
+    fits = [oh.model_for(one).fit(one[:100], people.died[:100]) for one in (X, alone)]
     assert fits[0][-1].coef_ == pytest.approx(fits[1][-1].coef_)
     assert fits[0][-1].n_features_in_ == 2 + MAX_CATEGORIES
 

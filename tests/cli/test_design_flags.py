@@ -1,12 +1,8 @@
-import json
-import shlex
-
 import numpy as np
 import pandas as pd
 import pytest
 
 import optholdout as oh
-from optholdout.cli import main
 
 QUICK = "--population 20,000 --sizes 60 150 300 --repeats 2 --method parametric"
 PLAN = f"cohort people.csv --outcome status --features a b --cost threshold --threshold 20% {QUICK}"
@@ -31,13 +27,8 @@ def table(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def run(capsys, table):
-    def command(line, status=0):
-        assert main(shlex.split(f"{line} --json")) == status, capsys.readouterr().err
-        printed = capsys.readouterr()
-        return printed.err if status else json.loads(printed.out)
-
-    return command
+def run(run_json, table):
+    return run_json
 
 
 def test_follow_up_and_weights_give_the_rate_that_python_does(table, run):

@@ -1,13 +1,9 @@
-import json
-import shlex
-
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import expit
 
 import optholdout as oh
-from optholdout.cli import main
 
 COSTS = "--treat-fraction 0.2 --risk-reduction 0.5"
 DATED = "--date seen --per-year 20,000 --years 6"
@@ -31,15 +27,8 @@ def table():
 
 
 @pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def command(line, status=0):
-        assert main(shlex.split(f"{line} {COSTS} --json")) == status, capsys.readouterr().err
-        printed = capsys.readouterr()
-        return printed.err if status else json.loads(printed.out)
-
-    return command
+def run(run_json):
+    return lambda line, status=0: run_json(f"{line} {COSTS}", status)
 
 
 def test_the_deployed_column_is_judged_and_is_no_feature(table, run):

@@ -28,7 +28,7 @@ def test_every_column_follows_its_rows(table, rows):
     features = sample.X.toarray() if table is csr_array else sample.X
     assert np.array_equal(take_column(features, 0), rows)
     assert np.array_equal(sample.events, rows % 2)
-    assert np.array_equal(sample.group, rows // 3)
+    assert np.array_equal(sample.groups, rows // 3)
     assert np.array_equal(sample.baseline, -rows)
     assert np.array_equal(sample.target, rows / 100)
     assert np.array_equal(sample.old_risk, rows / 200)

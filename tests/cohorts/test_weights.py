@@ -16,8 +16,8 @@ import optholdout as oh
 from optholdout.cohorts.cohort_data import validate_cohort
 from optholdout.cohorts.data_checks import sampling_warnings
 from optholdout.cohorts.weights import inclusion_chances, representative
-from optholdout.costs.cost_models import true_positive_of
-from optholdout.costs.costing import block_totals, checked_cost
+from optholdout.costs.costing import block_totals, checked_cost, treatment_of
+from optholdout.costs.own_costs import as_cost
 from optholdout.models.estimator_parts import weight_keyword
 
 TOP_FIFTH = oh.TopFractionCost(fraction=0.2, risk_reduction=0.5)
@@ -39,9 +39,11 @@ def test_a_plain_function_is_weighted_too(prevalence):
     y, risk, block = 1.0 * (np.arange(900) < 300), rng.random(900), rng.integers(10, size=900)
     weight = validate_cohort(np.ones((900, 1)), y, prevalence=prevalence).weight
     expected = brier_score_loss(y, risk, sample_weight=weight)
-    assert checked_cost(brier_score_loss, y, risk, weight) == pytest.approx(expected, rel=0.01)
+    assert checked_cost(as_cost(brier_score_loss), y, risk, weight) == pytest.approx(
+        expected, rel=0.01
+    )
     totals = [
-        block_totals(cost, y, risk, block, 10, weight)
+        block_totals(as_cost(cost), y, risk, block, 10, weight)
         for cost in (brier_score_loss, oh.ErrorCost())
     ]
     assert totals[0] == pytest.approx(totals[1], rel=0.06)
@@ -130,6 +132,10 @@ def test_weights_reach_the_learner_or_are_not_passed():
     assert weight_keyword(CalibratedClassifierCV(LogisticRegression())) == "sample_weight"
     assert weight_keyword(CalibratedClassifierCV(steps)) is None
     assert weight_keyword(make_pipeline(StandardScaler(), KNeighborsClassifier())) is None
+
+
+def true_positive_of(cost):
+    return treatment_of(cost).true_positive
 
 
 def test_a_threshold_alone_is_net_benefit_and_full_costs_are_it_in_other_units():

@@ -8,7 +8,8 @@ from scipy.special import expit
 from sklearn import metrics
 
 from optholdout import ConfusionCost, ErrorCost, ThresholdCost, TopFractionCost
-from optholdout.costs.costing import checked_cost, uninformed_risk
+from optholdout.costs.costing import checked_cost
+from optholdout.costs.own_costs import as_cost
 
 PRICES = {"event_cost": 1_000, "treatment_cost": 100, "risk_reduction": 0.5}
 TOP = TopFractionCost(fraction=0.1, risk_reduction=0.5)
@@ -135,14 +136,14 @@ def test_order_and_duplication_of_rows_do_not_matter(cost, rows, seed):
 def test_no_single_risk_beats_the_uninformed_one(cost, rate):
     y = np.random.default_rng(0).beta(2, 2 / rate - 2, 201)
     least = min(cost(y, np.full(201, risk)) for risk in np.linspace(0, 1, 201))
-    assert cost(y, np.full(201, uninformed_risk(cost, y))) <= least + 1e-9
+    assert cost(y, np.full(201, as_cost(cost).uninformed_risk(y))) <= least + 1e-9
 
 
 def test_the_uninformed_risk_of_a_log_loss_is_the_event_rate():
     def log_loss(y, risk):
         return -np.mean(y * np.log(risk) + (1 - y) * np.log(1 - risk))
 
-    assert uninformed_risk(log_loss, (np.arange(100) < 13) * 1.0) == 0.13
+    assert as_cost(log_loss).uninformed_risk((np.arange(100) < 13) * 1.0) == 0.13
 
 
 @pytest.mark.parametrize(
@@ -172,4 +173,4 @@ def test_bad_input_is_named(call, message):
 @pytest.mark.parametrize("value", [None, np.nan, np.inf, "0.1", [0.1, 0.2], 1j])
 def test_a_plain_function_must_give_one_finite_number(value):
     with pytest.raises(ValueError, match="cost must return one finite number"):
-        checked_cost(lambda y, risk: value, np.ones(3), np.ones(3))
+        checked_cost(as_cost(lambda y, risk: value), np.ones(3), np.ones(3))

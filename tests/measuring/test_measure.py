@@ -19,6 +19,7 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, MaxAbsScaler, StandardScaler
+from support import logistic_people
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from optholdout import (
@@ -38,10 +39,8 @@ TOP = TopFractionCost(fraction=0.2, risk_reduction=0.5)
 
 
 def simulate(rows, seed):
-    rng = np.random.default_rng(seed)
-    X = rng.normal(size=(rows, 4))
-    risk = expit(X @ [1, 0.7, 0.5, 0] - 1)
-    return X, (rng.random(rows) < risk).astype(int), risk
+    X, y, risk = logistic_people(rows, seed, effects=[1, 0.7, 0.5, 0], intercept=-1)
+    return X, y.astype(int), risk
 
 
 X, Y, RISK = simulate(1_000, 0)

@@ -1,5 +1,6 @@
 """Models as people really build them: nested, frozen, reweighted, threaded or careless."""
 
+import json
 import logging
 import pickle
 import random
@@ -8,6 +9,7 @@ import warnings
 from copy import deepcopy
 from dataclasses import asdict, replace
 from functools import partial
+from pathlib import Path
 
 import joblib
 import lightgbm
@@ -33,9 +35,9 @@ from sklearn.model_selection import (
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import FunctionTransformer, OneHotEncoder, StandardScaler
 from sklearn.svm import LinearSVC
+from support import render_report
 
 import optholdout as oh
-from optholdout.reporting.report import render_report
 
 pytestmark = pytest.mark.filterwarnings("ignore::optholdout.HoldoutWarning")
 
@@ -382,10 +384,14 @@ def test_a_stored_search_does_not_quote_the_data_but_the_log_does(tmp_path, capl
     assert "fits failed" in stored and SECRET not in stored and SECRET in caplog.text
 
 
-def test_the_report_of_an_earlier_plan_drops_the_models_message():
+def test_the_report_of_an_earlier_plan_drops_the_models_message(tmp_path):
     old = "3 of 15 fits failed and were given the cost of knowing nothing. "
     old += f"The usual cause: Error: {SECRET}"
-    page = render_report(replace(plan(LogisticRegression()), warnings=(old,)))
+    stored = json.loads((Path(__file__).parents[1] / "data" / "plan_v1.json").read_text())
+    (tmp_path / "old.json").write_text(json.dumps(stored | {"warnings": [old]}))
+    loaded = oh.Plan.load(tmp_path / "old.json")
+    page = render_report(loaded.what_if(N=2 * loaded.N))
+    assert loaded.warnings == (old,)
     assert "3 of 15 fits failed" in page and SECRET not in page
 
 

@@ -1,5 +1,5 @@
 import json
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +7,7 @@ import pytest
 from scipy.special import expit
 from sklearn.ensemble import RandomForestClassifier
 from sklearn.linear_model import LogisticRegression
+from support import logistic_people
 
 import optholdout as oh
 
@@ -15,11 +16,7 @@ COST = oh.TopFractionCost(fraction=0.2, risk_reduction=0.5)
 EFFECTS, N = np.array([0.9, 0.6, 0.4, 0.2, 0.0]), 20_000
 
 
-def people(rows, seed):
-    rng = np.random.default_rng(seed)
-    X = rng.normal(size=(rows, 5))
-    risk = expit(X @ EFFECTS - 2)
-    return X, rng.random(rows) < risk, risk
+people = partial(logistic_people, effects=EFFECTS, intercept=-2)
 
 
 X, y, RISK = people(5_000, 0)
@@ -106,10 +103,9 @@ def test_a_kept_score_is_not_scheduled():
         )
 
 
-def test_version_3_opens_whole_and_a_damaged_one_does_not(tmp_path, upgraded):
+def test_version_3_opens_whole_and_a_damaged_one_does_not(tmp_path, assert_stored_whole):
     plan, stored = oh.Plan.load(SAMPLE), json.loads(SAMPLE.read_text())
-    plan.save(tmp_path / "again.json")
-    assert json.loads((tmp_path / "again.json").read_text()) == upgraded(stored)
+    assert_stored_whole(plan, stored)
     assert plan.what_if().gain_over_deployed == pytest.approx(
         stored["gain_over_deployed"], rel=0.01
     )

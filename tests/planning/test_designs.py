@@ -142,7 +142,9 @@ def test_the_schedule_and_the_timetable_wait_for_the_horizon():
             == schedule
         )
     timetable = oh.plan_updates_from_loss(plan, **service)
-    at_once = oh.plan_updates_from_loss(replace(plan, _horizon=None), **service)
+    at_once = oh.plan_updates_from_loss(
+        replace(plan, _evidence=replace(plan._evidence, horizon=None)), **service
+    )
     assert timetable.every > 5 > at_once.every and timetable.saving < at_once.saving
     assert timetable.what_if(outcome_days=0).outcome_days == 5 * 365.25
     assert oh.schedule_holdout(timetable, update="2099-01-01").closes == schedule.closes

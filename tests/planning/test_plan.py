@@ -163,10 +163,9 @@ def test_save_and_load(k1, tmp_path):
     assert loaded == plan and loaded.what_if(N=50_000) == plan.what_if(N=50_000)
 
 
-def test_version_1_opens_whole(tmp_path, upgraded):
+def test_version_1_opens_whole(tmp_path, assert_stored_whole):
     plan, stored = oh.Plan.load(SAMPLE), json.loads(SAMPLE.read_text())
-    plan.save(tmp_path / "again.json")
-    assert json.loads((tmp_path / "again.json").read_text()) == upgraded(stored)
+    assert_stored_whole(plan, stored)
     assert f"{stored['size']:,}" in str(plan) and plan.what_if(N=10 * plan.N).size > plan.size
 
 

@@ -250,12 +250,9 @@ def test_a_stored_plan_decides_as_it_did(kind, tmp_path):
         assert str(again) == str(plan) and again.what_if().to_dict() == plan.to_dict()
 
 
-def test_version_1_opens_whole(tmp_path, upgraded):
+def test_version_1_opens_whole(tmp_path, assert_stored_whole):
     plan = oh.UpdatePlan.load(SAMPLE)
-    plan.save(tmp_path / "again.json")
-    assert json.loads((tmp_path / "again.json").read_text()) == upgraded(
-        json.loads(SAMPLE.read_text())
-    )
+    assert_stored_whole(plan, json.loads(SAMPLE.read_text()))
     assert plan.saving_at(plan.every, plan.size) == pytest.approx(plan.saving, rel=1e-3)
     with pytest.raises(ValueError, match=r"UpdatePlan\.load"):
         oh.Plan.load(SAMPLE)

@@ -9,12 +9,12 @@ from scipy.special import expit
 from scipy.stats import norm
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import roc_auc_score
+from support import render_report
 
 import optholdout as oh
 from optholdout.cli import main
 from optholdout.planning import published_figures
 from optholdout.planning.plan import k2_band
-from optholdout.reporting.report import render_report
 from optholdout.simulation.normal_population import NormalPopulation
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -83,7 +83,7 @@ def test_the_band_is_as_wide_as_the_departures():
     gain = (plan(baseline_c=0.5).k1 - result.k2(1e13)) / (0.76 - 0.5)
     limit = k2_band(result, np.array([1e13]))[:, 0] - result.k2(1e13)
     assert limit == pytest.approx(z * published_figures._GAIN_DEPARTURE * gain, rel=0.01)
-    factors = result._simulation.scale
+    factors = result._evidence.simulation.scale
     assert (factors.mean(), np.log(factors).std()) == pytest.approx(
         (1, published_figures._EXCESS_DEPARTURE), rel=0.01
     )

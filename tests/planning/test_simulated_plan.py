@@ -3,23 +3,22 @@
 import json
 import re
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from scipy.special import expit
 from sklearn.linear_model import LogisticRegression, RidgeClassifier
 from sklearn.metrics import roc_auc_score
 from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeClassifier
+from support import logistic_people, render_report
 
 import optholdout as oh
 from optholdout.planning import planners
 from optholdout.planning.score_quality import chance_worse
 from optholdout.reporting.plots import plot_learning
-from optholdout.reporting.report import render_report
 from optholdout.simulation.simulate_k2 import c_statistic, calibration_slope
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -28,11 +27,7 @@ DATA, N = Path(__file__).parents[1] / "data", 100_000
 TOP, EFFECTS = oh.TopFractionCost(fraction=0.1, risk_reduction=0.5), np.linspace(0.6, 0.2, 8)
 
 
-def people(count, seed):
-    rng = np.random.default_rng(seed)
-    X = rng.normal(size=(count, 8))
-    risk = expit(X @ EFFECTS - 1.3)
-    return X, rng.random(count) < risk, risk
+people = partial(logistic_people, effects=EFFECTS, intercept=-1.3)
 
 
 X, Y, RISK = people(2_000, 0)
@@ -75,7 +70,7 @@ def test_the_plan_matches_refits_on_new_people():
 
 def test_the_interval_is_the_plain_central_share_of_the_draws():
     result, n = usual_plan(), np.geomspace(500, 10_000, 1_500)
-    best = n[((result.k1 - result._estimate.draws(n)) * (N - n)).argmax(axis=1)]
+    best = n[((result.k1 - result._evidence.estimate.draws(n)) * (N - n)).argmax(axis=1)]
     assert result.interval == pytest.approx(np.quantile(best, [0.05, 0.95]), rel=0.005)
 
 
@@ -165,7 +160,7 @@ def test_a_large_cohort_is_simulated_from_some_rows_and_corrected_by_all():
     (X_all, y, _), (X_new, _, true) = people(80_000, 5), people(400_000, 6)
     result = plan(X=X_all, y=y, baseline=X_all[:, 0], sizes=[200, 1_000, 5_000, 25_000])
     gain = TOP(true, X_new[:, 0]) - TOP(true, true)
-    assert result._simulation.share_of_rows == 0.25
+    assert result._evidence.simulation.share_of_rows == 0.25
     assert result.k1 - result.k2(25_000) == pytest.approx(gain, rel=0.06)
 
 
@@ -185,8 +180,8 @@ def test_a_tree_is_flexible_and_is_judged_on_new_people():
     result = plan(
         estimator=DecisionTreeClassifier(), X=X[:400], y=Y[:400], baseline=None, repeats=5
     )
-    assert result._simulation.flexible and not usual_plan()._simulation.flexible
-    assert result._simulation.c_statistic[-1] < 0.63  # a fully grown tree never ranks well
+    assert result._evidence.simulation.flexible and not usual_plan()._evidence.simulation.flexible
+    assert result._evidence.simulation.c_statistic[-1] < 0.63  # a fully grown tree never ranks well
 
 
 def test_scores_that_are_not_risks_have_no_slope_and_kernels_stop_early():
@@ -242,7 +237,7 @@ def test_a_function_that_is_linear_in_the_outcome_is_simulated():
 
 
 def test_a_contradicted_simulation_is_set_aside_with_a_warning(monkeypatch):
-    true = usual_plan()._simulation
+    true = usual_plan()._evidence.simulation
     wrong = replace(true, gain=true.gain + 20 * true.information_gain)
     monkeypatch.setattr(planners, "simulate_curve", lambda *_: wrong)
     result = plan()
@@ -258,11 +253,9 @@ def test_a_saved_plan_answers_what_if_as_before(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["plan_v2.json", "plan_v2_summary.json"])
-def test_version_2_opens_whole(name, tmp_path, upgraded):
+def test_version_2_opens_whole(name, assert_stored_whole):
     loaded = oh.Plan.load(DATA / name)
-    loaded.save(tmp_path / name)
-    stored = json.loads((DATA / name).read_text())
-    assert json.loads((tmp_path / name).read_text()) == upgraded(stored)
+    assert_stored_whole(loaded, json.loads((DATA / name).read_text()))
     assert loaded.what_if().size == pytest.approx(loaded.size, rel=0.01)
 
 

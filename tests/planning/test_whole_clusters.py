@@ -102,7 +102,7 @@ def test_the_comparison_is_with_the_plan_for_individuals_on_any_number_of_worker
 
 def test_it_says_so_when_only_individuals_would_pay(tmp_path):
     plan = planned(0.3)
-    best = plan.what_if(k1=1)._estimate.k2(np.array([5_000.0]))[0]
+    best = plan.what_if(k1=1)._evidence.estimate.k2(np.array([5_000.0]))[0]
     none = plan.what_if(k1=(best + plan.k2(plan.N)) / 2)
     assert not none.worthwhile and none.individual_size < none.N
     assert none.warnings[0].startswith("No number of whole clusters pays")
@@ -150,10 +150,9 @@ def test_exactly_that_many_clusters_are_assigned_and_more_only_adds(groups, shar
 @pytest.mark.parametrize(
     ("name", "kind"), [("plan_v4.json", oh.Plan), ("update_plan_v2.json", oh.UpdatePlan)]
 )
-def test_the_latest_formats_open_whole(name, kind, tmp_path):
+def test_the_formats_that_added_clusters_open_whole(name, kind, tmp_path, assert_stored_whole):
     plan = kind.load(DATA / name)
-    plan.save(tmp_path / name)
-    assert json.loads((tmp_path / name).read_text()) == json.loads((DATA / name).read_text())
+    assert_stored_whole(plan, json.loads((DATA / name).read_text()))
     assert plan.what_if().saving == pytest.approx(plan.saving, rel=0.01)
     plan.to_html(tmp_path / "plan.html")
     assert "Net benefit" in (tmp_path / "plan.html").read_text("utf-8")

@@ -56,7 +56,7 @@ def test_the_folders_are_numbered_in_the_order_of_the_layers():
     assert tested == {*sub_packages, "project"}
 
 
-def test_only_pictures_reports_and_scikit_learn_classes_are_imported_late():
+def test_only_descriptions_reports_and_scikit_learn_classes_are_imported_late():
     late = [
         (name, node.module)
         for name, tree in MODULES.items()
@@ -64,12 +64,27 @@ def test_only_pictures_reports_and_scikit_learn_classes_are_imported_late():
         if node not in tree.body
     ]
     assert sorted(late) == [
-        ("planning.plan", "optholdout.reporting.plots"),
-        ("planning.plan", "optholdout.reporting.report"),
-        ("planning.update_plan", "optholdout.reporting.update_plots"),
-        ("planning.update_plan", "optholdout.reporting.update_report"),
+        ("planning.plan", "optholdout.reporting.plan_description"),
+        ("planning.result", "optholdout.reporting.page"),
+        ("planning.update_plan", "optholdout.reporting.update_description"),
         ("running.refit", "optholdout.running"),
     ]
+
+
+def test_a_notebook_imports_only_from_those_before_it():
+    order = [re.sub(r"\d\d_", "", name) for name in sorted(all_notebooks())]
+    place = {name.removesuffix(".ipynb").replace("/", "."): i for i, name in enumerate(order)}
+    for name, tree in MODULES.items():
+        for node in filter(tree.body.__contains__, package_imports(tree)):
+            parts = (node.module or "").split(".")
+            path = [name.partition(".")[0], *parts] if node.level == 1 else parts[-2:]
+            imported = ".".join(path).lstrip("_")
+            assert place.get(imported, -1) < place[name.lstrip("_")], (name, imported)
+
+
+def test_no_module_asks_what_kind_of_cost_it_has():
+    kinds = r"isinstance\([^()]*(TopFraction|Threshold|Confusion|Error|Own)Cost"
+    assert [name for name, tree in MODULES.items() if re.search(kinds, ast.unparse(tree))] == []
 
 
 def test_no_module_imports_through_an_alias_or_the_top_level():

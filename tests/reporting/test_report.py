@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 from sklearn.compose import make_column_transformer
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
+from support import render_report
 
 import optholdout as oh
-from optholdout.reporting.report import render_report
 
 SIZES = np.geomspace(2_000, 80_000, 10).round()
 ODD_NAMES = ["<script>alert(1)</script>", "</td><h1>age", '$x$ &amp; "q" {0}']

@@ -17,9 +17,9 @@ from matplotlib.figure import Figure
 from scipy.special import expit
 from scipy.stats import norm
 from sklearn.linear_model import LogisticRegression
+from support import render_report
 
 import optholdout as oh
-from optholdout.reporting.report import render_report
 
 N, LEVEL, K1_SE, EVENT_RATE = 100_000, 0.8, 0.03, 0.3
 SIZES = np.geomspace(2_000, 60_000, 10).round()

@@ -9,6 +9,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder
 from sklearn.utils.estimator_checks import check_estimator
+from support import logistic_people
 
 import optholdout as oh
 from optholdout.running.updated_score import LADDER
@@ -32,9 +33,7 @@ def test_each_update_is_a_scikit_learn_classifier(method):
 
 
 def people(rows, seed=0, shift=0.0, effects=EFFECTS):
-    rng = np.random.default_rng(seed)
-    X = rng.normal(size=(rows, 6))
-    return X, rng.random(rows) < expit(X @ effects - 2 + shift)
+    return logistic_people(rows, seed, effects=effects, intercept=shift - 2)[:2]
 
 
 OLD = LogisticRegression().fit(*people(40_000, seed=99))
