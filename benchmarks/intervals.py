@@ -12,7 +12,7 @@ from joblib import Parallel, delayed
 
 import optholdout as oh
 from benchmarks.results import Figure, record
-from optholdout._base.validation import Floats
+from optholdout._base.types import Floats
 from optholdout.studies import algorithm_comparison
 
 RUNS = 1_000

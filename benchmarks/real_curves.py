@@ -14,7 +14,7 @@ import numpy as np
 
 import optholdout as oh
 from benchmarks.results import Figure, record
-from optholdout._base.validation import Floats
+from optholdout._base.types import Floats
 
 CURVES = Path(__file__).with_name("lcdb_curves.jsonl")
 

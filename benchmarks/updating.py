@@ -13,7 +13,7 @@ from sklearn.linear_model import LogisticRegression
 import optholdout as oh
 from benchmarks.populations.drifting import COSTS, benefit, draw_people
 from benchmarks.results import Figure, record
-from optholdout._base.validation import Floats
+from optholdout._base.types import Floats
 
 FEATURES, OLD_ROWS, RUNS = 15, 30_000, 60
 SIZES = (300, 600, 1_200, 3_000, 10_000)

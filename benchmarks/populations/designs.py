@@ -13,7 +13,7 @@ from sklearn.linear_model import LogisticRegression
 
 import optholdout as oh
 from benchmarks.populations.simulated import TOP_TENTH, Setting
-from optholdout._base.validation import Floats
+from optholdout._base.types import Floats
 
 HORIZON, CENSORED, COMPETING = 5.0, 0.4, 0.12
 

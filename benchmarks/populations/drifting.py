@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import expit, ndtr, ndtri
 
 from optholdout import ThresholdCost, TopFractionCost
-from optholdout._base.validation import Floats
+from optholdout._base.types import Floats
 
 COSTS: dict[str, TopFractionCost | ThresholdCost] = {
     "top tenth": TopFractionCost(fraction=0.1, risk_reduction=0.5),

@@ -12,7 +12,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import roc_auc_score
 from sklearn.model_selection import KFold, cross_val_predict
 
-from optholdout._base.validation import Floats
+from optholdout._base.types import Floats
 
 STROKE_TRIAL = Path(__file__).parents[3] / "shared" / "data" / "stroke_trial.csv"
 

@@ -14,7 +14,7 @@ from sklearn import clone
 import optholdout as oh
 from benchmarks.populations.learners import LEARNERS
 from benchmarks.populations.real import Sample
-from optholdout._base.validation import Floats
+from optholdout._base.types import Floats
 from optholdout.costs.costing import CostModel
 
 TOP_TENTH = oh.TopFractionCost(fraction=0.1, risk_reduction=0.5)

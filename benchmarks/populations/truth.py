@@ -10,7 +10,7 @@ import optholdout as oh
 from benchmarks.populations import real
 from benchmarks.populations.learners import LEARNERS
 from benchmarks.populations.simulated import TOP_TENTH, Setting
-from optholdout._base.validation import Floats
+from optholdout._base.types import Floats
 from optholdout.planning.curve_estimate import CurveEstimate
 
 GRID = np.geomspace(100, 400_000, 2_000)

@@ -13,7 +13,7 @@ from collections.abc import Callable
 from decimal import Decimal
 from typing import Any, TypeVar
 
-from .._base.validation import MAX_POPULATION
+from .._base.types import MAX_POPULATION
 from ..cohorts.roles import roles_in
 
 # %% auto #0

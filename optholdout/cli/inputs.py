@@ -12,7 +12,8 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from .._base.notes import note
-from .._base.validation import MAX_POPULATION, Floats, warn_of
+from .._base.types import MAX_POPULATION, Floats
+from .._base.validation import warn_of
 from .._base.wording import listed, percent
 from .outcomes import check_blank_outcomes, competing_rows, event_rows
 from ..cohorts.cohort_data import CohortData, validate_cohort

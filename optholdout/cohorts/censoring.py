@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.validation import Floats, about
+from .._base.notes import invalid
+from .._base.types import Floats
 from .time_to_event import TimeToEvent, censored_early, had_event, horizon_of
 from .weights import effective_weights
 
@@ -83,10 +84,8 @@ SAME_COLUMN = 0.99  # the correlation at which one column is taken to repeat ano
 
 def _known_beforehand(outcome: TimeToEvent, terms: Floats) -> Floats:
     """Drop the terms that repeat the time or the event."""
-    time, kinds = (
-        outcome.time,
-        (outcome.event, outcome.event == 0, outcome.event == 1, had_event(outcome)),
-    )
+    time = outcome.time
+    kinds = (outcome.event, outcome.event == 0, outcome.event == 1, had_event(outcome))
     copies = np.column_stack([time, np.log(time + time.mean() / 100), *kinds])
     first, second = (part - part.mean(axis=0) for part in (terms, copies))
     scale = np.outer(np.linalg.norm(first, axis=0), np.linalg.norm(second, axis=0))
@@ -141,12 +140,10 @@ def censoring_weights(
     if not weight[lost].any():
         return CensoringWeights(weight, [])
     if not weight[outcome.time >= outcome.horizon].any():
-        raise ValueError(
-            about(
-                "horizon",
-                f"is {horizon_of(outcome)}, but none of these {len(outcome):,} people was followed that long. "
-                "Wait for more follow-up, or choose a shorter one.",
-            )
+        raise invalid(
+            "horizon",
+            f"is {horizon_of(outcome)}, but none of these {len(outcome):,} people was followed that long. "
+            "Wait for more follow-up, or choose a shorter one.",
         )
     sets, (r, depends) = _RiskSets(outcome, weight), _chosen_hazards(outcome, terms, weight)
     steps, warnings = _cumulative_hazard_steps(sets, r), []

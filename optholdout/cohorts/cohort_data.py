@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from .._base.validation import Floats, Integers, Mask, about
+from .._base.notes import invalid
+from .._base.types import Floats, Integers, Mask
 from .censoring import censoring_weights
 from .columns import as_events, as_table, encode_column, encode_columns, take_rows
 from .missing_codes import codes_in_words, missing_codes
@@ -172,11 +173,9 @@ def validate_cohort(
             warnings += doubts
     weight = population_weights(events, prevalence, checked.pop("sample_weight", None))
     if weight is not None and np.ptp(events[weight > 0]) == 0:
-        raise ValueError(
-            about(
-                "sample_weight",
-                "is 0 for every row of one outcome. Both events and non-events are needed.",
-            )
+        raise invalid(
+            "sample_weight",
+            "is 0 for every row of one outcome. Both events and non-events are needed.",
         )
     checked.pop("time", None)
     return CohortData(

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from .._base.notes import note
-from .._base.validation import Floats, Integers, about
+from .._base.notes import about, invalid, refusal
+from .._base.types import Floats, Integers
 
 # %% auto #0
 __all__ = []
@@ -47,19 +47,15 @@ def as_column(name: str, values: Any, rows: int | None = None) -> Any:
         column = column[:, 0]
     if column.ndim != 1 or rows not in (None, len(column)):
         wanted = "" if rows is None else f" ({rows:,} rows)"
-        raise ValueError(
-            about(
-                name, f"must hold one value for each person{wanted}, but has shape {column.shape}."
-            )
+        raise invalid(
+            name, f"must hold one value for each person{wanted}, but has shape {column.shape}."
         )
     missing = pd.isna(column)
     if missing.any():
-        raise ValueError(
-            about(
-                name,
-                f"is missing for {missing.sum():,} of {len(column):,} rows, first at position "
-                f"{missing.argmax()}. Fill those values in, or leave the rows out if they are missing at random.",
-            )
+        raise invalid(
+            name,
+            f"is missing for {missing.sum():,} of {len(column):,} rows, first at position "
+            f"{missing.argmax()}. Fill those values in, or leave the rows out if they are missing at random.",
         )
     return column
 
@@ -96,11 +92,9 @@ def as_events(y: Any, pos_label: Any = None) -> Floats:
             f"The outcome y must take exactly two values, but takes {len(labels):,} ({shown}). {remedy}"
         )
     if pos_label is None and (pos_label := plain_event(labels)) is None:
-        raise ValueError(
-            note(
-                "The outcome y takes the values {shown}. Say which is the event with {pos_label}.",
-                shown=shown,
-            )
+        raise refusal(
+            "The outcome y takes the values {shown}. Say which is the event with {pos_label}.",
+            shown=shown,
         )
     if pos_label not in labels:
         raise ValueError(

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._base.notes import note
-from .._base.validation import Floats
+from .._base.types import Floats
 from .cohort_data import CohortData
 from .columns import take_column, take_rows
 

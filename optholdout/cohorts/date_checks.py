@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._base.validation import Floats
+from .._base.types import Floats
 from .._base.wording import listed
 from .cohort_data import CohortData
 from .feature_checks import numeric_features

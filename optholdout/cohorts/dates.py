@@ -12,8 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from .._base.notes import note
-from .._base.validation import Floats, about, as_floats
+from .._base.notes import invalid, refusal
+from .._base.types import Floats
+from .._base.validation import as_floats
 from .._base.wording import DAYS_A_YEAR
 from .columns import as_column
 
@@ -67,13 +68,11 @@ def _calendar_years(value: Any) -> float:
         elif isinstance(value, str) and _MONTH_NAMED.fullmatch(value.strip()):
             value = pd.Timestamp(value)
     except ValueError as error:
-        raise ValueError(about("dates", f"holds {value!r:.60}, but {error}. Correct it.")) from None
+        raise invalid("dates", f"holds {value!r:.60}, but {error}. Correct it.") from None
     if not isinstance(value, date):
-        raise ValueError(
-            about(
-                "dates",
-                f"holds {value!r:.60}, which is no date or could be read in two ways. Write each date with the year first, as in 2021-03-31.",
-            )
+        raise invalid(
+            "dates",
+            f"holds {value!r:.60}, which is no date or could be read in two ways. Write each date with the year first, as in 2021-03-31.",
         )
     start, end = date(value.year, 1, 1).toordinal(), date(value.year, 12, 31).toordinal()
     return value.year + (value.toordinal() - start) / (end + 1 - start)
@@ -112,15 +111,13 @@ def as_years(dates: Any, rows: int) -> tuple[Floats, list[str]]:
         remedy = (
             f"Numbers are read as years. {_CONVERT}" if are_numbers else "Correct the outliers."
         )
-        raise ValueError(about("dates", f"runs from the year {first:.0f} to {last:.0f}. {remedy}"))
+        raise invalid("dates", f"runs from the year {first:.0f} to {last:.0f}. {remedy}")
     years, warnings = _without_outliers(years[codes])
     if len(np.unique(years)) < 3:
-        raise ValueError(
-            note(
-                "{dates} takes only {count} value(s), and at least 3 are needed to show how a score ages. "
-                "Give finer dates, or state a yearly loss with {yearly_loss:plan_updates_from_loss}.",
-                count=len(np.unique(years)),
-            )
+        raise refusal(
+            "{dates} takes only {count} value(s), and at least 3 are needed to show how a score ages. "
+            "Give finer dates, or state a yearly loss with {yearly_loss:plan_updates_from_loss}.",
+            count=len(np.unique(years)),
         )
     if are_numbers and first < FIRST_CALENDAR_YEAR and last - first > _DOUBTFUL_SPAN:
         warnings.append(

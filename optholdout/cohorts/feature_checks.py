@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from .._base.notes import note
-from .._base.validation import Floats
+from .._base.types import Floats
 from .._base.wording import listed
 from .censoring import SAME_COLUMN
 from .cohort_data import CohortData

@@ -9,7 +9,7 @@ import itertools
 
 import numpy as np
 
-from .._base.validation import Floats, Integers, Mask
+from .._base.types import Floats, Integers, Mask
 
 # %% auto #0
 __all__ = []

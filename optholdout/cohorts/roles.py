@@ -10,7 +10,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._base.validation import about, as_floats
+from .._base.notes import about, invalid
+from .._base.validation import as_floats
 from .columns import as_column
 from .dates import as_years
 
@@ -32,11 +33,9 @@ def _as_scores(name: str, values: Any, rows: int) -> _Checked:
 def _as_risks(name: str, values: Any, rows: int) -> _Checked:
     risks, _ = _as_scores(name, values, rows)
     if risks.min() < 0 or risks.max() > 1:
-        raise ValueError(
-            about(
-                name,
-                f"runs from {risks.min():g} to {risks.max():g}, but must hold risks from 0 to 1. Write 10% as 0.1.",
-            )
+        raise invalid(
+            name,
+            f"runs from {risks.min():g} to {risks.max():g}, but must hold risks from 0 to 1. Write 10% as 0.1.",
         )
     return risks, []
 
@@ -45,11 +44,9 @@ def _as_mask(name: str, values: Any, rows: int) -> _Checked:
     column = as_column(name, values, rows)
     for value in dict.fromkeys(column.tolist()):
         if value not in (0, 1):
-            raise ValueError(
-                about(
-                    name,
-                    f"must be True or False (or 1 or 0) for each row, as assign_holdout gives, but holds {value!r:.60}.",
-                )
+            raise invalid(
+                name,
+                f"must be True or False (or 1 or 0) for each row, as assign_holdout gives, but holds {value!r:.60}.",
             )
     return column.astype(bool), []
 

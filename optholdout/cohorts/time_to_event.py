@@ -11,16 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from .._base.notes import Note, note
-from optholdout._base.validation import (
-    Floats,
-    Integers,
-    Mask,
-    about,
-    as_choice,
-    as_floats,
-    as_number,
-)
+from .._base.notes import Note, about, invalid, note, refusal
+from .._base.types import Floats, Integers, Mask
+from .._base.validation import as_choice, as_floats, as_number
 from .._base.wording import DAYS_A_YEAR
 from .columns import as_column
 
@@ -41,11 +34,9 @@ class Horizon:
 
     def __post_init__(self) -> None:
         if as_number("horizon", self.length) <= 0:
-            raise ValueError(
-                note(
-                    "{horizon} must be above 0, but got {length}. Give it in the units of {time}.",
-                    length=self.length,
-                )
+            raise refusal(
+                "{horizon} must be above 0, but got {length}. Give it in the units of {time}.",
+                length=self.length,
             )
         if self.unit is not None:
             as_choice("unit", self.unit, tuple(DAYS_IN))
@@ -161,7 +152,7 @@ class TimeToEvent:
         times, span = _as_times(time, horizon, unit)
         codes = _as_codes(event, len(times))
         if not len(times):
-            raise ValueError(about("time", "must hold one value for each person, but is empty."))
+            raise invalid("time", "must hold one value for each person, but is empty.")
         _check_reach(times, codes, span)
         vars(self).update(time=times.copy(), event=codes, horizon=span.length, unit=span.unit)
         vars(self)["_labelled"] = time.copy() if hasattr(time, "iloc") else None

@@ -9,7 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from .._base.validation import Floats, Integers, about, as_floats, as_fraction
+from .._base.notes import invalid
+from .._base.types import Floats, Integers
+from .._base.validation import as_floats, as_fraction
 from .columns import as_column
 
 # %% auto #0
@@ -26,19 +28,17 @@ def population_weights(events: Floats, prevalence: Any, sample_weight: Any) -> F
             "sample_weight", as_column("sample_weight", sample_weight, len(events)), 0
         )
         if not weight.any():
-            raise ValueError(
-                about("sample_weight", "is 0 for every row. Give the people that each stands for.")
+            raise invalid(
+                "sample_weight", "is 0 for every row. Give the people that each stands for."
             )
         weight = weight / weight.max()
     if prevalence is not None:
         rate = as_fraction("prevalence", prevalence, ends=False)
         cases, controls = weight @ events, weight @ (1 - events)
         if (events % 1).any() or not (cases and controls):
-            raise ValueError(
-                about(
-                    "prevalence",
-                    "needs outcomes of 0 and 1, with some of each. Check y, or leave it out.",
-                )
+            raise invalid(
+                "prevalence",
+                "needs outcomes of 0 and 1, with some of each. Check y, or leave it out.",
             )
         weight = weight * np.where(events == 1, rate / cases, (1 - rate) / controls)
     return None if np.ptp(weight) <= 1e-12 * weight.max() else weight / weight.mean()

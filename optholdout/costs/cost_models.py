@@ -13,16 +13,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.notes import note, term
-from optholdout._base.validation import (
-    Floats,
-    about,
-    as_choice,
-    as_floats,
-    as_fraction,
-    as_number,
-    warn_of,
-)
+from .._base.notes import invalid, note, term
+from .._base.types import Floats
+from .._base.validation import as_choice, as_floats, as_fraction, as_number, warn_of
 from ..cohorts.cohort_data import CohortData
 from ..cohorts.time_to_event import TimeToEvent
 from ..cohorts.weights import repeated_rows
@@ -60,11 +53,9 @@ def _share_picked(data: CohortData) -> float | None:
 
 def _check_priced(unit: str) -> None:
     if as_unit(unit) == EVENTS:
-        raise ValueError(
-            about(
-                "unit",
-                "cannot be 'events', which a plan reads as a count of people who have the event. Use a name such as 'event equivalents'.",
-            )
+        raise invalid(
+            "unit",
+            "cannot be 'events', which a plan reads as a count of people who have the event. Use a name such as 'event equivalents'.",
         )
 
 
@@ -167,11 +158,9 @@ class TopFractionCost(CostModel):
         # Only those treated or near the cut-off need a closer look.
         top = np.flatnonzero(risk >= low)
         places = self.fraction * (len(y) if weight is None else weight.sum())
-        risk, events, people = (
-            risk[top],
-            y[top],
-            np.ones(len(top)) if weight is None else weight[top],
-        )
+        risk = risk[top]
+        events = y[top]
+        people = np.ones(len(top)) if weight is None else weight[top]
         above, tied = risk > cut_off, risk == cut_off
         treated = above + tied * ((places - people @ above) / (people @ tied))
         # Whoever takes a place displaces someone near the cut-off. That term averages to zero.
@@ -217,11 +206,9 @@ class ThresholdCost(_AtThreshold):
         if len(missing) == len(prices) and self.threshold is not None:
             as_fraction("threshold", self.threshold, ends=False)
             if self.unit != COST_UNITS:
-                raise ValueError(
-                    about(
-                        "unit",
-                        "names the unit of prices, but a threshold alone has none. Leave it out, or give the costs.",
-                    )
+                raise invalid(
+                    "unit",
+                    "names the unit of prices, but a threshold alone has none. Leave it out, or give the costs.",
                 )
         elif missing:
             raise TypeError(

@@ -13,7 +13,9 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.validation import Floats, Integers, about, as_floats, warn_of
+from .._base.notes import invalid
+from .._base.types import Floats, Integers
+from .._base.validation import as_floats, warn_of
 from ..cohorts.censoring import censoring_weights
 from ..cohorts.cohort_data import CohortData
 from ..cohorts.columns import encode_column
@@ -34,8 +36,8 @@ def as_unit(unit: object) -> str:
     if not (
         isinstance(unit, str) and unit.isprintable() and 0 < len(unit.strip()) <= _LONGEST_UNIT
     ):
-        raise ValueError(
-            about("unit", f"must be a short plural name, such as 'pounds', but got {unit!r:.60}.")
+        raise invalid(
+            "unit", f"must be a short plural name, such as 'pounds', but got {unit!r:.60}."
         )
     return unit
 
@@ -226,7 +228,7 @@ class CostModel(Costing):
                     f"runs from {scores.min():g} to {scores.max():g}, but this cost needs risks from 0 to 1. "
                     "Write 10% as 0.1. Convert a points score to risks, or to decisions (1 for treated, 0 for not)."
                 )
-                raise ValueError(about(role.argument, problem))
+                raise invalid(role.argument, problem)
         return []
 
     def __repr__(self) -> str:

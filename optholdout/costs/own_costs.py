@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.validation import Floats, Integers
+from .._base.types import Floats, Integers
 from ..cohorts.cohort_data import CohortData
 from ..cohorts.weights import repeated_rows
 from .costing import Cost, Costing, checked_cost

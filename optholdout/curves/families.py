@@ -13,7 +13,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.validation import Floats, as_choice, as_floats
+from .._base.types import Floats
+from .._base.validation import as_choice, as_floats
 
 # %% auto #0
 __all__ = ['PowerLaw', 'ParametricCurve']

@@ -10,7 +10,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._base.validation import Floats, about, as_floats, warn_of
+from .._base.notes import invalid
+from .._base.types import Floats
+from .._base.validation import as_floats, warn_of
 from optholdout.curves.families import (
     FAMILIES,
     Formula,
@@ -169,11 +171,9 @@ def require_sizes(pooled: Pooled, needed: int = 3) -> Pooled:
     """Refuse a curve with too few distinct sizes to have a shape."""
     if len(pooled.n) < needed:
         sizes = ", ".join(f"{n:,.0f}" for n in pooled.n)
-        raise ValueError(
-            about(
-                "curve",
-                f"needs at least {needed} distinct sizes, but has {len(pooled.n)} ({sizes}). Measure k2 at more sizes.",
-            )
+        raise invalid(
+            "curve",
+            f"needs at least {needed} distinct sizes, but has {len(pooled.n)} ({sizes}). Measure k2 at more sizes.",
         )
     return pooled
 

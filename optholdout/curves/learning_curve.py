@@ -12,14 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import style
-from optholdout._base.validation import (
-    MAX_COST,
-    MAX_POPULATION,
-    Floats,
-    Integers,
-    as_floats,
-    as_number,
-)
+from .._base.types import MAX_COST, MAX_POPULATION, Floats, Integers
+from .._base.validation import as_floats, as_number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

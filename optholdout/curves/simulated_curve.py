@@ -11,14 +11,8 @@ from typing import Any
 import numpy as np
 
 from .._base.storage import to_plain
-from optholdout._base.validation import (
-    MAX_COST,
-    MAX_POPULATION,
-    Floats,
-    as_count,
-    as_floats,
-    as_number,
-)
+from .._base.types import MAX_COST, MAX_POPULATION, Floats
+from .._base.validation import as_count, as_floats, as_number
 
 # %% auto #0
 __all__ = []

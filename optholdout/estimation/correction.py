@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.validation import MAX_POPULATION, Floats
+from .._base.types import MAX_POPULATION, Floats
 from ..curves.learning_curve import LearningCurve, pool
 from ..curves.noise import gap_covariance, square_root
 from ..curves.simulated_curve import SimulatedCurve

@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.storage import to_plain
-from .._base.validation import Floats, as_choice, as_floats
+from .._base.types import Floats
+from .._base.validation import as_choice, as_floats
 from ..measuring.period_costs import PeriodCosts
 
 # %% auto #0

@@ -11,8 +11,9 @@ from typing import Protocol
 
 import numpy as np
 
-from .._base.notes import note
-from .._base.validation import Floats, as_count, as_floats, as_number
+from .._base.notes import refusal
+from .._base.types import Floats
+from .._base.validation import as_count, as_floats, as_number
 from ..measuring.cluster_costs import ClusterCosts
 
 # %% auto #0
@@ -66,10 +67,8 @@ def _solved_ratios(
         sizes = _effective_size(costs.in_clusters, concentration, ratio)
         return (k2(sizes.ravel()) - individuals).reshape(sizes.shape) @ weight
 
-    by_ratio, observed = (
-        np.array([expected(ratio) for ratio in _TRIED_RATIOS]),
-        costs.extra @ weight,
-    )
+    by_ratio = np.array([expected(ratio) for ratio in _TRIED_RATIOS])
+    observed = costs.extra @ weight
     means = np.maximum.accumulate(by_ratio.mean(axis=1))
     if means[-1] <= means[0]:  # the size does not matter, so nor do the clusters
         return np.zeros(len(normal))
@@ -140,12 +139,10 @@ class ClusteredCurve:
 
     def __init__(self, individuals: UncertainCurve, clusters: Clusters, N: int) -> None:
         if (M := clusters.available) > N:
-            raise ValueError(
-                note(
-                    "{N} is {people:,}, which is fewer people than the {M:,} clusters. Check {N} and {clusters_available}.",
-                    people=N,
-                    M=M,
-                )
+            raise refusal(
+                "{N} is {people:,}, which is fewer people than the {M:,} clusters. Check {N} and {clusters_available}.",
+                people=N,
+                M=M,
             )
         self.individuals, self.clusters = individuals, clusters
         self.counts = np.union1d(np.rint(np.geomspace(1, M - 1, _COUNTS)), [M]).astype(int)

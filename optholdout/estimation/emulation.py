@@ -16,14 +16,8 @@ from numpy.typing import ArrayLike
 
 from .._base import style
 from .._base.integer_search import argmin_integer, in_chunks, integer_grid, last_inside
-from optholdout._base.validation import (
-    Floats,
-    as_choice,
-    as_floats,
-    as_fraction,
-    as_number,
-    warn_of,
-)
+from .._base.types import Floats
+from .._base.validation import as_choice, as_floats, as_fraction, as_number, warn_of
 from ..curves.direction import direction_of, direction_warnings
 from ..curves.families import CostCurve, evaluate
 from ..curves.fit import fit_quietly, variance_of_means
@@ -254,10 +248,8 @@ class EmulationEstimate:
         costs = measured.excess + emulator._k1 * emulator._N
         ax.plot(measured.n, costs, ".", color=style.GREY, ms=4, label="Measured")
         ax.plot(self.size, self.cost, "o", color=style.RED, label=f"Best size: {self.size:,}")
-        low, high = (
-            np.quantile(np.r_[mean - 2 * sd, costs], 0.01),
-            np.quantile(np.r_[mean + 2 * sd, costs], 0.95),
-        )
+        low = np.quantile(np.r_[mean - 2 * sd, costs], 0.01)
+        high = np.quantile(np.r_[mean + 2 * sd, costs], 0.95)
         if high > low:  # the steep small sizes would flatten everything else
             ax.set_ylim(low - 0.1 * (high - low), high + 0.2 * (high - low))
         ax.legend(frameon=False)

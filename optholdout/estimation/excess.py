@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.validation import Floats
+from .._base.types import Floats
 from ..curves.noise import square_root
 from ..curves.simulated_curve import SimulatedCurve
 from .priors import LOG_EXPONENT_SD, MEDIAN_EXPONENT

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._base.validation import Floats, as_count, as_number
+from .._base.types import Floats
+from .._base.validation import as_count, as_number
 from optholdout.curves.families import (
     Formula,
     ParametricCurve,
@@ -76,10 +77,8 @@ def optimum_gradient(*, N: int, k1: float, k2: PowerLaw | ParametricCurve) -> Gr
     if isinstance(k2, ParametricCurve):
         formula, params = as_formula(k2.family), np.array(k2.params)
     elif isinstance(k2, PowerLaw):
-        formula, params = (
-            power_law,
-            np.array([as_number(name, getattr(k2, name)) for name in "abc"]),
-        )
+        formula = power_law
+        params = np.array([as_number(name, getattr(k2, name)) for name in "abc"])
     else:
         raise TypeError(
             f"k2 must show its parameters, but got {type(k2).__name__}. Use PowerLaw or ParametricCurve(function, params)."

@@ -11,14 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.integer_search import integer_grid
-from optholdout._base.validation import (
-    MAX_COST,
-    MAX_POPULATION,
-    Floats,
-    as_count,
-    as_fraction,
-    as_number,
-)
+from .._base.types import MAX_COST, MAX_POPULATION, Floats
+from .._base.validation import as_count, as_fraction, as_number
 from ..theory.cost import excess_cost
 
 # %% auto #0

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.validation import Floats
+from .._base.types import Floats
 from ..curves.families import CostCurve, power_law
 from ..curves.fit import LeastSquares, require_sizes
 from ..curves.learning_curve import LearningCurve, as_curve, pool

@@ -11,15 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.integer_search import integer_grid
-from optholdout._base.validation import (
-    Floats,
-    Seed,
-    as_choice,
-    as_count,
-    as_floats,
-    as_generator,
-    as_number,
-)
+from .._base.types import Floats, Seed
+from .._base.validation import as_choice, as_count, as_floats, as_generator, as_number
 from ..curves.families import Formula, curve_of, formula_of, jacobian
 from ..curves.fit import Fit, LeastSquares, fit_quietly, variance_of_means
 from ..curves.learning_curve import LearningCurve, pool
@@ -62,10 +55,8 @@ def _other_variance(gradient: Floats, problem: SizingProblem) -> float:
 def closed_form_errors(fit: Fit, problem: SizingProblem, sizes: Floats, variance: Floats) -> Floats:
     """Return the standard error of the best size after one measurement at each of `sizes`."""
     formula = formula_of(fit.k2)
-    gradient, slopes = (
-        _size_gradient(formula, fit.params, problem),
-        jacobian(formula, sizes, fit.params),
-    )
+    gradient = _size_gradient(formula, fit.params, problem)
+    slopes = jacobian(formula, sizes, fit.params)
     covariance_with_size, spread = fit.cov @ gradient[2:], ((slopes @ fit.cov) * slopes).sum(axis=1)
     # Rounding in a nearly singular fit can make the spread negative.
     gain = (slopes @ covariance_with_size) ** 2 / np.maximum(variance + np.abs(spread), 1e-300)

@@ -11,15 +11,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from optholdout._base.validation import (
-    Floats,
-    Seed,
-    as_choice,
-    as_count,
-    as_floats,
-    as_generator,
-    warn_of,
-)
+from .._base.types import Floats, Seed
+from .._base.validation import as_choice, as_count, as_floats, as_generator, warn_of
 from ..curves.direction import direction_of, direction_warnings
 from optholdout.curves.families import (
     Formula,

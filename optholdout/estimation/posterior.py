@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.validation import Floats, Integers
+from .._base.types import Floats, Integers
 from ..curves.noise import overdispersion_warning
 from optholdout.estimation.marginal_likelihood import (
     Eigenbasis,

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.validation import Floats, Mask
+from .._base.types import Floats, Mask
 from ..curves.families import CostCurve, evaluate
 from ..curves.learning_curve import LearningCurve, Pooled
 from ..curves.noise import NOTABLE_OVERDISPERSION, gap_covariance, smoothed_variance

@@ -15,9 +15,8 @@ from numpy.typing import ArrayLike
 
 from .._base.integer_search import integer_grid
 from .._base.storage import PathLike, check_destination, load_json, save_json
+from .._base.types import Floats, Seed
 from optholdout._base.validation import (
-    Floats,
-    Seed,
     as_choice,
     as_count,
     as_floats,
@@ -321,10 +320,8 @@ class Search(ABC, Generic[EstimateT]):
     def _estimate_at(self, count: int) -> EstimateT:
         if self._latest is None or self._latest[0] != count:
             found = self._estimate_from(self._first(count))
-            self._latest, self._steps[count] = (
-                (count, found),
-                SearchStep(count, found.size, found.cost),
-            )
+            self._latest = (count, found)
+            self._steps[count] = SearchStep(count, found.size, found.cost)
         return self._latest[1]
 
     def _smallest(self) -> int:
@@ -342,10 +339,8 @@ class Search(ABC, Generic[EstimateT]):
     def _opening(self) -> list[int]:
         """Return the spread-out sizes that a search with too little to go on still needs."""
         measured, candidates = {row[0] for row in self._rows}, self._allowed()
-        given, count = (
-            {row[0] for row in self._rows[: self._given]},
-            max(_OPENING_SIZES, self._needed),
-        )
+        given = {row[0] for row in self._rows[: self._given]}
+        count = max(_OPENING_SIZES, self._needed)
         if len(given) >= self._needed or len(measured) >= count:
             return []
         high = min(self._largest, max(self._problem.N // 2, 3))

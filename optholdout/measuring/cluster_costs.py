@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.notes import note
-from .._base.validation import Floats, Integers, about
+from .._base.notes import invalid, refusal
+from .._base.types import Floats, Integers
 from ..cohorts.cohort_data import CohortData
 from ..cohorts.weights import representative
 from ..curves.learning_curve import LearningCurve
@@ -30,20 +30,16 @@ def cluster_sizes(data: CohortData) -> Floats:
     assert data.clusters is not None
     sizes = np.bincount(data.clusters, data.weight).astype(float)
     if (count := np.count_nonzero(sizes)) < _FEWEST_CLUSTERS:
-        raise ValueError(
-            about(
-                "clusters",
-                f"must hold at least {_FEWEST_CLUSTERS} clusters, to show how much they differ, but has {count}. Use smaller units, such as wards.",
-            )
+        raise invalid(
+            "clusters",
+            f"must hold at least {_FEWEST_CLUSTERS} clusters, to show how much they differ, but has {count}. Use smaller units, such as wards.",
         )
     if count > len(data) / 2:
-        raise ValueError(
-            note(
-                "{clusters} holds {count:,} different labels for {rows:,} rows, so it seems to name people. "
-                "Give each row's clinic there, and its person in {groups}.",
-                count=count,
-                rows=len(data),
-            )
+        raise refusal(
+            "{clusters} holds {count:,} different labels for {rows:,} rows, so it seems to name people. "
+            "Give each row's clinic there, and its person in {groups}.",
+            count=count,
+            rows=len(data),
         )
     return sizes[sizes > 0]
 

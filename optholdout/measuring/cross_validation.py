@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.validation import Floats, Integers, Mask
+from .._base.types import Floats, Integers, Mask
 from ..curves.noise import square_root
 
 # %% auto #0

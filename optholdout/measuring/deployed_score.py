@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base.notes import note
-from .._base.validation import Floats
+from .._base.types import Floats
 from ..cohorts.cohort_data import CohortData
 from ..cohorts.columns import as_quantities, take_column
 from ..cohorts.data_checks import SUSPICIOUS_MODEL_AUC, auc, ranks_backwards

@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from .._base.notes import Note, note
-from .._base.validation import Floats, Integers, Seed, about, as_count, as_generator
+from .._base.notes import Note, invalid, note, refusal
+from .._base.types import Floats, Integers, Seed
+from .._base.validation import as_count, as_generator
 from ..cohorts.cohort_data import CohortData, cohort_from, known_outcomes
 from ..cohorts.columns import take_rows
 from ..cohorts.data_checks import baseline_warnings, duplicate_warnings, sampling_warnings
@@ -55,21 +56,17 @@ def _check_experiment(template: EstimatorTemplate, data: CohortData, cost: Costi
             f"A cohort of {len(data)} rows is too small to measure a learning curve. Give at least {_MIN_ROWS}."
         )
     if data.largest_sample < _MIN_ROWS:
-        raise ValueError(
-            note(
-                "The weights are so unequal that these {rows:,} rows give a random sample of only {size}, and a learning curve needs {needed}. "
-                "Check {prevalence} and {sample_weight}, trim any extreme weights, or use a larger cohort.",
-                rows=len(data),
-                size=data.largest_sample,
-                needed=_MIN_ROWS,
-            )
+        raise refusal(
+            "The weights are so unequal that these {rows:,} rows give a random sample of only {size}, and a learning curve needs {needed}. "
+            "Check {prevalence} and {sample_weight}, trim any extreme weights, or use a larger cohort.",
+            rows=len(data),
+            size=data.largest_sample,
+            needed=_MIN_ROWS,
         )
     if data.group_count < _MIN_GROUPS:
-        raise ValueError(
-            about(
-                "groups",
-                f"must hold at least {_MIN_GROUPS} groups, to train on some and test on others, but has {data.group_count}.",
-            )
+        raise invalid(
+            "groups",
+            f"must hold at least {_MIN_GROUPS} groups, to train on some and test on others, but has {data.group_count}.",
         )
 
 

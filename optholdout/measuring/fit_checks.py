@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.notes import Note, note
-from .._base.validation import Floats
+from .._base.types import Floats
 from ..cohorts.cohort_data import CohortData
 from ..cohorts.data_checks import auc
 from ..costs.costing import Costing, checked_cost, treatment_of

@@ -13,17 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.notes import Note, codes_in
-from optholdout._base.validation import (
-    Floats,
-    Integers,
-    Mask,
-    Seed,
-    about,
-    as_count,
-    as_generator,
-    warn_of,
-)
+from .._base.notes import Note, codes_in, invalid
+from .._base.types import Floats, Integers, Mask, Seed
+from .._base.validation import as_count, as_generator, warn_of
 from ..cohorts.cohort_data import CohortData, cohort_from
 from ..cohorts.data_checks import leakage_warnings, small_sample_warnings
 from ..cohorts.feature_checks import feature_warnings, unvarying_warnings
@@ -86,19 +78,15 @@ def _splits_and_sizes(
             if grid.max(initial=0) <= splits.training_rows:
                 break
         else:
-            raise ValueError(
-                about(
-                    "sizes",
-                    f"must leave rows to test on: this cohort allows up to {splits.training_rows:,}, but got {grid.max():,}.",
-                )
+            raise invalid(
+                "sizes",
+                f"must leave rows to test on: this cohort allows up to {splits.training_rows:,}, but got {grid.max():,}.",
             )
     most = min(_MAX_SIZES, MAX_OBSERVATIONS // repeats)
     if not 1 <= len(grid) <= most:
-        raise ValueError(
-            about(
-                "sizes",
-                f"must hold from 1 to {most:,} sizes at {repeats:,} repeats, but has {len(grid):,}.",
-            )
+        raise invalid(
+            "sizes",
+            f"must hold from 1 to {most:,} sizes at {repeats:,} repeats, but has {len(grid):,}.",
         )
     return splits, grid
 

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base.notes import Note, note
-from .._base.validation import Floats, Integers
+from .._base.notes import Note, refusal
+from .._base.types import Floats, Integers
 from ..cohorts.cohort_data import CohortData
 from ..costs.costing import Costing, checked_cost, takes_true_risks
 from .measure_k2 import results_of
@@ -34,13 +34,11 @@ def period_count(data: CohortData) -> int:
     each = rarer // 2 if data.has_groups else rarer
     if each < _FEWEST_PERIODS * _FEWEST_EVENTS_EACH:
         needed = _FEWEST_PERIODS * _FEWEST_EVENTS_EACH * (2 if data.has_groups else 1)
-        raise ValueError(
-            note(
-                "The rarer outcome occurs {rarer} times{in_y: in y}, and drift cannot be measured with fewer than {needed}. "
-                "Use a larger cohort, or state a yearly loss with {yearly_loss:plan_updates_from_loss}.",
-                rarer=rarer,
-                needed=needed,
-            )
+        raise refusal(
+            "The rarer outcome occurs {rarer} times{in_y: in y}, and drift cannot be measured with fewer than {needed}. "
+            "Use a larger cohort, or state a yearly loss with {yearly_loss:plan_updates_from_loss}.",
+            rarer=rarer,
+            needed=needed,
         )
     return min(max(each // _EVENTS_EACH, _FEWEST_PERIODS), _MOST_PERIODS)
 

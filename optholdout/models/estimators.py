@@ -18,7 +18,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.validation import Floats, Integers
+from .._base.types import Floats, Integers
 from ..cohorts.cohort_data import CohortData
 from ..cohorts.columns import copy_table, take_rows
 from ..cohorts.weights import repeated_rows

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.validation import Floats
+from .._base.types import Floats
 
 # %% auto #0
 __all__ = []

@@ -10,7 +10,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._base.validation import Floats, as_choice
+from .._base.types import Floats
+from .._base.validation import as_choice
 
 # %% auto #0
 __all__ = ['model_for']

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.validation import Floats
+from .._base.types import Floats
 from ..cohorts.columns import copy_table, take_rows
 from ..cohorts.time_to_event import TimeToEvent, had_event
 

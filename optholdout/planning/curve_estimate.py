@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.validation import Floats
+from .._base.types import Floats
 from ..curves.families import power_law
 from ..curves.fit import Fit, bootstrap_parameters, fit_quietly
 from ..curves.learning_curve import LearningCurve, pool

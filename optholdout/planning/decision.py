@@ -13,8 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.integer_search import argmin_integer, in_chunks
-from .._base.notes import codes_in, note, term
-from .._base.validation import Floats, about, as_count
+from .._base.notes import codes_in, invalid, note, term
+from .._base.types import Floats
+from .._base.validation import as_count
 from .._base.wording import chance_in_words
 from .._version import __version__
 from ..costs.costing import EVENTS
@@ -274,11 +275,9 @@ def _checked_size(chosen: object, estimate: CurveEstimate, problem: SizingProble
     """Return a size that the user has set, if it pays."""
     size = as_count("size", chosen, estimate.lowest_size(problem.N), problem.N - 1)
     if estimate.k2(np.array([float(size)]))[0] >= problem.k1:
-        raise ValueError(
-            about(
-                "size",
-                f"must be one that pays, but a score trained on {size:,} people is not expected to beat current practice. Leave it out, for the best size.",
-            )
+        raise invalid(
+            "size",
+            f"must be one that pays, but a score trained on {size:,} people is not expected to beat current practice. Leave it out, for the best size.",
         )
     return size
 

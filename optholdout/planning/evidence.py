@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from .._base.validation import Floats, as_count, as_number
+from .._base.types import Floats
+from .._base.validation import as_count, as_number
 from ..cohorts.time_to_event import Horizon
 from ..costs.costing import TruePositive
 from ..curves.learning_curve import LearningCurve

@@ -12,7 +12,8 @@ from typing import Self
 import numpy as np
 
 from .._base.description import Block, Heading, Row, Table
-from .._base.validation import Floats, as_number
+from .._base.types import Floats
+from .._base.validation import as_number
 from .._base.wording import amount, sentence, with_interval
 from ..measuring.deployed_score import DeployedGap
 from .curve_estimate import DRAWS, CurveEstimate

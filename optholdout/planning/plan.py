@@ -15,9 +15,10 @@ from numpy.typing import ArrayLike
 
 from .._base.description import Description
 from .._base.integer_search import in_chunks
-from .._base.notes import Note, codes_in
+from .._base.notes import Note, codes_in, invalid
 from .._base.storage import PathLike, from_plain, load_json, save_json, to_plain
-from .._base.validation import Floats, about, as_floats
+from .._base.types import Floats
+from .._base.validation import as_floats
 from ..cohorts.time_to_event import Horizon
 from ..costs.costing import TruePositive
 from ..curves.learning_curve import curve_content
@@ -171,11 +172,9 @@ class Plan(Result, Findings):
         size is the best one.
         """
         if size is not None and self._evidence.clusters is not None:
-            raise ValueError(
-                about(
-                    "size",
-                    f"cannot be set in a plan for whole clusters, but got {size!r:.30}. Leave it out.",
-                )
+            raise invalid(
+                "size",
+                f"cannot be set in a plan for whole clusters, but got {size!r:.30}. Leave it out.",
             )
         problem = SizingProblem(
             self.N if N is None else N,
@@ -251,10 +250,8 @@ def make_plan(
 ) -> Plan:
     """Decide, and add the `warnings` about the data, which hold whatever N and k1 are."""
     choice = decide(evidence, problem, unit, inputs, chosen)
-    parts, doubts = (
-        list(filter(None, (kind.find(choice) for kind in PARTS))),
-        [*choice.decision.warnings],
-    )
+    parts = list(filter(None, (kind.find(choice) for kind in PARTS)))
+    doubts = [*choice.decision.warnings]
     for part in parts:
         doubts = part.warnings(choice, doubts)
     marked = (Note(OF_DECISION, one) for one in doubts)

@@ -10,7 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from .._base.validation import Integers, Seed, about, as_number, recorded_seed
+from .._base.notes import invalid
+from .._base.types import Integers, Seed
+from .._base.validation import as_number, recorded_seed
 from .._base.wording import duration
 from ..cohorts.cohort_data import CohortData, cohort_from
 from ..cohorts.date_checks import trend_warnings, with_time_to_mature
@@ -106,11 +108,9 @@ def plan_dated_cohort(
             f"cost is {judge!r}, which needs true risks, and those change with the date. Use squared error."
         )
     if given.dates is None:
-        raise ValueError(
-            about(
-                "dates",
-                "must hold each person's date, but is None. Without dates, use plan_updates_from_loss.",
-            )
+        raise invalid(
+            "dates",
+            "must hold each person's date, but is None. Without dates, use plan_updates_from_loss.",
         )
     given = with_time_to_mature(given)
     period_count(given)  # a small cohort's first fault is its size
@@ -119,12 +119,10 @@ def plan_dated_cohort(
     assert data.dates is not None
     time, count, rows = data.dates, period_count(data), data.equivalent_size
     if len(np.unique(time)) < 3:
-        raise ValueError(
-            about(
-                "dates",
-                "takes fewer than 3 values among those who could be followed to the horizon, which cannot "
-                "show how a score ages. Give finer dates, or choose a shorter horizon.",
-            )
+        raise invalid(
+            "dates",
+            "takes fewer than 3 values among those who could be followed to the horizon, which cannot "
+            "show how a score ages. Give finer dates, or choose a shorter horizon.",
         )
     # The curve must reach both the largest holdout and the first score.
     N = max(round(service.per_year * service.years / 2), 2 * rows)

@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.notes import note
-from .._base.validation import Seed, about, as_choice, as_count, as_floats, recorded_seed
+from .._base.notes import invalid, note, refusal
+from .._base.types import Seed
+from .._base.validation import as_choice, as_count, as_floats, recorded_seed
 from .._base.wording import percent
 from ..cohorts.cohort_data import CohortData, cohort_from
 from ..cohorts.time_to_event import follow_up_in_words, horizon_of
@@ -51,11 +52,9 @@ _IMPLAUSIBLE_STANDARD_ERRORS = 4
 
 def _check_k1(k1: float, unit: str) -> None:
     if unit == EVENTS and not 0 <= k1 <= 1:
-        raise ValueError(
-            about(
-                "k1",
-                f"must be the share of people who have the event, from 0 to 1, but got {k1:g}. Write 10% as 0.1.",
-            )
+        raise invalid(
+            "k1",
+            f"must be the share of people who have the event, from 0 to 1, but got {k1:g}. Write 10% as 0.1.",
         )
 
 
@@ -167,28 +166,24 @@ def plan_cohort(
     """Do the work of `plan_holdout`. The `problem` gets its k1 here."""
     costing, sizes, available = as_cost(cost), options.sizes, options.clusters_available
     if data.baseline is not None and options.k1 is not None:
-        raise ValueError(
-            note(
-                "Give {baseline} or {k1}, not both. {baseline} is better, because it is costed on the same people as the model."
-            )
+        raise refusal(
+            "Give {baseline} or {k1}, not both. {baseline} is better, because it is costed on the same people as the model."
         )
     if options.k1 is not None:
         problem = replace(problem, k1=options.k1)
         _check_k1(problem.k1, costing.unit)
     as_choice("method", options.method, METHODS)
     if sizes is not None and len(np.unique(as_floats("sizes", sizes))) < 3:
-        raise ValueError(
-            about(
-                "sizes",
-                f"must hold at least 3 distinct sizes, but got {sizes!r:.60}. Add more, or leave it out.",
-            )
+        raise invalid(
+            "sizes",
+            f"must hold at least 3 distinct sizes, but got {sizes!r:.60}. Add more, or leave it out.",
         )
     if data.clusters is not None:
         count = len(cluster_sizes(data)) if available is None else available
         as_count("clusters_available", count, 2, min(MOST_CLUSTERS, problem.N))
     elif available is not None:
-        raise ValueError(
-            note("{clusters_available} needs {clusters}. Give each row's clinic or site there.")
+        raise refusal(
+            "{clusters_available} needs {clusters}. Give each row's clinic or site there."
         )
     experiment = Experiment(estimator, data, costing)
     return plan_experiment(estimator, data, experiment, problem, options)

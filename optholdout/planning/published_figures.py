@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.notes import note
-from .._base.validation import Floats, Seed, about, as_count, as_number, recorded_seed
+from .._base.notes import invalid, note, refusal
+from .._base.types import Floats, Seed
+from .._base.validation import as_count, as_number, recorded_seed
 from ..costs.costing import CostModel, treatment_of
 from ..curves.learning_curve import LearningCurve
 from ..curves.simulated_curve import SimulatedCurve
@@ -125,22 +126,18 @@ def plan_from_summary(
         Seeds the intervals. The size does not depend on it.
     """
     if not _RAREST <= as_number("prevalence", prevalence) <= 1 - _RAREST:
-        raise ValueError(
-            about(
-                "prevalence",
-                f"must be from {_RAREST:.5f} to {1 - _RAREST}, but got {prevalence}. Write 10% as 0.1.",
-            )
+        raise invalid(
+            "prevalence",
+            f"must be from {_RAREST:.5f} to {1 - _RAREST}, but got {prevalence}. Write 10% as 0.1.",
         )
     c_statistic = as_c_statistic("c_statistic", c_statistic)
     baseline_c = as_c_statistic("baseline_c", baseline_c, may_be_chance=True)
     if baseline_c > c_statistic:
-        raise ValueError(
-            note(
-                "{baseline_c} ({practice}) is above {c_statistic} ({score}), so no refit could beat "
-                "current practice. Check that the two are not swapped.",
-                practice=baseline_c,
-                score=c_statistic,
-            )
+        raise refusal(
+            "{baseline_c} ({practice}) is above {c_statistic} ({score}), so no refit could beat "
+            "current practice. Check that the two are not swapped.",
+            practice=baseline_c,
+            score=c_statistic,
         )
     parameters = as_count("parameters", parameters, high=_MAX_PARAMETERS)
     N = as_count("N", N, low=2)

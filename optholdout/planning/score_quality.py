@@ -12,7 +12,8 @@ from typing import Self
 import numpy as np
 
 from .._base.description import Block, Heading, Row, Table
-from .._base.validation import Floats, as_count, as_number
+from .._base.types import Floats
+from .._base.validation import as_count, as_number
 from .._base.wording import chance_in_words, sentence
 from .decision import Choice
 from .part import Findings, Part

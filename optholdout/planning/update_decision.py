@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._base.validation import Floats
+from .._base.types import Floats
 from .._base.wording import duration, percent
 from ..cohorts.dates import FIRST_CALENDAR_YEAR
 from ..estimation.decay import CLEAR_DRIFT, DECAY_DRAWS
@@ -103,10 +103,8 @@ def _gain_draws(ageing: Ageing, problem: UpdateProblem, every: float, size: int)
     errors = (k2 - plan.k2(sizes))[some]
     if deployed is not None and plan.deployed_cost is not None and not ageing.replaces_deployed:
         errors[:, 1] = deployed_draws(estimate, deployed)[some] - plan.deployed_cost
-    first, kept = (
-        problem.first_savings(every, size).argmax(),
-        problem.first_savings(years, 0).argmax(),
-    )
+    first = problem.first_savings(every, size).argmax()
+    kept = problem.first_savings(years, 0).argmax()
     g, gains = problem.benefit(sizes[:1])[0], []
     for draw, error in enumerate(errors):
         drawn = replace(

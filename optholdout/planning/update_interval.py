@@ -13,8 +13,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.notes import Note, note
-from .._base.validation import Floats, about, as_number
+from .._base.notes import Note, about, refusal
+from .._base.types import Floats
+from .._base.validation import as_number
 from .._base.wording import DAYS_A_YEAR
 from ..cohorts.time_to_event import Horizon
 from ..theory.cost import NEAR_OPTIMAL_SHARE
@@ -42,20 +43,16 @@ class Service:
             outcome_days=as_number("outcome_days", self.outcome_days, 0),
         )
         if (people := self.per_year * self.years) < _FEWEST_PEOPLE:
-            raise ValueError(
-                note(
-                    "{per_year} times {years} is only {people:.0f} people, and a plan needs {needed}. Check both.",
-                    people=people,
-                    needed=_FEWEST_PEOPLE,
-                )
+            raise refusal(
+                "{per_year} times {years} is only {people:.0f} people, and a plan needs {needed}. Check both.",
+                people=people,
+                needed=_FEWEST_PEOPLE,
             )
         if self.wait >= self.years:
-            raise ValueError(
-                note(
-                    "{outcome_days} ({days:g}) is as long as {years} ({span:g}), so no outcome would arrive in time. Check both.",
-                    days=self.outcome_days,
-                    span=self.years,
-                )
+            raise refusal(
+                "{outcome_days} ({days:g}) is as long as {years} ({span:g}), so no outcome would arrive in time. Check both.",
+                days=self.outcome_days,
+                span=self.years,
             )
 
     def waiting_for(self, horizon: Horizon | None) -> tuple[Service, list[str]]:

@@ -147,14 +147,10 @@ def _restore(stored: dict[str, Any]) -> UpdatePlan:
     """Rebuild a plan, and refuse a damaged one."""
     inputs, notes = stored.pop("inputs"), stored.pop("notes", None)
     holdout = restore_plan(upgraded(stored.pop("plan"), inputs))
-    decay, dates = (
-        from_plain(Decay, stored.pop("decay")),
-        from_plain(CohortDates, stored.pop("dates")),
-    )
-    evidence, decision = (
-        evidence_of(holdout).adding(decay=decay, dates=dates),
-        from_plain(UpdateDecision, stored),
-    )
+    decay = from_plain(Decay, stored.pop("decay"))
+    dates = from_plain(CohortDates, stored.pop("dates"))
+    evidence = evidence_of(holdout).adding(decay=decay, dates=dates)
+    decision = from_plain(UpdateDecision, stored)
     warnings = restored_notes(
         decision.warnings, notes_in_old(decision.warnings) if notes is None else notes
     )

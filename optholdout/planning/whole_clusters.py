@@ -89,11 +89,9 @@ class WholeClusters(Part):
         return own + usual
 
     def facts(self, plan: Findings) -> list[Row]:
-        price, (low, high), effect = (
-            self.price_of_clusters,
-            self.size_range,
-            self.design_effect or 1,
-        )
+        price = self.price_of_clusters
+        (low, high) = self.size_range
+        effect = self.design_effect or 1
         people = (
             f"{low:,} to {high:,}, in {100 * plan.level:g}% of draws" if low < high else f"{low:,}"
         )

@@ -51,10 +51,8 @@ def _lead(plan: Plan) -> str:
             "However many of these people it learns from, the score is not expected to do better "
             "than current practice. Holding people out to train it would bring no benefit."
         )
-    near, verb = (
-        sizes_in_words(plan, plan.near_optimal),
-        "prevent" if plan.unit == EVENTS else "save",
-    )
+    near = sizes_in_words(plan, plan.near_optimal)
+    verb = "prevent" if plan.unit == EVENTS else "save"
     leeway = f"Any size from {near} does nearly as well: it keeps 99% of the saving."
     if " to " not in near:
         leeway = "No other size keeps 99% of the saving."

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._base import style
-from .._base.validation import Floats
+from .._base.types import Floats
 from ..costs.costing import COST_UNITS, EVENTS
 from ..curves.learning_curve import pool
 from ..planning.curve_estimate import FROM_SUMMARY

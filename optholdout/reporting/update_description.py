@@ -191,10 +191,8 @@ def _other_timetables(plan: UpdatePlan) -> Iterator[Block]:
     for label, text in _net_benefit(plan, ageing_of(plan)):
         yield (f"{label} under this plan is {text}.")
     if plan.worthwhile:
-        held_out, forgone = (
-            plan.updates * plan.size,
-            float(problem.benefit(np.array(float(plan.size)))),
-        )
+        held_out = plan.updates * plan.size
+        forgone = float(problem.benefit(np.array(float(plan.size))))
         price = f"{amount(forgone)} {unit} each"
         if unit == EVENTS:
             price = f"{amount(1_000 * forgone, 2)} events per 1,000"

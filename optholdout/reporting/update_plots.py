@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._base import style
-from .._base.validation import Floats
+from .._base.types import Floats
 from .._base.wording import DAYS_A_YEAR, percent
 from ..planning.update_plan import UpdatePlan, ageing_of, problem_of
 

@@ -17,16 +17,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base.notes import note
-from optholdout._base.validation import (
-    Floats,
-    Mask,
-    about,
-    as_count,
-    as_fraction,
-    as_number,
-    warn_of,
-)
+from .._base.notes import about, invalid, refusal
+from .._base.types import Floats, Mask
+from .._base.validation import as_count, as_fraction, as_number, warn_of
 from .identifier_checks import identifier_warnings
 from .keys import as_key, key_warnings
 
@@ -163,9 +156,7 @@ def as_epoch(epoch: Any) -> str:
         raise TypeError(about("epoch", f"must be text or a whole number, but got {epoch!r:.60}."))
     (text,) = as_identifiers("epoch", [epoch], lambda _: "as its name")
     if "|" in text:
-        raise ValueError(
-            about("epoch", f"may not contain '|', but got {epoch!r:.60}. Choose another name.")
-        )
+        raise invalid("epoch", f"may not contain '|', but got {epoch!r:.60}. Choose another name.")
     return text
 
 
@@ -197,11 +188,9 @@ def _lowest(draw: Floats, people: list[str], size: Any) -> Mask:
     first = np.ones(person.max(initial=-1) + 1)
     np.minimum.at(first, person, draw)
     if size > len(first):
-        raise ValueError(
-            about(
-                "size",
-                f"must be at most {len(first):,}, the number of different identifiers, but got {size:,}.",
-            )
+        raise invalid(
+            "size",
+            f"must be at most {len(first):,}, the number of different identifiers, but got {size:,}.",
         )
     return draw <= (np.partition(first, size - 1)[size - 1] if size else -1)
 
@@ -209,11 +198,9 @@ def _lowest(draw: Floats, people: list[str], size: Any) -> Mask:
 def _lowest_groups(draw: Floats, count: Any) -> Mask:
     count, distinct = as_count("cluster_count", count, 0), np.unique(draw)
     if count > len(distinct):
-        raise ValueError(
-            about(
-                "cluster_count",
-                f"must be at most {len(distinct):,}, the number of different groups, but got {count:,}.",
-            )
+        raise invalid(
+            "cluster_count",
+            f"must be at most {len(distinct):,}, the number of different groups, but got {count:,}.",
         )
     return np.isin(draw, distinct[:count])
 
@@ -235,9 +222,7 @@ def choose(
             "or cluster_count, for a number of whole groups."
         )
     if cluster_count is not None and groups is None:
-        raise ValueError(
-            note("{cluster_count} needs {groups}. Give each row's clinic or site there.")
-        )
+        raise refusal("{cluster_count} needs {groups}. Give each row's clinic or site there.")
     if fraction is not None:
         if as_number("fraction", fraction) > 100:
             raise ValueError(
@@ -245,11 +230,9 @@ def choose(
             )
         fraction = as_fraction("fraction", fraction)
     if groups is not None and len(groups) != len(people):
-        raise ValueError(
-            about(
-                "groups",
-                f"must have one value for each of the {len(people):,} ids, but has {len(groups):,}.",
-            )
+        raise invalid(
+            "groups",
+            f"must have one value for each of the {len(people):,} ids, but has {len(groups):,}.",
         )
     if groups is None:
         draw = draws(people, key, epoch)

@@ -11,7 +11,7 @@ import secrets
 from pathlib import Path
 from typing import Any
 
-from .._base.notes import note
+from .._base.notes import refusal
 from .._base.storage import PathLike, check_destination
 from .._base.validation import warn_of
 
@@ -63,22 +63,20 @@ def read_key_file(path: PathLike) -> bytes:
             key = stream.read(MAX_KEY_BYTES + 1)
     except OSError as error:
         # The path is left out, because it may be the key itself, given by mistake.
-        raise ValueError(
-            note("Cannot read {key_file:the key file} ({why}). " + _MAKE_KEY, why=error.strerror)
+        raise refusal(
+            "Cannot read {key_file:the key file} ({why}). " + _MAKE_KEY, why=error.strerror
         ) from None
     if len(key) > MAX_KEY_BYTES:
-        raise ValueError(
-            note(
-                "{key_file:The key file} is over {most:,} bytes, so is no key. " + _MAKE_KEY,
-                most=MAX_KEY_BYTES,
-            )
+        raise refusal(
+            "{key_file:The key file} is over {most:,} bytes, so is no key. " + _MAKE_KEY,
+            most=MAX_KEY_BYTES,
         )
     if (text := _text_of(key)) is not None:
         key = text.strip().encode()
     else:
         warn_of("The key file is not UTF-8 text, so all of its bytes are the key.")
     if not key:
-        raise ValueError(note("{key_file:The key file} is empty. " + _MAKE_KEY))
+        raise refusal("{key_file:The key file} is empty. " + _MAKE_KEY)
     if len(key) < 16:
         warn_of("The key is short enough to be guessed. Use at least 32 random characters.")
     return key
@@ -102,7 +100,7 @@ def as_key(key: Any) -> bytes:
             f"key must be text or bytes, but got {type(key).__name__}. For a file, give read_key_file(path)."
         )
     if not key.strip():
-        raise ValueError(note("key is empty. " + _MAKE_KEY))
+        raise refusal("key is empty. " + _MAKE_KEY)
     try:
         return key.strip().encode() if isinstance(key, str) else bytes(key)
     except UnicodeError:

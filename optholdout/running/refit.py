@@ -13,15 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.notes import Note, message_of
-from optholdout._base.validation import (
-    Floats,
-    Integers,
-    Mask,
-    Seed,
-    as_fraction,
-    as_generator,
-    warn_of,
-)
+from .._base.types import Floats, Integers, Mask, Seed
+from .._base.validation import as_fraction, as_generator, warn_of
 from ..cohorts.cohort_data import CohortData, cohort_from, known_outcomes
 from ..cohorts.columns import as_column
 from ..cohorts.feature_checks import feature_warnings

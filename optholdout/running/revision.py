@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.validation import Floats
+from .._base.types import Floats
 from ..cohorts.weights import effective_weights
 
 # %% auto #0

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.validation import Floats, Integers, Mask
+from .._base.types import Floats, Integers, Mask
 from ..cohorts.columns import as_quantities
 from ..cohorts.weights import rows_behind_rate
 from ..models.recalibration import fit_line

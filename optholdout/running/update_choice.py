@@ -13,7 +13,7 @@ import numpy as np
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
-from .._base.validation import Floats, Integers
+from .._base.types import Floats, Integers
 from ..cohorts.cohort_data import CohortData
 from ..cohorts.columns import take_rows
 from ..cohorts.data_checks import ranks_backwards
@@ -55,10 +55,8 @@ def _out_of_fold_risks(
     risks = {method: np.full(len(holdout), np.nan) for method in LADDER}
     risks["keep"] = old_risks(old, holdout.X)
     for tested in (fold == number for number in np.unique(fold)):
-        train, X = (
-            holdout.take(np.flatnonzero(~tested)),
-            take_rows(holdout.X, np.flatnonzero(tested)),
-        )
+        train = holdout.take(np.flatnonzero(~tested))
+        X = take_rows(holdout.X, np.flatnonzero(tested))
         for method in LADDER[1:-1]:
             with suppress(ValueError):  # no event to learn from, or a category that was never seen
                 update = fit_update(UpdatedScore(old, method, template.fresh(seed)), train)

@@ -21,7 +21,8 @@ from sklearn.utils.validation import (
     validate_data,
 )
 
-from .._base.validation import Floats, as_choice, as_floats, warn_of
+from .._base.types import Floats
+from .._base.validation import as_choice, as_floats, warn_of
 from ..cohorts.cohort_data import CohortData, known_outcomes, validate_cohort
 from ..cohorts.columns import as_events, copy_table, take_column
 from ..cohorts.time_to_event import TimeToEvent

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.validation import Floats
+from .._base.types import Floats
 from ..costs.costing import CostModel, cost_of_each, treatment_of
 
 # %% auto #0
@@ -129,10 +129,8 @@ def calibrated_cost(population: NormalPopulation, cost: CostModel, rho: float) -
         return own
     true = population.risk(_FINE)
     # The best constants: for decisions, and for absolute and risk-weighted error.
-    median, weighted = (
-        population.risk(np.zeros(1))[0],
-        _FINE_WEIGHTS @ true**2 / population.prevalence,
-    )
+    median = population.risk(np.zeros(1))[0]
+    weighted = _FINE_WEIGHTS @ true**2 / population.prevalence
     flat = cost_of_each(cost, true, np.array([[0], [1], [median], [weighted]])) @ _FINE_WEIGHTS
     return min(own, float(flat.min()))
 

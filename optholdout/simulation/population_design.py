@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.validation import Floats, Integers
+from .._base.types import Floats, Integers
 from ..cohorts.columns import as_dense
 
 # %% auto #0

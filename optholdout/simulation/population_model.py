@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.validation import Floats, Integers
+from .._base.types import Floats, Integers
 from ..cohorts.columns import encode_column
 from ..cohorts.weights import rows_behind_rate, weights_within_outcomes
 from .population_design import Design
@@ -185,10 +185,8 @@ class Population:
             _unit_sd(curved),
             _BASELINE_SD * _unit_sd(practice),
         ]
-        terms, blocks = (
-            np.hstack([straight, curved, practice]),
-            (slice(1, split), slice(split, visible.shape[1])),
-        )
+        terms = np.hstack([straight, curved, practice])
+        blocks = (slice(1, split), slice(split, visible.shape[1]))
         drawn = draw_coefficients(terms, events, unit_sd, *blocks, draws, rng, weight)
 
         # Back to the terms as they are, with what the features know of the baseline among them.

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.validation import Floats, Integers
+from .._base.types import Floats, Integers
 from ..cohorts.cohort_data import CohortData
 from ..cohorts.columns import encode_columns, take_rows
 from ..cohorts.weights import representative

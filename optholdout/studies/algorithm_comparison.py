@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._base.validation import Floats
+from .._base.types import Floats
 from ..curves.families import CostCurve, PowerLaw
 from ..curves.learning_curve import LearningCurve
 from ..estimation.emulation import SquaredExponential

@@ -13,7 +13,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from .._base.validation import Floats, Integers, Seed, as_count, as_floats, as_generator
+from .._base.types import Floats, Integers, Seed
+from .._base.validation import as_count, as_floats, as_generator
 from ..curves.families import PowerLaw
 
 if TYPE_CHECKING:

@@ -8,7 +8,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.validation import Floats, as_count, as_floats
+from .._base.types import Floats
+from .._base.validation import as_count, as_floats
 
 # %% auto #0
 __all__ = []

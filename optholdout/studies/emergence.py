@@ -15,15 +15,8 @@ from numpy.typing import ArrayLike
 from scipy.special import expit
 
 from .._base import style
-from optholdout._base.validation import (
-    Floats,
-    Integers,
-    Mask,
-    Seed,
-    as_choice,
-    as_count,
-    as_generator,
-)
+from .._base.types import Floats, Integers, Mask, Seed
+from .._base.validation import as_choice, as_count, as_generator
 from ..curves.learning_curve import LearningCurve, pool
 
 if TYPE_CHECKING:

@@ -15,15 +15,8 @@ from numpy.typing import ArrayLike
 from scipy.special import expit
 
 from .._base import style
-from optholdout._base.validation import (
-    Floats,
-    Mask,
-    Seed,
-    as_count,
-    as_fraction,
-    as_generator,
-    as_number,
-)
+from .._base.types import Floats, Mask, Seed
+from .._base.validation import as_count, as_fraction, as_generator, as_number
 from .drift import Population
 
 if TYPE_CHECKING:

@@ -14,7 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.notes import Note
-from .._base.validation import Floats, warn_of
+from .._base.types import Floats
+from .._base.validation import warn_of
 from optholdout.tables.column_types import (
     DATES_REMEDY,
     HOW_TO_DROP,

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.notes import Note, note, term
-from .._base.validation import Floats
+from .._base.types import Floats
 
 # %% auto #0
 __all__ = []

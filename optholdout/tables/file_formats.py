@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import IO, Any, NamedTuple, TypeAlias
 
 from .._base.storage import PathLike
-from .._base.validation import Floats
+from .._base.types import Floats
 
 # %% auto #0
 __all__ = []

@@ -138,10 +138,8 @@ def _find_table(path: PathLike, dialect: Dialect, rows: Iterator[Row]) -> Table:
         data = data[1:]
     least = max(i for i, name in enumerate(header, 1) if name.strip())
     if dialect.kind == "xlsx":  # a sheet does not store the empty cells that end a row
-        least, header = (
-            0,
-            header + [""] * (max(len(cells) for _, cells in start[at:]) - len(header)),
-        )
+        least = 0
+        header = header + [""] * (max(len(cells) for _, cells in start[at:]) - len(header))
     unnamed = [i for i, name in enumerate(header) if not name.strip()]
     unused = {i for i in unnamed if i == 0 or not any(_filled(c[i : i + 1]) for _, c in data)}
     titles = dict(start[:at])

@@ -235,10 +235,8 @@ def copy_with_column(
     source: PathLike, output: PathLike, table: Cells | ArrowTable, name: str, flags: list[int]
 ) -> None:
     """Write `table`, which was read from `source`, with one more column."""
-    kind, suffix = (
-        table.dialect.kind if isinstance(table, Cells) else "parquet",
-        table_suffix(output),
-    )
+    kind = table.dialect.kind if isinstance(table, Cells) else "parquet"
+    suffix = table_suffix(output)
     packed = suffix != Path(output).suffix.lower()
     wanted = _FORMATS.get(suffix, "text" if packed else kind)
     if wanted in STATISTICAL_KINDS or suffix in _NOT_WRITTEN or (packed and wanted != "text"):

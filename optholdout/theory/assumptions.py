@@ -12,7 +12,8 @@ from itertools import combinations
 import numpy as np
 
 from .._base.integer_search import integer_grid, last_inside
-from .._base.validation import Floats, as_count, as_number
+from .._base.types import Floats
+from .._base.validation import as_count, as_number
 from ..curves.families import CostCurve, evaluate
 from ..curves.learning_curve import LearningCurve, pool
 from .cost import excess_cost

@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.integer_search import argmin_integer, integer_grid, last_inside
-from .._base.validation import MAX_POPULATION, Floats, as_count, as_floats, as_number
+from .._base.types import MAX_POPULATION, Floats
+from .._base.validation import as_count, as_floats, as_number
 from ..curves.families import CostCurve, PowerLaw, evaluate
 
 # %% auto #0

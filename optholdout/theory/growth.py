@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.validation import Floats, as_floats, as_number
+from .._base.types import Floats
+from .._base.validation import as_floats, as_number
 
 # %% auto #0
 __all__ = ['holdout_cost_bound', 'GrowthOrders', 'growth_orders']

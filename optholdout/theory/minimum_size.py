@@ -11,7 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from .._base.validation import MAX_POPULATION, about, as_count, as_fraction, as_number
+from .._base.notes import invalid
+from .._base.types import MAX_POPULATION
+from .._base.validation import as_count, as_fraction, as_number
 
 # %% auto #0
 __all__ = ['MinimumSize', 'minimum_size']
@@ -25,11 +27,9 @@ def as_c_statistic(name: str, value: Any, *, may_be_chance: bool = False) -> flo
     """Return `value` as a C-statistic that is below 1 and better than chance."""
     number = as_number(name, value)
     if not (0.5 < number < 1 or (may_be_chance and number == 0.5)):
-        raise ValueError(
-            about(
-                name,
-                f"must be {'at least' if may_be_chance else 'above'} 0.5 and below 1, but got {value}. Give the area under the ROC curve, as in 0.75.",
-            )
+        raise invalid(
+            name,
+            f"must be {'at least' if may_be_chance else 'above'} 0.5 and below 1, but got {value}. Give the area under the ROC curve, as in 0.75.",
         )
     return number
 

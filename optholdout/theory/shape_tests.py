@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.validation import Floats, Integers
+from .._base.types import Floats, Integers
 from ..curves.learning_curve import LearningCurve, Pooled, pool
 
 # %% auto #0

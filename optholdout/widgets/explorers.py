@@ -18,7 +18,8 @@ from scipy.optimize import brentq
 from scipy.special import logit, ndtr
 
 from .._base import style
-from .._base.validation import MAX_POPULATION, Floats, Seed, as_generator
+from .._base.types import MAX_POPULATION, Floats, Seed
+from .._base.validation import as_generator
 from .._base.wording import amount, between, each, percent
 from ..costs.cost_models import TopFractionCost
 from ..curves.families import CostCurve, PowerLaw
