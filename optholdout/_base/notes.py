@@ -48,9 +48,10 @@ def term(code: str, words: str | None = None) -> Note:
     return with_parts(words, [(code, words)])
 
 
-def about(name: str, problem: str) -> Note:
-    """Return a message that starts with the name of an argument."""
-    return Note(term(name), " ", problem)
+def about(message: str) -> Note:
+    """Return a message whose first word, the name of an argument, is a term."""
+    name, space, rest = message.partition(" ")
+    return Note(term(name), space + rest)
 
 
 def note(template: str, /, **arguments: Any) -> Note:
@@ -71,9 +72,9 @@ def refusal(template: str, /, **arguments: Any) -> ValueError:
     return ValueError(note(template, **arguments))
 
 
-def invalid(name: str, problem: str) -> ValueError:
-    """Return an error whose message starts with the name of an argument."""
-    return ValueError(about(name, problem))
+def invalid(message: str) -> ValueError:
+    """Return an error whose first word is the name of an argument."""
+    return ValueError(about(message))
 
 
 def worded(message: str | BaseException, words: Mapping[str, str]) -> Note:

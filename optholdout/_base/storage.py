@@ -122,11 +122,7 @@ def from_plain(hint: Any, value: Any) -> Any:
     options = get_args(hint) if get_origin(hint) is UnionType else (hint,)
     if isinstance(value, list):
         inner = get_args(options[0])[0] if get_origin(options[0]) is tuple else None
-        return (
-            tuple(from_plain(inner, item) for item in value)
-            if is_dataclass(inner)
-            else tuple(value)
-        )
+        return tuple((from_plain(inner, one) for one in value) if is_dataclass(inner) else value)
     if not (isinstance(value, dict) and is_dataclass(kind := options[0])):
         return value
     hints = get_type_hints(kind)

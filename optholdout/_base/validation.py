@@ -35,15 +35,15 @@ def as_number(name: str, value: Any, low: float = -math.inf, high: float = math.
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise TypeError(about(name, f"must be a number, but got {value!r:.60}."))
+        raise TypeError(about(f"{name} must be a number, but got {value!r:.60}."))
     if isinstance(value, int) and value.bit_length() > 1_000:
-        raise invalid(name, "is too large to calculate with. Check its digits.")
+        raise invalid(f"{name} is too large to calculate with. Check its digits.")
     number = float(value)
     if not math.isfinite(number):
-        raise invalid(name, f"must be a finite number, but got {value}.")
+        raise invalid(f"{name} must be a finite number, but got {value}.")
     if not low <= number <= high:
         allowed = f"at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
-        raise invalid(name, f"must be {allowed}, but got {value}.")
+        raise invalid(f"{name} must be {allowed}, but got {value}.")
     return number
 
 
@@ -51,9 +51,9 @@ def as_count(name: str, value: Any, low: int = 1, high: float = MAX_POPULATION) 
     """Return `value` as a whole number from `low` to `high`."""
     number = as_number(name, value)
     if not number.is_integer() or number < low:
-        raise invalid(name, f"must be a whole number of at least {low}, but got {value}.")
+        raise invalid(f"{name} must be a whole number of at least {low}, but got {value}.")
     if number > high:
-        raise invalid(name, f"must be at most {high:,.0f}, but got {value}.")
+        raise invalid(f"{name} must be at most {high:,.0f}, but got {value}.")
     return int(number)
 
 
@@ -62,7 +62,7 @@ def as_fraction(name: str, value: Any, *, ends: bool = True) -> float:
     number = as_number(name, value)
     if not (0 <= number <= 1 if ends else 0 < number < 1):
         allowed = "from 0 to 1" if ends else "above 0 and below 1"
-        raise invalid(name, f"must be {allowed}, but got {value}. Write 10% as 0.1.")
+        raise invalid(f"{name} must be {allowed}, but got {value}. Write 10% as 0.1.")
     return number
 
 
@@ -70,7 +70,7 @@ def as_choice(name: str, value: Any, choices: Collection[str]) -> str:
     """Return `value` if it is one of `choices`."""
     if not isinstance(value, str) or value not in choices:
         allowed = ", ".join(map(repr, choices))
-        raise invalid(name, f"must be one of {allowed}, but got {value!r:.60}.")
+        raise invalid(f"{name} must be one of {allowed}, but got {value!r:.60}.")
     return value
 
 
@@ -95,14 +95,13 @@ def as_floats(name: str, values: Any, low: float = -math.inf) -> Floats:
     try:
         array = np.asarray(values, dtype=float)
     except (TypeError, ValueError) as error:
-        raise TypeError(about(name, f"must hold only numbers ({error}).")) from error
+        raise TypeError(about(f"{name} must hold only numbers ({error}).")) from error
     bad = ~np.isfinite(array) | (array < low)
     if bad.any():
         first = int(np.argmax(bad))
         allowed = "finite" if low == -math.inf else f"finite and at least {low:g}"
         where = f" at position {first}" if array.ndim else ""
         raise invalid(
-            name,
-            f"must be {allowed}, but is {array.flat[first]:g}{where}. Correct or remove that value.",
+            f"{name} must be {allowed}, but is {array.flat[first]:g}{where}. Correct or remove that value."
         )
     return array

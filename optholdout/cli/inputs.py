@@ -202,12 +202,10 @@ def _check_declarations(path: str, table: pd.DataFrame, roles: _Roles) -> None:
     met = {code for codes in used for code in codes.met}
     unmet = dict.fromkeys(code for codes in used for code in codes.codes if code not in met)
     if unmet:
-        warn_of(
-            note(
-                "No value in the columns used is {codes}, as given in {missing}. Check the spelling.",
-                codes=listed([*unmet]),
-            )
+        message = (
+            "No value in the columns used is {codes}, as given in {missing}. Check the spelling."
         )
+        warn_of(note(message, codes=listed([*unmet])))
 
 
 def _warn_of_categories(X: pd.DataFrame, y: Any, roles: _Roles) -> None:
@@ -216,13 +214,9 @@ def _warn_of_categories(X: pd.DataFrame, y: Any, roles: _Roles) -> None:
         one[0] for one in features if one[0] not in roles.kinds and looks_like_categories(*one)
     ]
     if coded:
-        warn_of(
-            note(
-                "Column {names} looks like codes for categories, but was read as quantities. "
-                "If they are codes, name it in {categorical}; if not, in {numeric}.",
-                names=listed(coded),
-            )
-        )
+        message = "Column {names} looks like codes for categories, but was read as quantities. "
+        remedy = "If they are codes, name it in {categorical}; if not, in {numeric}."
+        warn_of(note(message + remedy, names=listed(coded)))
 
 
 def _reading(column: pd.Series) -> str:
@@ -281,12 +275,8 @@ def _outcome(
     if time is None:
         unused = (name for name in roles.names if name not in table)
         if named := list(filter(named_like_follow_up, unused)):
-            warn_of(
-                note(
-                    "Column {names} is not used, but looks like follow-up time. If people were followed for different times, {use_time}.",
-                    names=listed(named),
-                )
-            )
+            message = "Column {names} is not used, but looks like follow-up time. If people were followed for different times, {use_time}."
+            warn_of(note(message, names=listed(named)))
         events, label = event_rows(path, column, arguments.event, meaning)
         return events.to_numpy(), events, f"{column.name} = {label}"
     competing = competing_rows(column, arguments.competing or [], meaning)
@@ -343,10 +333,7 @@ def read_curve(arguments: argparse.Namespace) -> LearningCurve:
 
     def choose(names: list[str]) -> list[str]:
         stated = "variance" in map(spelling_key, names)
-        used = [
-            find_column(names, name, path)
-            for name in (["n", "k2", "variance"] if stated else ["n", "k2"])
-        ]
+        used = [find_column(names, name, path) for name in ["n", "k2", "variance"][: 2 + stated]]
         if not stated and (unused := [name for name in names if name not in used]):
             warn_of(
                 f"Not used: column {listed(unused)}. Variances need a column called 'variance'."

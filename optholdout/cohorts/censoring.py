@@ -141,9 +141,8 @@ def censoring_weights(
         return CensoringWeights(weight, [])
     if not weight[outcome.time >= outcome.horizon].any():
         raise invalid(
-            "horizon",
-            f"is {horizon_of(outcome)}, but none of these {len(outcome):,} people was followed that long. "
-            "Wait for more follow-up, or choose a shorter one.",
+            f"horizon is {horizon_of(outcome)}, but none of these {len(outcome):,} people was followed that long. "
+            "Wait for more follow-up, or choose a shorter one."
         )
     sets, (r, depends) = _RiskSets(outcome, weight), _chosen_hazards(outcome, terms, weight)
     steps, warnings = _cumulative_hazard_steps(sets, r), []

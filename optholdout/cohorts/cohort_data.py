@@ -129,12 +129,9 @@ def _events_of(y: Any, pos_label: Any, prevalence: Any) -> Floats:
 
 def _codes_in(role: Role, values: Floats) -> list[str]:
     """Name any values that seem to stand for a missing one."""
-    limit = role.kind.ordinary_up_to
-    found = (
-        []
-        if limit == np.inf
-        else [code for code in missing_codes(values) if not 0 <= code <= limit]
-    )
+    if (limit := role.kind.ordinary_up_to) == np.inf:
+        return []
+    found = [code for code in missing_codes(values) if not 0 <= code <= limit]
     return [f"{codes_in_words(found)} in {role.words}"] if found else []
 
 
@@ -174,8 +171,7 @@ def validate_cohort(
     weight = population_weights(events, prevalence, checked.pop("sample_weight", None))
     if weight is not None and np.ptp(events[weight > 0]) == 0:
         raise invalid(
-            "sample_weight",
-            "is 0 for every row of one outcome. Both events and non-events are needed.",
+            "sample_weight is 0 for every row of one outcome. Both events and non-events are needed."
         )
     checked.pop("time", None)
     return CohortData(

@@ -36,8 +36,7 @@ def as_column(name: str, values: Any, rows: int | None = None) -> Any:
     if isinstance(values, str):
         raise TypeError(
             about(
-                name,
-                f"must hold the values themselves, not a column's name. Pass table[{values!r:.40}].",
+                f"{name} must hold the values themselves, not a column's name. Pass table[{values!r:.40}]."
             )
         )
     listed = isinstance(values, list | tuple)
@@ -48,14 +47,13 @@ def as_column(name: str, values: Any, rows: int | None = None) -> Any:
     if column.ndim != 1 or rows not in (None, len(column)):
         wanted = "" if rows is None else f" ({rows:,} rows)"
         raise invalid(
-            name, f"must hold one value for each person{wanted}, but has shape {column.shape}."
+            f"{name} must hold one value for each person{wanted}, but has shape {column.shape}."
         )
     missing = pd.isna(column)
     if missing.any():
         raise invalid(
-            name,
-            f"is missing for {missing.sum():,} of {len(column):,} rows, first at position "
-            f"{missing.argmax()}. Fill those values in, or leave the rows out if they are missing at random.",
+            f"{name} is missing for {missing.sum():,} of {len(column):,} rows, first at position "
+            f"{missing.argmax()}. Fill those values in, or leave the rows out if they are missing at random."
         )
     return column
 

@@ -98,11 +98,11 @@ def duplicate_warnings(data: CohortData) -> list[str]:
     expected = same_features.sum() * 2 * rate * (1 - rate)
     if expected < 10 or discordant > expected / 20:
         return []
+    finding = (
+        "Many rows repeat another row's features and outcome exactly, which flatters the model."
+    )
     return [
-        note(
-            "Many rows repeat another row's features and outcome exactly, which flatters the model. "
-            "Remove the copies, or say which rows belong to one person with {groups}."
-        )
+        note(finding + " Remove the copies, or say which rows belong to one person with {groups}.")
     ]
 
 # %% ../../nbs/03_cohorts/09_data_checks.ipynb #7b3a7aef
@@ -138,13 +138,8 @@ def sampling_warnings(data: CohortData) -> list[str]:
         sign = f"There are exactly {ratio:g} people without the event for each one with it."
     else:
         return []
-    return [
-        note(
-            "{sign} Is this a case-control or rebalanced sample? If so, the saving and the size are far off "
-            "until you give the population's {prevalence}. If not, give this rate as {the_prevalence:the prevalence}.",
-            sign=sign,
-        )
-    ]
+    question = " Is this a case-control or rebalanced sample? If so, the saving and the size are far off until you give the population's {prevalence}."
+    return [note(sign + question + " If not, give this rate as {the_prevalence:the prevalence}.")]
 
 
 def small_sample_warnings(data: CohortData) -> list[str]:

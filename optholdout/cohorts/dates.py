@@ -68,11 +68,10 @@ def _calendar_years(value: Any) -> float:
         elif isinstance(value, str) and _MONTH_NAMED.fullmatch(value.strip()):
             value = pd.Timestamp(value)
     except ValueError as error:
-        raise invalid("dates", f"holds {value!r:.60}, but {error}. Correct it.") from None
+        raise invalid(f"dates holds {value!r:.60}, but {error}. Correct it.") from None
     if not isinstance(value, date):
         raise invalid(
-            "dates",
-            f"holds {value!r:.60}, which is no date or could be read in two ways. Write each date with the year first, as in 2021-03-31.",
+            f"dates holds {value!r:.60}, which is no date or could be read in two ways. Write each date with the year first, as in 2021-03-31."
         )
     start, end = date(value.year, 1, 1).toordinal(), date(value.year, 12, 31).toordinal()
     return value.year + (value.toordinal() - start) / (end + 1 - start)
@@ -111,7 +110,7 @@ def as_years(dates: Any, rows: int) -> tuple[Floats, list[str]]:
         remedy = (
             f"Numbers are read as years. {_CONVERT}" if are_numbers else "Correct the outliers."
         )
-        raise invalid("dates", f"runs from the year {first:.0f} to {last:.0f}. {remedy}")
+        raise invalid(f"dates runs from the year {first:.0f} to {last:.0f}. {remedy}")
     years, warnings = _without_outliers(years[codes])
     if len(np.unique(years)) < 3:
         raise refusal(

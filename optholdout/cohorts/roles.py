@@ -25,7 +25,7 @@ _Checked: TypeAlias = tuple[Any, list[str]]  # the values, and any warnings
 def _as_scores(name: str, values: Any, rows: int) -> _Checked:
     if callable(getattr(values, "fit", None)):
         raise TypeError(
-            about(name, "must be risks, not a model. Give model.predict_proba(X)[:, 1].")
+            about(f"{name} must be risks, not a model. Give model.predict_proba(X)[:, 1].")
         )
     return as_floats(name, as_column(name, values, rows)), []
 
@@ -34,8 +34,7 @@ def _as_risks(name: str, values: Any, rows: int) -> _Checked:
     risks, _ = _as_scores(name, values, rows)
     if risks.min() < 0 or risks.max() > 1:
         raise invalid(
-            name,
-            f"runs from {risks.min():g} to {risks.max():g}, but must hold risks from 0 to 1. Write 10% as 0.1.",
+            f"{name} runs from {risks.min():g} to {risks.max():g}, but must hold risks from 0 to 1. Write 10% as 0.1."
         )
     return risks, []
 
@@ -45,8 +44,7 @@ def _as_mask(name: str, values: Any, rows: int) -> _Checked:
     for value in dict.fromkeys(column.tolist()):
         if value not in (0, 1):
             raise invalid(
-                name,
-                f"must be True or False (or 1 or 0) for each row, as assign_holdout gives, but holds {value!r:.60}.",
+                f"{name} must be True or False (or 1 or 0) for each row, as assign_holdout gives, but holds {value!r:.60}."
             )
     return column.astype(bool), []
 
@@ -174,10 +172,8 @@ def describe_columns(
     outcome: str, features: Iterable[Any], columns: Mapping[Role, Any]
 ) -> dict[str, str]:
     """Return the lines of a report that say which column had each role."""
-    return {"Outcome": outcome, "Features": ", ".join(map(str, features))} | {
-        role.heading: f"The column {name}, costed on the same people"
-        if role.kind is SCORES
-        else str(name)
-        for role in ROLES
-        if role.heading and (name := columns.get(role)) is not None
-    }
+    lines = {"Outcome": outcome, "Features": ", ".join(map(str, features))}
+    for role in filter(lambda role: role.heading and role in columns, ROLES):
+        costed = f"The column {columns[role]}, costed on the same people"
+        lines[role.heading] = costed if role.kind is SCORES else str(columns[role])
+    return lines

@@ -53,21 +53,13 @@ class Horizon:
         unit = self.unit or ("days" if self.length >= _SHORTEST_IN_DAYS else "years")
         days = self.length * DAYS_IN[unit]
         if self.unit is None:
+            finding = f"The horizon of {self} has no unit, and was read as {unit} to allow for the wait for outcomes."
             return days, [
-                note(
-                    "The horizon of {span} has no unit, and was read as {unit} to allow for the wait for outcomes. "
-                    "To say what it is, give {time_unit:TimeToEvent a unit}.",
-                    span=self,
-                    unit=unit,
-                )
+                Note(finding, note(" To say what it is, give {time_unit:TimeToEvent a unit}."))
             ]
         if 0 < outcome_days < int(days):
-            return days, [
-                about(
-                    "outcome_days",
-                    f"is {outcome_days:g}, but an outcome takes the horizon of {self} to arrive, so that was used.",
-                )
-            ]
+            finding = f"outcome_days is {outcome_days:g}, but an outcome takes the horizon of {self} to arrive, so that was used."
+            return days, [about(finding)]
         return max(days, outcome_days), []
 
 # %% ../../nbs/03_cohorts/02_time_to_event.ipynb #8406f8b7
@@ -114,12 +106,12 @@ def _check_reach(time: Floats, event: Integers, horizon: Horizon) -> None:
     followed = np.prod(1 - lost / np.arange(1, len(time) + 1))
     reached = np.count_nonzero(time >= horizon.length)
     if lost.any() and (followed < _FEW_SHARE or reached < min(_FEW_PEOPLE, _FEW_SHARE * len(time))):
-        finding = f"is {horizon}, but only {reached:,} of {len(time):,} people were followed that long, so the risk by then cannot be estimated. "
+        finding = f"horizon is {horizon}, but only {reached:,} of {len(time):,} people were followed that long, so the risk by then cannot be estimated. "
         remedy = note(
             "Choose a shorter one, in the units of {time}: a quarter reach {quartile:,.4g}.",
             quartile=np.quantile(time, 0.75),
         )
-        raise ValueError(Note(about("horizon", finding), remedy))
+        raise ValueError(Note(about(finding), remedy))
 
 # %% ../../nbs/03_cohorts/02_time_to_event.ipynb #1e634a47
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -152,7 +144,7 @@ class TimeToEvent:
         times, span = _as_times(time, horizon, unit)
         codes = _as_codes(event, len(times))
         if not len(times):
-            raise invalid("time", "must hold one value for each person, but is empty.")
+            raise invalid("time must hold one value for each person, but is empty.")
         _check_reach(times, codes, span)
         vars(self).update(time=times.copy(), event=codes, horizon=span.length, unit=span.unit)
         vars(self)["_labelled"] = time.copy() if hasattr(time, "iloc") else None

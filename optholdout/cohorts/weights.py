@@ -28,17 +28,14 @@ def population_weights(events: Floats, prevalence: Any, sample_weight: Any) -> F
             "sample_weight", as_column("sample_weight", sample_weight, len(events)), 0
         )
         if not weight.any():
-            raise invalid(
-                "sample_weight", "is 0 for every row. Give the people that each stands for."
-            )
+            raise invalid("sample_weight is 0 for every row. Give the people that each stands for.")
         weight = weight / weight.max()
     if prevalence is not None:
         rate = as_fraction("prevalence", prevalence, ends=False)
         cases, controls = weight @ events, weight @ (1 - events)
         if (events % 1).any() or not (cases and controls):
             raise invalid(
-                "prevalence",
-                "needs outcomes of 0 and 1, with some of each. Check y, or leave it out.",
+                "prevalence needs outcomes of 0 and 1, with some of each. Check y, or leave it out."
             )
         weight = weight * np.where(events == 1, rate / cases, (1 - rate) / controls)
     return None if np.ptp(weight) <= 1e-12 * weight.max() else weight / weight.mean()

@@ -54,8 +54,7 @@ def _share_picked(data: CohortData) -> float | None:
 def _check_priced(unit: str) -> None:
     if as_unit(unit) == EVENTS:
         raise invalid(
-            "unit",
-            "cannot be 'events', which a plan reads as a count of people who have the event. Use a name such as 'event equivalents'.",
+            "unit cannot be 'events', which a plan reads as a count of people who have the event. Use a name such as 'event equivalents'."
         )
 
 
@@ -207,8 +206,7 @@ class ThresholdCost(_AtThreshold):
             as_fraction("threshold", self.threshold, ends=False)
             if self.unit != COST_UNITS:
                 raise invalid(
-                    "unit",
-                    "names the unit of prices, but a threshold alone has none. Leave it out, or give the costs.",
+                    "unit names the unit of prices, but a threshold alone has none. Leave it out, or give the costs."
                 )
         elif missing:
             raise TypeError(

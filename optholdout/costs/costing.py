@@ -36,9 +36,7 @@ def as_unit(unit: object) -> str:
     if not (
         isinstance(unit, str) and unit.isprintable() and 0 < len(unit.strip()) <= _LONGEST_UNIT
     ):
-        raise invalid(
-            "unit", f"must be a short plural name, such as 'pounds', but got {unit!r:.60}."
-        )
+        raise invalid(f"unit must be a short plural name, such as 'pounds', but got {unit!r:.60}.")
     return unit
 
 
@@ -224,11 +222,10 @@ class CostModel(Costing):
     def _check(self, data: CohortData) -> list[str]:
         for role, scores in data.columns_of(SCORES):
             if self.needs_risks and (scores.min() < 0 or scores.max() > 1):
-                problem = (
-                    f"runs from {scores.min():g} to {scores.max():g}, but this cost needs risks from 0 to 1. "
+                raise invalid(
+                    f"{role.argument} runs from {scores.min():g} to {scores.max():g}, but this cost needs risks from 0 to 1. "
                     "Write 10% as 0.1. Convert a points score to risks, or to decisions (1 for treated, 0 for not)."
                 )
-                raise invalid(role.argument, problem)
         return []
 
     def __repr__(self) -> str:

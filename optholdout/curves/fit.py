@@ -172,8 +172,7 @@ def require_sizes(pooled: Pooled, needed: int = 3) -> Pooled:
     if len(pooled.n) < needed:
         sizes = ", ".join(f"{n:,.0f}" for n in pooled.n)
         raise invalid(
-            "curve",
-            f"needs at least {needed} distinct sizes, but has {len(pooled.n)} ({sizes}). Measure k2 at more sizes.",
+            f"curve needs at least {needed} distinct sizes, but has {len(pooled.n)} ({sizes}). Measure k2 at more sizes."
         )
     return pooled
 

@@ -5,6 +5,7 @@
 # %% ../../nbs/08_estimation/11_correction.ipynb #4f5fb19b
 from __future__ import annotations
 
+from collections.abc import Sequence
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -147,12 +148,15 @@ class CorrectedCurve:
         reducible = u * np.exp(self._excess.log_reducible(np.outer(speeds, n)))[of_draw]
         return gain / self._unit, u * self._excess.plateau, reducible
 
-    def _bases(self, n: Floats, level_sd: float, shape_sd: float) -> tuple[Floats, Floats]:
-        """Return what multiplies z to give lambda and f, with a row for each size."""
-        simulation, process = self.simulation, shape_sd * _process_basis(n)
+    def _bases(self, n: Floats, scales: Sequence[tuple[float, ...]]) -> list[tuple[Floats, Floats]]:
+        """Return what multiplies z to give lambda and f at each size, for each pair of scales."""
+        simulation, process, error = self.simulation, _process_basis(n), self._excess.error(n)
         unused_rows = (1 - simulation.share_of_rows) * np.var(simulation.gain / self._unit)
-        level = np.c_[np.full(len(n), np.sqrt(level_sd**2 + unused_rows)), self._excess.error(n)]
-        return np.c_[level, 0 * process], np.c_[0 * level, process]
+        bases = []
+        for level_sd, shape_sd in scales:
+            level = np.c_[np.full(len(n), np.sqrt(level_sd**2 + unused_rows)), error]
+            bases.append((np.c_[level, 0 * process], np.c_[0 * level, shape_sd * process]))
+        return bases
 
     def _residuals(self, curve: LearningCurve) -> tuple[Floats, Floats, Floats]:
         """Return the measured gaps above the plateau, the mean of R, and what whitens (2)."""
@@ -180,8 +184,8 @@ class CorrectedCurve:
         H, D, chance = self._prior.unseen(reducible[-1] * self.simulation.flexible, n[-1])
         scales = list(product(_SCALES, repeat=2))
         fits = [
-            _fit_discrepancy(gaps, reducible, *self._bases(n, *pair), H * n / (n + D), whitening)
-            for pair in scales
+            _fit_discrepancy(gaps, reducible, *bases, H * n / (n + D), whitening)
+            for bases in self._bases(n, scales)
         ]
         least_misfit = min(fit.misfit.min() for fit in fits)
         self.contradicted = not chdtrc(len(n), least_misfit) >= _CONTRADICTING_P
@@ -198,6 +202,6 @@ class CorrectedCurve:
             errors = rng.standard_normal((len(fit.root), rows.sum()))
             z = fit.mode[unseen[rows]].T + np.linalg.solve(fit.root.T, errors)
             level[rows], shape[rows] = (
-                (basis @ z).T for basis in self._bases(knots, *scales[index])
+                (basis @ z).T for basis in self._bases(knots, [scales[index]])[0]
             )
         return level - (H * knots / (knots + D))[unseen], shape

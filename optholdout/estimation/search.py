@@ -107,11 +107,8 @@ class Search(ABC, Generic[EstimateT]):
         self._latest: tuple[int, EstimateT] | None = None
         self._stopped: str | None = None
         if curve is not None:
-            variances = (
-                [None] * len(curve)
-                if as_curve(curve).variance is None
-                else np.asarray(curve.variance).tolist()
-            )
+            stated = as_curve(curve).variance
+            variances = [None] * len(curve) if stated is None else stated.tolist()
             self._rows = list(zip(curve.n.tolist(), curve.k2.tolist(), variances, strict=True))
             self._warnings = list(curve.warnings)
             if curve.covariance is not None:
@@ -291,14 +288,9 @@ class Search(ABC, Generic[EstimateT]):
 
         def build(content: dict[str, Any]) -> Any:
             search = cls(**cls._arguments(stored | functions))
-            search._rows = [
-                (
-                    as_count("n", n),
-                    as_number("k2", k2),
-                    None if v is None else as_number("variance", v, 0),
-                )
-                for n, k2, v in content["measurements"]
-            ]
+            for n, k2, variance in content["measurements"]:
+                stated = None if variance is None else as_number("variance", variance, 0)
+                search._rows.append((as_count("n", n), as_number("k2", k2), stated))
             search._given = as_count("given", content["given"], 0)
             search._largest = as_count("largest", content["largest"], high=search._problem.N)
             search._pending = [as_count("pending", n) for n in content["pending"]]

@@ -31,8 +31,7 @@ def cluster_sizes(data: CohortData) -> Floats:
     sizes = np.bincount(data.clusters, data.weight).astype(float)
     if (count := np.count_nonzero(sizes)) < _FEWEST_CLUSTERS:
         raise invalid(
-            "clusters",
-            f"must hold at least {_FEWEST_CLUSTERS} clusters, to show how much they differ, but has {count}. Use smaller units, such as wards.",
+            f"clusters must hold at least {_FEWEST_CLUSTERS} clusters, to show how much they differ, but has {count}. Use smaller units, such as wards."
         )
     if count > len(data) / 2:
         raise refusal(

@@ -25,6 +25,7 @@ from ..models.estimator_parts import parts_of
 from optholdout.models.estimators import (
     EstimatorTemplate,
     fit_and_predict,
+    fit_to_cohort,
     gives_risks,
     ignores_outcomes,
     isolated,
@@ -65,8 +66,7 @@ def _check_experiment(template: EstimatorTemplate, data: CohortData, cost: Costi
         )
     if data.group_count < _MIN_GROUPS:
         raise invalid(
-            "groups",
-            f"must hold at least {_MIN_GROUPS} groups, to train on some and test on others, but has {data.group_count}.",
+            f"groups must hold at least {_MIN_GROUPS} groups, to train on some and test on others, but has {data.group_count}."
         )
 
 
@@ -89,17 +89,10 @@ def _model_warnings(
 
 
 def _whole_cohort_risks(template: EstimatorTemplate, data: CohortData) -> Floats:
-    risk = fit_and_predict(
-        template, data.X, template.outcomes(data), data.groups, data.X, seed=0, weight=data.weight
-    )
+    risk = fit_to_cohort(template, data, data.X, seed=0)
     if isinstance(risk, Problem):
-        raise ValueError(
-            Note(
-                f"The model failed on the whole cohort ({risk.message or risk.summary}). ",
-                CHECK_THE_FIT,
-                ".",
-            )
-        )
+        finding = f"The model failed on the whole cohort ({risk.message or risk.summary}). "
+        raise ValueError(Note(finding, CHECK_THE_FIT, "."))
     return risk
 
 

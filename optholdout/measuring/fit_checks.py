@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.notes import Note, note
+from .._base.notes import Note, note, term
 from .._base.types import Floats
 from ..cohorts.cohort_data import CohortData
 from ..cohorts.data_checks import auc
@@ -109,12 +109,7 @@ def calibration_warnings(cost: Costing, data: CohortData, fits: Sequence[RiskSum
     clear = abs(predicted - rate) > 4 * np.sqrt(rate * (1 - rate) / data.largest_sample)
     if not clear or odds[1] < _MISCALIBRATED_ODDS * odds[0] or _only_ranks(cost, data.target):
         return []
-    return [
-        note(
-            "The model is not calibrated: its mean risk is {predicted:.2g} where the event rate is {rate:.2g}, "
-            "and this cost takes risks at face value, so the saving is understated. {calibrate:Remove any class "
-            "weights or resampling, or wrap the model in CalibratedClassifierCV.}",
-            predicted=predicted,
-            rate=rate,
-        )
-    ]
+    finding = f"The model is not calibrated: its mean risk is {predicted:.2g} where the event rate is {rate:.2g}, "
+    remedy = "Remove any class weights or resampling, or wrap the model in CalibratedClassifierCV."
+    harm = "and this cost takes risks at face value, so the saving is understated. "
+    return [Note(finding, harm, term("calibrate", remedy))]

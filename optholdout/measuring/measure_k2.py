@@ -79,14 +79,12 @@ def _splits_and_sizes(
                 break
         else:
             raise invalid(
-                "sizes",
-                f"must leave rows to test on: this cohort allows up to {splits.training_rows:,}, but got {grid.max():,}.",
+                f"sizes must leave rows to test on: this cohort allows up to {splits.training_rows:,}, but got {grid.max():,}."
             )
     most = min(_MAX_SIZES, MAX_OBSERVATIONS // repeats)
     if not 1 <= len(grid) <= most:
         raise invalid(
-            "sizes",
-            f"must hold from 1 to {most:,} sizes at {repeats:,} repeats, but has {len(grid):,}.",
+            f"sizes must hold from 1 to {most:,} sizes at {repeats:,} repeats, but has {len(grid):,}."
         )
     return splits, grid
 

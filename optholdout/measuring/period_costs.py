@@ -16,7 +16,7 @@ from .._base.types import Floats, Integers
 from ..cohorts.cohort_data import CohortData
 from ..costs.costing import Costing, checked_cost, takes_true_risks
 from .measure_k2 import results_of
-from ..models.estimators import EstimatorTemplate, fit_and_predict, isolated
+from ..models.estimators import EstimatorTemplate, fit_to_cohort, isolated
 from ..models.fit_problems import Problem, problem_warnings
 from ..models.recalibration import recalibrated
 
@@ -85,12 +85,8 @@ def _scores_of_cell(
     template: EstimatorTemplate, data: CohortData, rows: Integers, needs_risks: bool, seed: int
 ) -> Floats | Problem:
     """Fit to some rows, and return everyone's scores."""
-    train = data.take(rows)
     with isolated(template.settings):
-        y = template.outcomes(train)
-        return fit_and_predict(
-            template, train.X, y, train.groups, data.X, seed, needs_risks, train.weight
-        )
+        return fit_to_cohort(template, data.take(rows), data.X, seed, needs_risks)
 
 
 def _cells(data: CohortData, period: Integers, rng: np.random.Generator) -> list[Integers]:

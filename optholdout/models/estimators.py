@@ -209,6 +209,14 @@ def _trial_sample(data: CohortData) -> CohortData:
     return data.take(np.sort(np.concatenate(spread)))
 
 
+def fit_to_cohort(
+    template: EstimatorTemplate, data: CohortData, X_test: Any, seed: int, needs_risks: bool = False
+) -> Floats | Problem:
+    """Fit to all of a cohort, with any weights."""
+    y = template.outcomes(data)
+    return fit_and_predict(template, data.X, y, data.groups, X_test, seed, needs_risks, data.weight)
+
+
 def gives_risks(template: EstimatorTemplate, data: CohortData) -> bool:
     """Say whether the model gives risks, at least once it is fitted."""
     if template.horizon is not None or hasattr(template.fresh(0), "predict_proba"):

@@ -276,8 +276,7 @@ def _checked_size(chosen: object, estimate: CurveEstimate, problem: SizingProble
     size = as_count("size", chosen, estimate.lowest_size(problem.N), problem.N - 1)
     if estimate.k2(np.array([float(size)]))[0] >= problem.k1:
         raise invalid(
-            "size",
-            f"must be one that pays, but a score trained on {size:,} people is not expected to beat current practice. Leave it out, for the best size.",
+            f"size must be one that pays, but a score trained on {size:,} people is not expected to beat current practice. Leave it out, for the best size."
         )
     return size
 

@@ -86,10 +86,8 @@ class AgainstDeployed(Part):
         lead = f"{change} is expected to do better than keeping it, by {margin}. "
         if not plan.worthwhile:
             advice = "neither it nor an update is expected to beat current practice"
-            return (
-                f"{'Withdraw' if low > 0 else 'Consider withdrawing'} the deployed score: {advice}.",
-                lead,
-            )
+            verb = "Withdraw" if low > 0 else "Consider withdrawing"
+            return f"{verb} the deployed score: {advice}.", lead
         doubtful = "An update is not shown to beat the deployed score. If you go ahead,"
         start = doubtful if low <= 0 else "Update the deployed score:"
         return f"{start} hold out {holdout_in_words(plan)}.", lead
@@ -118,10 +116,6 @@ class AgainstDeployed(Part):
             "get current practice, without the deployed score or any other. Every option was costed "
             "on the same people, as they are now: this page does not forecast further drift."
         )
-        yield Table(
-            (
-                (name, amount(cost), amount(plan.k1 * plan.N - cost))
-                for name, cost in options.items()
-            ),
-            (f"For {plan.N:,} people", sentence(plan.unit), "Saving on current practice"),
-        )
+        usual, heading = plan.k1 * plan.N, f"For {plan.N:,} people"
+        rows = [(name, amount(cost), amount(usual - cost)) for name, cost in options.items()]
+        yield Table(rows, (heading, sentence(plan.unit), "Saving on current practice"))

@@ -173,8 +173,7 @@ class Plan(Result, Findings):
         """
         if size is not None and self._evidence.clusters is not None:
             raise invalid(
-                "size",
-                f"cannot be set in a plan for whole clusters, but got {size!r:.30}. Leave it out.",
+                f"size cannot be set in a plan for whole clusters, but got {size!r:.30}. Leave it out."
             )
         problem = SizingProblem(
             self.N if N is None else N,
@@ -223,11 +222,8 @@ PARTS: tuple[type[Part], ...] = (
     ChosenSize,
     ColumnReadings,
 )
-_OWN_EVIDENCE = (
-    "paired",
-    "simulation",
-    "not_simulated",
-)  # what neither a decision nor a part stores
+# What neither a decision nor a part stores.
+_OWN_EVIDENCE = ("paired", "simulation", "not_simulated")
 
 
 def _assemble(decision: Decision, evidence: Evidence, parts: Iterable[Part]) -> Plan:
@@ -255,11 +251,8 @@ def make_plan(
     for part in parts:
         doubts = part.warnings(choice, doubts)
     marked = (Note(OF_DECISION, one) for one in doubts)
-    plan = _assemble(
-        replace(choice.decision, warnings=tuple(dict.fromkeys((*marked, *warnings)))),
-        evidence,
-        parts,
-    )
+    every = tuple(dict.fromkeys([*marked, *warnings]))
+    plan = _assemble(replace(choice.decision, warnings=every), evidence, parts)
     if plan._chosen_size is not None:
         plan.inputs[CHOSEN_SIZE] = plan._chosen_size
     vars(plan)["_refit"] = choice.refit  # spares a second fit

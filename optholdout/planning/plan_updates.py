@@ -109,8 +109,7 @@ def plan_dated_cohort(
         )
     if given.dates is None:
         raise invalid(
-            "dates",
-            "must hold each person's date, but is None. Without dates, use plan_updates_from_loss.",
+            "dates must hold each person's date, but is None. Without dates, use plan_updates_from_loss."
         )
     given = with_time_to_mature(given)
     period_count(given)  # a small cohort's first fault is its size
@@ -120,9 +119,8 @@ def plan_dated_cohort(
     time, count, rows = data.dates, period_count(data), data.equivalent_size
     if len(np.unique(time)) < 3:
         raise invalid(
-            "dates",
-            "takes fewer than 3 values among those who could be followed to the horizon, which cannot "
-            "show how a score ages. Give finer dates, or choose a shorter horizon.",
+            "dates takes fewer than 3 values among those who could be followed to the horizon, which cannot "
+            "show how a score ages. Give finer dates, or choose a shorter horizon."
         )
     # The curve must reach both the largest holdout and the first score.
     N = max(round(service.per_year * service.years / 2), 2 * rows)

@@ -53,8 +53,7 @@ _IMPLAUSIBLE_STANDARD_ERRORS = 4
 def _check_k1(k1: float, unit: str) -> None:
     if unit == EVENTS and not 0 <= k1 <= 1:
         raise invalid(
-            "k1",
-            f"must be the share of people who have the event, from 0 to 1, but got {k1:g}. Write 10% as 0.1.",
+            f"k1 must be the share of people who have the event, from 0 to 1, but got {k1:g}. Write 10% as 0.1."
         )
 
 
@@ -175,8 +174,7 @@ def plan_cohort(
     as_choice("method", options.method, METHODS)
     if sizes is not None and len(np.unique(as_floats("sizes", sizes))) < 3:
         raise invalid(
-            "sizes",
-            f"must hold at least 3 distinct sizes, but got {sizes!r:.60}. Add more, or leave it out.",
+            f"sizes must hold at least 3 distinct sizes, but got {sizes!r:.60}. Add more, or leave it out."
         )
     if data.clusters is not None:
         count = len(cluster_sizes(data)) if available is None else available

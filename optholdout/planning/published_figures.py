@@ -127,8 +127,7 @@ def plan_from_summary(
     """
     if not _RAREST <= as_number("prevalence", prevalence) <= 1 - _RAREST:
         raise invalid(
-            "prevalence",
-            f"must be from {_RAREST:.5f} to {1 - _RAREST}, but got {prevalence}. Write 10% as 0.1.",
+            f"prevalence must be from {_RAREST:.5f} to {1 - _RAREST}, but got {prevalence}. Write 10% as 0.1."
         )
     c_statistic = as_c_statistic("c_statistic", c_statistic)
     baseline_c = as_c_statistic("baseline_c", baseline_c, may_be_chance=True)

@@ -81,10 +81,9 @@ def upgraded(stored: dict[str, Any], shown: Mapping[str, str] | None = None) -> 
     from_plain(_OldWords, {name: stored[name] for name in ("inputs", "warnings", "doubts")})
     inputs, rest = stored["inputs"], {name: stored[name] for name in stored if name != "doubts"}
     columns = (item for item in (shown or inputs).items() if item[0].startswith(COLUMN_PREFIX))
+    warnings = [*stored["warnings"], *stored["curve"]["warnings"]]
     return rest | {
-        "notes": notes_in_old(
-            [*stored["warnings"], *stored["curve"]["warnings"]], stored["doubts"]
-        ),
+        "notes": notes_in_old(warnings, stored["doubts"]),
         "not_simulated": inputs.get(NOT_SIMULATED),
         "follow_up": stored.get("horizon") and inputs.get(FOLLOW_UP),
         "sampling": inputs.get(SAMPLING),

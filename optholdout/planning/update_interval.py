@@ -61,9 +61,9 @@ class Service:
             return self, []
         days, warnings = horizon.wait(self.outcome_days)
         if days >= self.years * DAYS_A_YEAR:
-            finding = f"is {self.years:g}, but an outcome takes the horizon of {horizon} to arrive, so none would be in time for an update. "
+            finding = f"years is {self.years:g}, but an outcome takes the horizon of {horizon} to arrive, so none would be in time for an update. "
             remedy = warnings or ["Plan over more years, or choose a shorter horizon."]
-            raise ValueError(Note(about("years", finding), *remedy))
+            raise ValueError(Note(about(finding), *remedy))
         return replace(self, outcome_days=days), warnings
 
     @property

@@ -154,12 +154,8 @@ def _restore(stored: dict[str, Any]) -> UpdatePlan:
     warnings = restored_notes(
         decision.warnings, notes_in_old(decision.warnings) if notes is None else notes
     )
-    plan = UpdatePlan(
-        **vars(decision) | {"warnings": warnings},
-        inputs=inputs,
-        _evidence=evidence,
-        _holdout=holdout,
-    )
+    decision = replace(decision, warnings=warnings)
+    plan = UpdatePlan(**vars(decision), inputs=inputs, _evidence=evidence, _holdout=holdout)
     for record in (plan, evidence):
         check_field_types(record)
     service = Service(plan.per_year, plan.years, plan.outcome_days)

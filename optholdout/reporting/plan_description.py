@@ -163,14 +163,8 @@ def _other_sizes(plan: Plan) -> Iterator[Block]:
             is_known = (
                 n == N or plan.method == FROM_SUMMARY or measured.min() <= n <= measured.max()
             )
-            rows.append(
-                (
-                    name if is_known or available else f"{name} *",
-                    f"{n:,}",
-                    amount(plan.saving - saved),
-                    amount(saved),
-                )
-            )
+            label = name if is_known or available else f"{name} *"
+            rows.append((label, f"{n:,}", amount(plan.saving - saved), amount(saved)))
     headings = ("Choice", "People held out", f"Extra {plan.unit}", "Saving on current practice")
     columns = 4 if plan.worthwhile else 3
     yield Heading("If another size were chosen")
@@ -264,10 +258,13 @@ def describe_plan(plan: Plan) -> Description:
     headline, opening = next(filter(None, verdicts), (_headline(plan), ""))
     sections = [
         *sections_on("verdict", plan),
-        *(_purpose(plan), _who_gains(plan)),
+        _purpose(plan),
+        _who_gains(plan),
         *(sections_on("saving", plan) if plan.worthwhile else ()),
         *sections_on("score", plan),
-        *(_other_sizes(plan), _certainty(plan), _assumptions(plan)),
+        _other_sizes(plan),
+        _certainty(plan),
+        _assumptions(plan),
         *sections_on("data", plan),
         _provenance(plan),
     ]

@@ -35,17 +35,14 @@ def _benefits(plan: Plan) -> list[Row]:
     best = sizes_in_words(plan, plan.interval)
     if high >= plan.N:
         best = f"{clusters_in(low, plan.clusters_available, plan.N):,} to {'all' if plan.cluster_count else 'everyone'} (no holdout pays)"
-    forgone = plan.cost_per_person_held_out
+    forgone, near = plan.cost_per_person_held_out, sizes_in_words(plan, plan.near_optimal)
     each = f"{amount(forgone)} {unit} more than if scored"
     if unit == EVENTS:
         each = f"an extra risk of {amount(1_000 * forgone, 2)} in 1,000"
     saving = f"{amount(plan.saving)} {unit} against current practice ({level} {' to '.join(map(amount, plan.saving_interval))})"
     rows = [
         ("Best size", f"{best} ({level})"),
-        (
-            "Nearly as good",
-            f"{sizes_in_words(plan, plan.near_optimal)} (near-optimal: 99% of the saving)",
-        ),
+        ("Nearly as good", f"{near} (near-optimal: 99% of the saving)"),
         ("Saving" if plan.keep_deployed is None else "Updating saves", saving),
         *_facts_on("saving", plan),
         ("Cost to each held out", each),

@@ -163,15 +163,11 @@ def _other_timetables(plan: UpdatePlan) -> Iterator[Block]:
     if plan.worthwhile:
         others = {"More often": plan.every / 2, "Less often": min(2 * plan.every, intervals[-1])}
         rows = {name: abs(intervals - every).argmin() for name, every in others.items()}
-        choices = {
-            "As recommended": (plan.every, plan.size),
-            **{
-                name: (intervals[row], int(sizes[savings[row].argmax()]))
-                for name, row in rows.items()
-                if intervals[row] != plan.every
-            },
-            **choices,
+        nearby = {name: row for name, row in rows.items() if intervals[row] != plan.every}
+        best_at = {
+            name: (intervals[i], int(sizes[savings[i].argmax()])) for name, i in nearby.items()
         }
+        choices = {"As recommended": (plan.every, plan.size), **best_at, **choices}
     elif best := problem.best():
         choices = {"The best updating": (best.every, best.size), **choices}
     lines = [
@@ -228,7 +224,9 @@ def describe_updates(plan: UpdatePlan) -> Description:
         ("Wait for outcomes", f"{plan.outcome_days:g} days"),
     ]
     sections = [
-        *(_why_update(plan), _other_timetables(plan), _assumptions(plan)),
+        _why_update(plan),
+        _other_timetables(plan),
+        _assumptions(plan),
         *sections_on("data", ageing.plan),
         provenance(ageing.plan, plan.inputs, rows),
     ]

@@ -141,7 +141,7 @@ def as_identifiers(name: str, values: Any, place: Callable[[int], str] | None = 
         if isinstance(error, UnicodeError):
             why = ValueError("which is not UTF-8 text. Decode it, or give raw bytes as .hex()")
         where = place(len(texts)) if place else f"at position {len(texts)}"
-        raise type(why)(about(name, f"holds {items[len(texts)]!r:.60} {where}, {why}.")) from None
+        raise type(why)(about(f"{name} holds {items[len(texts)]!r:.60} {where}, {why}.")) from None
     return texts
 
 # %% ../../nbs/10_running/03_assignment.ipynb #41bf48ad
@@ -153,10 +153,10 @@ def as_epoch(epoch: Any) -> str:
     if epoch is None:
         return ""
     if not isinstance(epoch, str | numbers.Real):
-        raise TypeError(about("epoch", f"must be text or a whole number, but got {epoch!r:.60}."))
+        raise TypeError(about(f"epoch must be text or a whole number, but got {epoch!r:.60}."))
     (text,) = as_identifiers("epoch", [epoch], lambda _: "as its name")
     if "|" in text:
-        raise invalid("epoch", f"may not contain '|', but got {epoch!r:.60}. Choose another name.")
+        raise invalid(f"epoch may not contain '|', but got {epoch!r:.60}. Choose another name.")
     return text
 
 
@@ -189,8 +189,7 @@ def _lowest(draw: Floats, people: list[str], size: Any) -> Mask:
     np.minimum.at(first, person, draw)
     if size > len(first):
         raise invalid(
-            "size",
-            f"must be at most {len(first):,}, the number of different identifiers, but got {size:,}.",
+            f"size must be at most {len(first):,}, the number of different identifiers, but got {size:,}."
         )
     return draw <= (np.partition(first, size - 1)[size - 1] if size else -1)
 
@@ -199,8 +198,7 @@ def _lowest_groups(draw: Floats, count: Any) -> Mask:
     count, distinct = as_count("cluster_count", count, 0), np.unique(draw)
     if count > len(distinct):
         raise invalid(
-            "cluster_count",
-            f"must be at most {len(distinct):,}, the number of different groups, but got {count:,}.",
+            f"cluster_count must be at most {len(distinct):,}, the number of different groups, but got {count:,}."
         )
     return np.isin(draw, distinct[:count])
 
@@ -231,8 +229,7 @@ def choose(
         fraction = as_fraction("fraction", fraction)
     if groups is not None and len(groups) != len(people):
         raise invalid(
-            "groups",
-            f"must have one value for each of the {len(people):,} ids, but has {len(groups):,}.",
+            f"groups must have one value for each of the {len(people):,} ids, but has {len(groups):,}."
         )
     if groups is None:
         draw = draws(people, key, epoch)

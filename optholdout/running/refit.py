@@ -315,11 +315,8 @@ def _updated(
             return _NextScore(model, warnings + refit.warnings, evidence), old_risk
         update = updated_score.UpdatedScore(old, method, template.fresh(seed))
         updated_score.fit_update(update, holdout)
-    return _NextScore(
-        update,
-        warnings + feature_warnings(features, *unused_and_handled(refit.model, features.X)),
-        evidence,
-    ), old_risk
+    warnings += feature_warnings(features, *unused_and_handled(refit.model, features.X))
+    return _NextScore(update, warnings, evidence), old_risk
 
 # %% ../../nbs/10_running/10_refit.ipynb #f4317fd4
 def refit_on_holdout(

@@ -6,6 +6,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -18,7 +19,7 @@ from ..cohorts.cohort_data import CohortData
 from ..cohorts.columns import take_rows
 from ..cohorts.data_checks import ranks_backwards
 from ..costs.costing import Costing, block_totals
-from ..models.estimators import EstimatorTemplate, fit_and_predict, isolated
+from ..models.estimators import EstimatorTemplate, fit_to_cohort, isolated
 from ..models.fit_problems import Problem
 from ..models.recalibration import log_odds_of, recalibrated
 from ..models.survival_models import is_survival_model, survival_risks
@@ -62,15 +63,7 @@ def _out_of_fold_risks(
                 update = fit_update(UpdatedScore(old, method, template.fresh(seed)), train)
                 risks[method][tested] = update.predict_proba(X)[:, 1]
         features, test_features = (without_old_column(old, table) for table in (train.X, X))
-        refit = fit_and_predict(
-            template,
-            features,
-            template.outcomes(train),
-            train.groups,
-            test_features,
-            seed,
-            weight=train.weight,
-        )
+        refit = fit_to_cohort(template, replace(train, X=features), test_features, seed)
         if not isinstance(refit, Problem):
             risks["refit"][tested] = refit
     failed = {method for method in LADDER if np.isnan(risks[method]).any()}
@@ -110,15 +103,11 @@ def _choose(loss: dict[str, Floats], cost: dict[str, Floats], people: Floats) ->
     if cheaper:
         cheapest = min(cheaper, key=lambda method: cost[method].sum())
         lead = _lead(cost[cheapest], cost[choice], people)
-        return (
-            cheapest,
-            f'It costs less by {lead:.1f} standard errors than "{choice}", which the log loss favours.',
-        )
+        reason = f'It costs less by {lead:.1f} standard errors than "{choice}", which the log loss favours.'
+        return cheapest, reason
     if choice == "keep":
-        return (
-            choice,
-            "No update predicted better than the old score by as much as one standard error.",
-        )
+        reason = "No update predicted better than the old score by as much as one standard error."
+        return choice, reason
     lead = _lead(loss[choice], loss["keep"], people)
     return choice, (
         "It is the simplest update that predicted about as well as the best, and its log loss is "

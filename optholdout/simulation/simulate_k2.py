@@ -5,6 +5,7 @@
 # %% ../../nbs/07_simulation/03_simulate_k2.ipynb #967cd350
 from __future__ import annotations
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -73,12 +74,8 @@ def _limits(
         else:  # the event rate can only be set in people who are like the population
             rows = rng.choice(len(data), len(data), p=data.weight / data.weight.sum())
             true, best = population.risks(draw, terms[rows], rows)
-        table.append(
-            [
-                *(checked_cost(cost, true, score) for score in (practice[rows], flat, best)),
-                best.var(),
-            ]
-        )
+        costs = [checked_cost(cost, true, score) for score in (practice[rows], flat, best)]
+        table.append([*costs, best.var()])
         if draw % _DRAWS_PER_C_STATISTIC == 0:
             c_statistics.append(c_statistic(true, best))
     k1, uninformed, least, spread = np.array(table).T
@@ -136,26 +133,13 @@ def _refit(
         least, best_c = checked_cost(cost, true, best), c_statistic(true, best)
         flat, seeds = np.full(_TEST_ROWS, constant), rng.integers(2**31, size=len(sizes))
         for n, seed in zip(sizes.tolist(), seeds.tolist(), strict=True):
-            fit = fit_and_predict(
-                template,
-                take_rows(X, slice(n)),
-                outcomes[:n],
-                np.arange(n),
-                X_test,
-                seed,
-                needs_risks,
-            )
+            train, alone = take_rows(X, slice(n)), np.arange(n)
+            fit = fit_and_predict(template, train, outcomes[:n], alone, X_test, seed, needs_risks)
             risk = flat if isinstance(fit, Problem) else fit
             is_risk = risk.min() >= 0 and risk.max() <= 1
             slope = calibration_slope(true, risk) if is_risk else np.nan
-            rows.append(
-                (
-                    checked_cost(cost, true, risk) - least,
-                    best_c - c_statistic(true, risk),
-                    slope,
-                    risk is flat,
-                )
-            )
+            above, below = checked_cost(cost, true, risk) - least, best_c - c_statistic(true, risk)
+            rows.append((above, below, slope, risk is flat))
         excess, lost, slopes, failed = np.array(rows).T
         return _Refits(
             excess, lost, slopes, failed, checked_cost(cost, true, flat) - least, best.var()
@@ -278,12 +262,9 @@ def simulate_curve(
         return "not even the true risk would lower the cost"
     refitted = _REFITTED_DRAWS if len(data) == len(experiment.data) else _REFITTED_DRAWS // 2
     middles = (np.arange(refitted) + 0.5) * draws / refitted
-    tasks = (
-        delayed(_refit)(template, cost, population, draw, sizes, constant, seed)
-        for draw, seed in zip(
-            np.argsort(gains)[middles.astype(int)], rng.spawn(len(middles)), strict=True
-        )
-    )
+    chosen, seeds = np.argsort(gains)[middles.astype(int)], rng.spawn(refitted)
+    refit = partial(delayed(_refit), template, cost, population)
+    tasks = (refit(draw, sizes, constant, seed) for draw, seed in zip(chosen, seeds, strict=True))
     refits = _Refits(*map(np.array, zip(*results_of(tasks, n_jobs), strict=True)))
     if refits.failed[:, -1].any():
         return "the model could not be fitted to simulated people"

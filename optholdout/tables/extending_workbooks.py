@@ -86,12 +86,8 @@ def _extend_sheet(xml: bytes, cells: Cells, name: str, flags: list[int]) -> byte
             content = f' t="inlineStr"><{x}is><{x}t>{text}</{x}t></{x}is>'
         new = f'<{x}c r="{letter}{number}"{content}</{x}c>'.encode()
         attributes = re.sub(rb'\sspans="[^"]*"', b"", row[2])
-        return b"<%srow%s>%s</%srow>" % (
-            row[1],
-            attributes,
-            _with_cell(row[3], column, new),
-            row[1],
-        )
+        inside = _with_cell(row[3], column, new)
+        return b"<%srow%s>%s</%srow>" % (row[1], attributes, inside, row[1])
 
     def widen(extent: re.Match[bytes]) -> bytes:
         right = max(extent[2] or b"", letter.encode(), key=lambda one: (len(one), one))

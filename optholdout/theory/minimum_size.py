@@ -28,8 +28,7 @@ def as_c_statistic(name: str, value: Any, *, may_be_chance: bool = False) -> flo
     number = as_number(name, value)
     if not (0.5 < number < 1 or (may_be_chance and number == 0.5)):
         raise invalid(
-            name,
-            f"must be {'at least' if may_be_chance else 'above'} 0.5 and below 1, but got {value}. Give the area under the ROC curve, as in 0.75.",
+            f"{name} must be {'at least' if may_be_chance else 'above'} 0.5 and below 1, but got {value}. Give the area under the ROC curve, as in 0.75."
         )
     return number
 

@@ -127,6 +127,11 @@ def _controls(table: pd.DataFrame) -> dict[str, Any]:
     }
 
 
+def _is_plain(column: pd.Series) -> bool:
+    is_text = column.dtype.kind == "O" and all(map(pd.api.types.is_hashable, column))
+    return holds_numbers(column) or is_text
+
+
 def _usable_columns(table: object) -> pd.DataFrame:
     """Return the columns that the form can offer, which leaves out dates and nested values."""
     if not isinstance(table, pd.DataFrame):
@@ -138,16 +143,7 @@ def _usable_columns(table: object) -> pd.DataFrame:
         raise ValueError(
             f"table must have one plain name for each column, but has {list(table.columns)!r:.80}. Rename those that repeat or are nested."
         )
-    usable = table[
-        [
-            name
-            for name, column in table.items()
-            if holds_numbers(column)
-            or (
-                column.dtype.kind == "O" and column.map(pd.api.types.is_hashable).astype(bool).all()
-            )
-        ]
-    ]
+    usable = table[[name for name, column in table.items() if _is_plain(column)]]
     if not any(_values(usable[name]) for name in usable):
         raise ValueError(
             "table has no column that could be the outcome. Add one with two values, such as 0 and 1."
@@ -276,19 +272,14 @@ class CohortForm(Panel):
             settings["unit"] = unit
         self._use.value = _words(cost_model(**settings).describe())
         call = ", ".join(f"{name}={value!r}".removesuffix(".0") for name, value in settings.items())
+        columns = {role: chosen[role.argument] for role in _FORM_ROLES}
+        as_given = ("outcome", "event", "N", "horizon", "unit", "competing")
         return Choices(
             features=[name for name, box in self.features.items() if box.value],
             cost=f"{cost_model.__name__}({call})",
             learner=list(MODELS)[self.controls["learner"].index],
-            columns={
-                role: chosen[role.argument]
-                for role in _FORM_ROLES
-                if chosen[role.argument] is not None
-            },
-            **{
-                name: chosen[name]
-                for name in ("outcome", "event", "N", "horizon", "unit", "competing")
-            },
+            columns={role: name for role, name in columns.items() if name is not None},
+            **{name: chosen[name] for name in as_given},
             prevalence=chosen["prevalence"] / 100,
         )
 

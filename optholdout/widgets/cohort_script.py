@@ -140,24 +140,18 @@ def write_script(table: pd.DataFrame, name: str, choices: Choices) -> str:
         name += f".dropna(subset=[{_literal(choices.outcome)}])  # {missing:,} have no outcome"
     columns = (item for item in choices.columns.items() if item[0] is not TIME)
     arguments = [
-        *(
-            f"oh.model_for(X, {choices.learner!r})",
-            "X",
-            "y",
-            f"N={choices.N:_}",
-            f"cost=oh.{choices.cost}",
-        ),
+        f"oh.model_for(X, {choices.learner!r}), X, y",
+        f"N={choices.N:_}",
+        f"cost=oh.{choices.cost}",
         *(f"{role.argument}=rows[{_literal(column)}]" for role, column in columns),
         *([f"prevalence={choices.prevalence:.10g}"] if choices.prevalence else []),
         "rng=0",
     ]
+    all_text = all(isinstance(one, str) for one in choices.features)
     return _SCRIPT.format(
         table=name,
         features=_assign_list("features", choices.features),
-        # scikit-learn refuses a mixture of names and numbers.
-        names_as_text=""
-        if all(isinstance(one, str) for one in choices.features)
-        else ".rename(columns=str)",
+        names_as_text="" if all_text else ".rename(columns=str)",  # scikit-learn refuses a mixture
         outcome=_outcome(choices),
         report=_for_the_report(choices),
         arguments=textwrap.indent(",\n".join(arguments) + ",", "    "),

@@ -34,6 +34,7 @@ from ..planning.published_figures import plan_from_summary
 from ..planning.update_decision import Ageing
 from ..planning.update_interval import Service
 from ..reporting.plots import cost_label
+from ..studies import algorithm_comparison as example
 from ..studies import aspre
 from ..studies.strategies import simulate_strategies
 from ..theory.cost import near_optimal_range, optimal_size, total_cost
@@ -113,13 +114,10 @@ def explore_trade_off() -> Explorer:
     )
 
 # %% ../../nbs/13_widgets/02_explorers.ipynb #ee0edc1b
-_HOSPITAL_N, _HOSPITAL_K1, _HOSPITAL_K2 = 100_000, 0.4, PowerLaw(10_000, 1.2, 0.2)
-
-
 def _example_plan() -> Plan:
     n = np.repeat([2_000, 4_000, 8_000, 16_000, 32_000, 64_000], 3)
-    curve = LearningCurve(n, as_generator(0).normal(_HOSPITAL_K2(n), 0.02), 0.02**2)
-    return plan_from_curve(curve, N=_HOSPITAL_N, k1=_HOSPITAL_K1, k1_se=0.02, rng=0)
+    curve = LearningCurve(n, as_generator(0).normal(example.POWER_LAW(n), 0.02), 0.02**2)
+    return plan_from_curve(curve, N=example.N, k1=example.K1, k1_se=0.02, rng=0)
 
 
 def _k1_slider(plan: Plan) -> Any:
@@ -187,14 +185,8 @@ def explore_plan(plan: Plan | None = None) -> Explorer:
     )
 
 # %% ../../nbs/13_widgets/02_explorers.ipynb #eeab5ff2
-_TRUTHS: dict[str, CostCurve] = {
-    "Power law": _HOSPITAL_K2,
-    "Double descent": lambda n: (
-        _HOSPITAL_K2(n) + 0.4987 * np.exp(-0.5 * ((n - 40_000) / 8_000) ** 2)
-    ),
-}
 _FIRST_SIZES, _MOST_MEASUREMENTS, _NOISE = (5_000, 12_000, 30_000, 55_000, 85_000), 25, 0.02
-_CANDIDATES = np.arange(5_000.0, _HOSPITAL_N, 500)
+_CANDIDATES = np.arange(5_000.0, example.N, 500)
 
 
 @dataclass(frozen=True)
@@ -211,9 +203,9 @@ def _search_steps(k2: CostCurve, rng: np.random.Generator) -> dict[int, _Step]:
     # Given as a curve, these replace the opening sizes that a search would otherwise ask for.
     first = LearningCurve(sizes, rng.normal(k2(sizes), _NOISE), _NOISE**2)
     search = EmulationSearch(
-        N=_HOSPITAL_N, k1=_HOSPITAL_K1, curve=first, candidates=_CANDIDATES, rng=rng
+        N=example.N, k1=example.K1, curve=first, candidates=_CANDIDATES, rng=rng
     )
-    true_size = optimal_size(N=_HOSPITAL_N, k1=_HOSPITAL_K1, k2=k2).size
+    true_size = optimal_size(N=example.N, k1=example.K1, k2=k2).size
     steps = {}
     for count in range(len(first), _MOST_MEASUREMENTS + 1):
         n = search.ask()
@@ -225,11 +217,17 @@ def _search_steps(k2: CostCurve, rng: np.random.Generator) -> dict[int, _Step]:
 def _draw_search(
     top: Axes, ax: Axes, *, steps: dict[str, dict[int, _Step]], measurements: int, truth: str
 ) -> str:
-    step, n, N, k1 = steps[truth][measurements], _CANDIDATES, _HOSPITAL_N, _HOSPITAL_K1
+    step, n, N, k1 = steps[truth][measurements], _CANDIDATES, example.N, example.K1
     emulator, fitted = step.emulated.emulator, fit_quietly(step.curve).k2
     mean, sd, gain = emulator.mean(n), emulator.variance(n) ** 0.5, emulator.expected_improvement(n)
     top.fill_between(n, mean - 2 * sd, mean + 2 * sd, color=style.SKY, alpha=0.35, lw=0)
-    top.plot(n, total_cost(n, N=N, k1=k1, k2=_TRUTHS[truth]), ":", color="black", label="True cost")
+    top.plot(
+        n,
+        total_cost(n, N=N, k1=k1, k2=example.TRUTHS[truth]),
+        ":",
+        color="black",
+        label="True cost",
+    )
     top.plot(n, mean, color=style.BLUE, lw=2, label="Emulator and its band")
     top.plot(n, total_cost(n, N=N, k1=k1, k2=fitted), color=style.ORANGE, label="Fitted power law")
     measured = k1 * step.curve.n + step.curve.k2 * (N - step.curve.n)
@@ -258,12 +256,12 @@ def explore_search(rng: Seed = 0) -> Explorer:
         Picks the noise in the measurements.
     """
     generator = as_generator(rng)
-    steps = {name: _search_steps(k2, generator) for name, k2 in _TRUTHS.items()}
+    steps = {name: _search_steps(k2, generator) for name, k2 in example.TRUTHS.items()}
     return Explorer(
         Canvas("People held out", ["Total cost", "Expected\nimprovement"], [2.4, 1]),
         partial(_draw_search, steps=steps),
         measurements=slider("Measurements so far", steps["Power law"], len(_FIRST_SIZES)),
-        truth=slider("The true learning curve", _TRUTHS, "Double descent", str),
+        truth=slider("The true learning curve", example.TRUTHS, "Double descent", str),
     )
 
 # %% ../../nbs/13_widgets/02_explorers.ipynb #306e54fb
