@@ -168,7 +168,9 @@ def validate_cohort(
             checked[role.argument], doubts = role.kind.check(role.argument, values, rows)
             codes += _codes_in(role, checked[role.argument])
             warnings += doubts
-    weight = population_weights(events, prevalence, checked.pop("sample_weight", None))
+    # A prevalence is that without a score, and the scored are taken to be sampled alike.
+    given, unscored = checked.pop("sample_weight", None), checked.get("held_out")
+    weight = population_weights(events, prevalence, given, unscored)
     if weight is not None and np.ptp(events[weight > 0]) == 0:
         raise invalid(
             "sample_weight is 0 for every row of one outcome. Both events and non-events are needed."

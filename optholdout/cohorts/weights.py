@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._base.notes import invalid
-from .._base.types import Floats, Integers
+from .._base.types import Floats, Integers, Mask
 from .._base.validation import as_floats, as_fraction
 from .columns import as_column
 
@@ -18,8 +18,10 @@ from .columns import as_column
 __all__ = []
 
 # %% ../../nbs/03_cohorts/03_weights.ipynb #395b9854
-def population_weights(events: Floats, prevalence: Any, sample_weight: Any) -> Floats | None:
-    """Return each row's weight, or None if they are all alike."""
+def population_weights(
+    events: Floats, prevalence: Any, sample_weight: Any, among: Mask | None = None
+) -> Floats | None:
+    """Return each row's weight, or None if they are alike. The prevalence may be `among` some."""
     if prevalence is None and sample_weight is None:
         return None
     weight = np.ones(len(events))
@@ -32,7 +34,8 @@ def population_weights(events: Floats, prevalence: Any, sample_weight: Any) -> F
         weight = weight / weight.max()
     if prevalence is not None:
         rate = as_fraction("prevalence", prevalence, ends=False)
-        cases, controls = weight @ events, weight @ (1 - events)
+        counted = weight if among is None else weight * among
+        cases, controls = counted @ events, counted @ (1 - events)
         if (events % 1).any() or not (cases and controls):
             raise invalid(
                 "prevalence needs outcomes of 0 and 1, with some of each. Check y, or leave it out."

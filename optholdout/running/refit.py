@@ -50,7 +50,7 @@ class Calibration:
     Attributes
     ----------
     expected : float
-        The number of events that it predicted.
+        The number of events that it predicted, among as many people as the holdout has rows.
     ratio, ratio_interval
         Observed events over expected. Above 1, the score understates risk.
     slope, slope_interval
@@ -114,6 +114,7 @@ class Refit:
     reason: str = field(default=_NO_OLD_MODEL, kw_only=True)
     log_losses: dict[str, float] = field(default_factory=dict, kw_only=True)
     costs: dict[str, float] = field(default_factory=dict, kw_only=True)
+    _is_weighted: bool = field(default=False, kw_only=True)
 
     def __repr__(self) -> str:
         return "\n".join(textwrap.fill(line, 80, subsequent_indent="  ") for line in _lines(self))
@@ -137,6 +138,8 @@ def _lines(refit: Refit) -> list[str]:
 
     action = _ACTIONS[refit.choice]
     lines = [f"{action} on {refit.size:,} held-out people with {refit.events:,} events."]
+    if refit._is_weighted:
+        lines.append("The score, and each figure below, are weighted to the population.")
     if refit.log_losses:
         lines.append(refit.reason)
     for name, values in (("Log loss", refit.log_losses), ("Cost per person", refit.costs)):
@@ -330,6 +333,8 @@ def refit_on_holdout(
     cost: Cost | str | None = None,
     groups: Any = None,
     pos_label: Any = None,
+    prevalence: float | None = None,
+    sample_weight: Any = None,
     level: float = 0.9,
     rng: Seed = None,
 ) -> Refit:
@@ -359,6 +364,12 @@ def refit_on_holdout(
         The intervals then allow for them, and so does a splitter such as GroupKFold in the model.
     pos_label : optional
         The value of `y` that is the event, where that is not obvious.
+    prevalence : float, optional
+        If only cases and a sample of controls are given: the share of all held-out people who had
+        the event. Any scored rows must have been sampled in the same way.
+    sample_weight : array, optional
+        If the rows are a sample of those who arrived: the people that each stands for, or anything
+        in proportion. With either, the score and every figure are for the population.
     level : float
         The confidence level of the intervals.
     rng : int or numpy Generator, optional
@@ -372,13 +383,15 @@ def refit_on_holdout(
             "cost chooses among updates of old_model, but none was given. Give the old model, or put "
             "its risks in a column of X and give that column's name as old_model."
         )
+    event = 1 if data.follow_up else as_column("y", y)[[data.events.argmax()]].tolist()[0]
+    if data.weight is not None:
+        data = data.only(data.weight > 0)
     template, held = EstimatorTemplate(estimator, data, one_thread=False), _held_out_rows(data)
     everyone = data.take(np.flatnonzero(held))
     holdout = _known_in("held out", everyone)
     if old_model is None:
         score = _refitted(template, everyone, holdout, seed)
     else:
-        event = 1 if data.follow_up else as_column("y", y)[[data.events.argmax()]].tolist()[0]
         judge = None if cost is None else as_cost(cost)
         score, risks = _updated(old_model, event, judge, template, everyone, holdout, seed)
         if holdout.old_risk is None and risks.any():
@@ -394,7 +407,7 @@ def refit_on_holdout(
         difference = rate_difference(held_out_rate, scored_rate)
         old_score = [] if data.old_risk is None else [("old_risk", data.old_risk)]
         columns = itertools.chain(columns_of(data.X), old_score)
-        differences, unbalanced = balance(columns, held, data.groups)
+        differences, unbalanced = balance(columns, held, data.groups, data.weight)
     messages = (*notes, *score.warnings, *_design_warnings(held, data.groups, unbalanced))
     warn_of(*messages)
     return Refit(
@@ -409,5 +422,6 @@ def refit_on_holdout(
         calibration=_calibration(holdout, held_out_rate, len(everyone), level),
         level=level,
         warnings=messages,
+        _is_weighted=data.weight is not None,
         **score.evidence,
     )

@@ -97,19 +97,24 @@ def _encodings(values: Any) -> Iterator[Floats]:
         yield (codes == level).astype(float)
 
 # %% ../../nbs/10_running/05_trial_statistics.ipynb #1fb346b2
-def _imbalance(values: Floats, held: Mask, unit: Integers) -> tuple[float, float]:
+def _imbalance(values: Floats, held: Mask, unit: Integers, weight: Floats) -> tuple[float, float]:
     """Return the standardised difference, and how many standard errors it is from zero."""
     known = np.isfinite(values)
     values, held, unit = values[known], held[known], unit[known]
     if held.all() or not held.any() or np.ptp(values) == 0:
         return 0.0, 0.0
-    values = (values - values.mean()) / np.ptp(values)
-    # Arms that are each constant have no spread of their own to measure the gap by.
-    spread = math.sqrt((values[held].var() + values[~held].var()) / 2)
-    gap = (values[held].mean() - values[~held].mean()) / (
-        spread if spread > 1e-12 else values.std()
+    weight = weight[known] / np.where(held, weight[known][held].mean(), weight[known][~held].mean())
+    values = (values - np.average(values, weights=weight)) / np.ptp(values)
+    means, squares = np.array(
+        [
+            [np.average(values[arm] ** power, weights=weight[arm]) for arm in (held, ~held)]
+            for power in (1, 2)
+        ]
     )
-    (inside,), (outside,) = _totals(unit[held], values[held]), _totals(unit[~held], values[~held])
+    # Arms that are each constant have no spread of their own to measure the gap by.
+    spread = math.sqrt(max(np.mean(squares - means**2), 0))
+    gap = (means[0] - means[1]) / (spread if spread > 1e-7 else values.std())
+    (inside,), (outside,) = (_totals(unit[arm], (weight * values)[arm]) for arm in (held, ~held))
     # The largest variance, lest one rare value in a small arm look like a pattern.
     variance = max(inside.var(), outside.var(), np.r_[inside, outside].var(ddof=1), 1e-18)
     error = math.sqrt(variance / (1 / len(inside) + 1 / len(outside)))
@@ -117,13 +122,14 @@ def _imbalance(values: Floats, held: Mask, unit: Integers) -> tuple[float, float
 
 
 def balance(
-    columns: Iterator[tuple[str, Any]], held: Mask, unit: Integers
+    columns: Iterator[tuple[str, Any]], held: Mask, unit: Integers, weight: Floats | None = None
 ) -> tuple[dict[str, float], list[str]]:
     """Return each column's standardised difference, and the columns beyond chance."""
     from scipy.special import ndtri
 
+    weight = np.ones(len(held)) if weight is None else weight
     found = {
-        name: [_imbalance(encoded, held, unit) for encoded in _encodings(values)]
+        name: [_imbalance(encoded, held, unit, weight) for encoded in _encodings(values)]
         for name, values in columns
     }
     limit = -ndtri(_FALSE_ALARM_RATE / 2 / sum(map(len, found.values())))
