@@ -8,7 +8,7 @@ OLDEST := .venv-oldest
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 BENCHMARKS := $(filter-out __init__ results,$(basename $(notdir $(wildcard benchmarks/*.py))))
 
-.PHONY: demo lab test test-oldest test-site lint export refresh docs bench
+.PHONY: demo lab test test-quick test-oldest test-site lint export refresh docs bench
 
 demo: $(VENV)/.core
 	$(BIN)/optholdout demo
@@ -20,6 +20,9 @@ lab: $(VENV)/.lab
 test: lint $(VENV)/.tables
 	$(ONE_THREAD) $(BIN)/nbdev-test --skip-folder-re '^([_.]|start|how_to|methods|studies)'
 	$(ONE_THREAD) $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+
+test-quick: $(VENV)/.dev $(VENV)/.tables
+	$(ONE_THREAD) $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m "not slow"
 
 test-oldest: $(OLDEST)/.floors
 	$(ONE_THREAD) $(OLDEST)/bin/pytest -n auto --maxprocesses 4 --dist worksteal \

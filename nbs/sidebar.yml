@@ -45,3 +45,4 @@ website:
           - reference/05_commands.ipynb
           - reference/06_benchmarks.ipynb
           - reference/07_paper.ipynb
+          - reference/08_architecture.ipynb

@@ -153,6 +153,8 @@ def validate_cohort(
     X: Any, y: Any, *, pos_label: Any = None, prevalence: float | None = None, **columns: Any
 ) -> CohortData:
     """Check a user's features and outcomes, and the `columns` that have a role."""
+    if unknown := columns.keys() - {role.argument for role in ROLES}:
+        raise TypeError(f"No role is called {unknown.pop()!r}. Add it to ROLES.")
     table, events = as_table(X), _events_of(y, pos_label, prevalence)
     rows, follow_up = table.shape[0], y if isinstance(y, TimeToEvent) else None
     if len(events) != rows:
