@@ -15,6 +15,15 @@ TESTS = Path(__file__).parent
 SHARED = TESTS.parents[1] / "shared" / "data"
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "page" in item.fixturenames and item.path.parent.name == "project":  # a browser
+            item.add_marker(pytest.mark.slow)
+    # The longest test starts first, so that no worker waits for it at the end.
+    items.sort(key=lambda item: item.name != "test_site")
+
+
 @pytest.fixture(scope="session")
 def reference():
     return json.loads((TESTS / "data" / "reference_values.json").read_text())

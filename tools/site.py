@@ -25,15 +25,19 @@ def build_with_quarto(quarto: str, site: Path) -> None:
     shutil.move(processed / site.name, site)
 
 
-def main() -> None:
-    """Build the site afresh."""
-    site = ROOT / "_docs"
+def build_site(site: Path) -> None:
+    """Build the site afresh, in a folder that is called _docs."""
     shutil.rmtree(site, ignore_errors=True)
     if quarto := shutil.which("quarto"):
         build_with_quarto(quarto, site)
     else:
         print("Quarto is not installed, so this is the pandoc preview.")
         build_preview(site)
+
+
+def main() -> None:
+    """Build the site in the checkout."""
+    build_site(site := ROOT / "_docs")
     print(f"Open {site / 'index.html'}")
 
 

@@ -275,7 +275,7 @@ def _outcome(
     if time is None:
         unused = (name for name in roles.names if name not in table)
         if named := list(filter(named_like_follow_up, unused)):
-            message = "Column {names} is not used, but looks like follow-up time. If people were followed for different times, {use_time}."
+            message = "Column {names} is not used, but looks like follow-up time. If people were followed for different times, {use_time:give it as --time, with a --horizon}."
             warn_of(note(message, names=listed(named)))
         events, label = event_rows(path, column, arguments.event, meaning)
         return events.to_numpy(), events, f"{column.name} = {label}"

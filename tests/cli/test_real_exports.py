@@ -33,7 +33,8 @@ def run(tmp_path, monkeypatch, capsys):
         if not isinstance(table, str):
             table.to_csv("people.csv", index=False)
         line = f"cohort {table if isinstance(table, str) else 'people.csv'} --outcome died {flags}"
-        quick = "--population 20000 --sizes 60 150 400 --repeats 2 --json"
+        # These tests are of reading, so they skip the simulation.
+        quick = "--population 20000 --sizes 60 150 400 --repeats 2 --method parametric --json"
         status = cli.main(shlex.split(f"{line} {quick}"))
         printed = capsys.readouterr()
         return json.loads(printed.out) | {"stderr": printed.err} if status == 0 else printed.err

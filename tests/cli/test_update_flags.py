@@ -37,6 +37,7 @@ def test_the_deployed_column_is_judged_and_is_no_feature(table, run):
     assert plan["keep_deployed"] is False and plan["inputs"]["Features"] == "a, b"
 
 
+@pytest.mark.slow
 def test_dates_give_one_plan_in_every_kind_of_file(table, run):
     table.to_csv("a.csv", index=False, date_format="%d/%m/%Y")
     table.to_excel("a.xlsx", index=False)

@@ -228,6 +228,7 @@ def test_more_repeats_do_not_shrink_the_cohorts_own_error():
 
 
 @pytest.mark.parametrize("copies", [1, 3])
+@pytest.mark.slow
 def test_the_stated_variance_matches_the_scatter_between_cohorts(copies):
     warnings.filterwarnings("ignore", "There are exactly 2")  # by chance, in some of 200 cohorts
     gains, stated, patient = [], [], np.repeat(np.arange(600), copies)
@@ -295,6 +296,7 @@ def test_threads_count_the_same_warnings_and_leave_the_process_as_it_was():
     assert "60 warnings in 60 fits; 60 were UserWarning" in curve.warnings[0]
 
 
+@pytest.mark.slow
 def test_dask_gives_the_serial_curve_and_sends_the_cohort_to_each_worker_once(tmp_path):
     from distributed import Client, LocalCluster
 

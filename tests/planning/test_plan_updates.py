@@ -62,6 +62,7 @@ def test_the_true_benefit_agrees_with_simulated_people(cost):
     assert benefit(score, truth, cost) == pytest.approx(saved, rel=0.003)
 
 
+@pytest.mark.slow
 def test_under_steady_drift_the_plan_is_near_the_true_best():
     plan, world = planned("steady"), WORLDS["steady"]
     saving = world.total_benefit(plan.every, plan.size)
@@ -79,6 +80,7 @@ def test_under_steady_drift_the_plan_is_near_the_true_best():
         ("seasonal", "looks seasonal"),
     ],
 )
+@pytest.mark.slow
 def test_each_kind_of_drift_is_named(kind, words, tmp_path):
     assert words in shown(planned(kind), tmp_path)
     assert words not in shown(planned("steady"), tmp_path)
@@ -105,10 +107,12 @@ def test_the_schedule_takes_the_size_and_the_arrivals():
         oh.schedule_holdout(plan.size, **when)
 
 
+@pytest.mark.slow
 def test_one_seed_gives_one_plan_on_any_number_of_workers():
     assert plan_for("steady", n_jobs=2).to_dict() == planned("steady").to_dict()
 
 
+@pytest.mark.slow
 def test_the_units_of_cost_do_not_matter():
     first, second = (
         plan_for("steady", cost=oh.ErrorCost("squared", *line)) for line in ((0, 1), (-7, 1e4))
@@ -116,6 +120,7 @@ def test_the_units_of_cost_do_not_matter():
     assert first.every == second.every and first.size == pytest.approx(second.size, rel=0.03)
 
 
+@pytest.mark.slow
 def test_people_who_return_do_not_look_like_drift():
     rng = np.random.default_rng(0)
     X = rng.normal(size=(1_500, 3))
@@ -195,6 +200,7 @@ def test_a_stated_loss_is_solved_as_by_counting(loss, per_year, years):
         [(100, 1, 0), (10**9, 100, 0), (10**5, 0.04, 0), (10**4, 3, 900), (10**4, 0.5, 2)]
     ),
 )
+@pytest.mark.slow
 def test_extreme_services_get_an_answer_that_can_be_shown_and_stored(
     loss, service, tmp_path_factory
 ):

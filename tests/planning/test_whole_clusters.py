@@ -58,6 +58,7 @@ def test_a_known_variance_ratio_is_recovered(ratio):
     assert found.variance_ratios[0] <= ratio <= found.variance_ratios[-1]
 
 
+@pytest.mark.slow
 def test_clinics_that_differ_need_more_people_and_the_count_is_near_the_best():
     alike, differing = planned(0), planned(0.3)
     assert alike.design_effect < 1.5 and differing.design_effect > 3

@@ -19,8 +19,8 @@ from playwright.sync_api import expect
 
 from optholdout import LearningCurve, plan_from_curve
 from tools.notebooks import NOTEBOOKS, ROOT, page_of, pages
-from tools.preview import build_preview
 from tools.reference import COMMANDS_PAGE, anchor, commands, members, names_by_page
+from tools.site import build_site
 
 DESKTOP, PHONE = {"width": 1400, "height": 900}, {"width": 360, "height": 740}
 EXPLORERS = 6
@@ -131,10 +131,10 @@ def check_static_sliders(page):
 
 
 def test_site(page, tmp_path):
-    """Inspect a fresh preview, or the site in the folder that OPTHOLDOUT_SITE names."""
-    site = ROOT / os.environ.get("OPTHOLDOUT_SITE", tmp_path)
-    if site == tmp_path:
-        build_preview(site)
+    """Inspect a fresh site, or the one in the folder that OPTHOLDOUT_SITE names."""
+    site = ROOT / os.environ.get("OPTHOLDOUT_SITE", tmp_path / "_docs")
+    if "OPTHOLDOUT_SITE" not in os.environ:
+        build_site(site)
     with serving(site) as address:
         faults, ids = inspect_pages(page, site, address)
         assert not faults, "\n".join(faults)
@@ -202,7 +202,7 @@ def check_form(form, folder, patience):
     for feature in ("mean_arterial_pressure", "plgf"):
         form.get_by_label(feature).check()
     script = expect(form.locator("pre"))
-    script.to_contain_text("numbers = ['mean_arterial_pressure', 'plgf']", timeout=patience)
+    script.to_contain_text("features = ['mean_arterial_pressure', 'plgf']", timeout=patience)
     form.get_by_role("button", name="Plan", exact=True).click()
     expect(form).to_contain_text("Nearly as good", timeout=patience)
     form.get_by_role("button", name="Save the report").click()

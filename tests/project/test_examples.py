@@ -59,6 +59,7 @@ def python(tmp_path_factory):
 
 
 @pytest.mark.parametrize("name", WITH_CODE)
+@pytest.mark.slow
 def test_the_visible_code_runs_in_order_and_passes_the_checks(name, python, tmp_path, monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "agg")
     run_cells(python, list(code_of(name, python.with_name("optholdout"))), tmp_path)
@@ -72,6 +73,7 @@ def test_the_visible_code_runs_in_order_and_passes_the_checks(name, python, tmp_
         ("assert False", "pass", "AssertionError"),
     ],
 )
+@pytest.mark.slow
 def test_a_page_fails_if_it_needs_a_hidden_cell_or_a_check_fails(
     hidden, visible, error, python, tmp_path
 ):

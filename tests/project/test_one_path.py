@@ -16,6 +16,7 @@ from support import logistic_people, render_report
 import optholdout as oh
 from optholdout.cohorts.cohort_data import CohortData
 from optholdout.cohorts.roles import ROLES
+from optholdout.measuring import measure_k2
 from tools.reference import commands
 
 DATA = Path(__file__).parents[1] / "data"
@@ -54,7 +55,8 @@ def test_each_role_reaches_every_interface_that_it_names(table):
 
 
 @pytest.mark.slow
-def test_the_three_interfaces_give_one_plan(table, run_json):
+def test_the_three_interfaces_give_one_plan(table, run_json, monkeypatch):
+    monkeypatch.setattr(measure_k2, "_default_repeats", lambda rows: 5)
     table.to_csv("people.csv", index=False)
     line = "cohort people.csv --outcome died --weights weight --baseline age --population 20000"
     form, features = explore_cohort(table), table[["age", "marker", "ward"]]

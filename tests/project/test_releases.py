@@ -30,6 +30,7 @@ def test_released_plans_and_searches_can_be_taken_further(release):
         assert 1 <= kind.load(release / f"{kind.__name__}.json").ask() <= 100_000
 
 
+@pytest.mark.slow
 def test_a_new_record_is_kept_and_covers_the_first(tmp_path):
     record(tmp_path / "next")
     assert list(breaks(tmp_path / "next")) == []

@@ -132,6 +132,7 @@ def test_a_size_that_was_not_measured_is_marked_and_twice_stops_at_everyone():
     unit=st.sampled_from([1e-9, 1, 1e9]),
     method=st.sampled_from(["auto", "parametric", "emulation"]),
 )
+@pytest.mark.slow
 def test_any_plan_gives_finite_figures(N, k1, unit, method):
     text = Page(render_report(exact_plan(N, k1, unit, method=method))).text
     assert not re.search(r"\b(nan|inf|None)\b", text)
@@ -157,6 +158,7 @@ def test_column_names_stay_text_and_no_row_of_the_cohort_appears():
 
 @settings(max_examples=6)
 @given(text=st.lists(st.sampled_from([*ODD_NAMES, "<!--", "]]>", "&", "'", "é"]), min_size=1))
+@pytest.mark.slow
 def test_no_label_or_warning_changes_the_markup(plan, text):
     def page(words):
         return Page(render_report(replace(plan, inputs={words: words}, warnings=(words,))))

@@ -57,6 +57,7 @@ def call_in(form, table, monkeypatch):
     return names["plan"]
 
 
+@pytest.mark.slow
 def test_the_form_gives_a_plan_a_report_and_the_code_that_repeats_them(table, tmp_path):
     table["status"] = table["status"].mask(np.arange(1_200) < 30)
     before = table.copy()
