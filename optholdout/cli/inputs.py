@@ -11,7 +11,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from .._base.notes import note
+from .._base.notes import Note, note
 from .._base.types import MAX_POPULATION, Floats
 from .._base.validation import warn_of
 from .._base.wording import listed, percent
@@ -177,15 +177,17 @@ def _without_identifiers(table: pd.DataFrame, roles: _Roles) -> list[str]:
     ]
     found = roles.identifiers + [name for name in judged if _valued_like_identifier(table[name])]
     if found:
-        message = (
-            "Left out as identifiers: {found}. To use one as a feature, list it in {features}."
+        message = note(
+            "Left out as identifiers: {found}. To use one as a feature, list it in {features}.",
+            found=listed(found),
         )
         repeating = [name for name in roles.identifiers if not table[name].dropna().is_unique]
         if repeating and roles.arguments.groups is None:
-            message += (
-                " Values of {name} repeat: if such rows belong together, name it in {groups}."
+            advice = (
+                " Values of {name!r} repeat: if such rows belong together, name it in {groups}."
             )
-        warn_of(note(message, found=listed(found), name=repr(next(iter(repeating), ""))))
+            message = Note(message, note(advice, name=repeating[0]))
+        warn_of(message)
     features = [name for name in roles.features if name not in found]
     if not any(table[name].nunique(dropna=False) > 1 for name in features):
         raise ValueError(
@@ -333,7 +335,8 @@ def read_curve(arguments: argparse.Namespace) -> LearningCurve:
 
     def choose(names: list[str]) -> list[str]:
         stated = "variance" in map(spelling_key, names)
-        used = [find_column(names, name, path) for name in ["n", "k2", "variance"][: 2 + stated]]
+        wanted = ["n", "k2", "variance"] if stated else ["n", "k2"]
+        used = [find_column(names, name, path) for name in wanted]
         if not stated and (unused := [name for name in names if name not in used]):
             warn_of(
                 f"Not used: column {listed(unused)}. Variances need a column called 'variance'."

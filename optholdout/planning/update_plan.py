@@ -65,7 +65,8 @@ class UpdatePlan(Result, UpdateDecision):
 
     inputs: dict[str, str]
     _evidence: Evidence
-    _holdout: Plan = field(default=None, kw_only=True)  # type: ignore[assignment]  # the plan for one
+    # The plan for a single holdout, which has the learning curve and the unit.
+    _holdout: Plan = field(default=None, kw_only=True)  # type: ignore[assignment]
 
     def _describe(self) -> Description:
         from optholdout.reporting.update_description import describe_updates

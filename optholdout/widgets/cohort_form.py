@@ -65,6 +65,7 @@ _WORDS = {role.argument: f'{role.words} ("{role.label}")' for role in _FORM_ROLE
     "check_the_fit": "Try another model, or other features",
     "clusters_available": "the clusters",
     "leave_out": "Untick it",
+    "one_decision": "With these costs one decision is best for everybody, so no score can help. Treating one must cost more than nothing, and less than the part of an event that it removes.",
     "pos_label": '"The value that is the event"',
     "see_the_log": "",
     "time_unit": '"Those units"',
