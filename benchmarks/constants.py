@@ -23,7 +23,7 @@ from optholdout.curves.simulated_curve import SimulatedCurve
 from optholdout.estimation.correction import CorrectedCurve, DiscrepancyPrior
 from optholdout.measuring.experiment import Experiment
 from optholdout.measuring.measure_k2 import run_experiment
-from optholdout.simulation.simulate_k2 import simulate_curve
+from optholdout.simulation.simulate_k2 import simulate_curves
 
 UNSEEN_GAINS, STEP_ODDS = (0, 2, 4, 8, 16, 32), (0.25, 0.35, 0.5, 0.7, 1)
 FIRST_SEED, SIMULATED_COHORTS, MOST_COVERAGE = 100, 40, 0.93
@@ -80,10 +80,12 @@ def pilot(
     """Measure and simulate, as a plan for 400,000 people does."""
     data = validate_cohort(sample.X, sample.y, baseline=sample.baseline)
     experiment = Experiment(LEARNERS[learner], data, cost)
-    curve, _ = run_experiment(
+    curve = run_experiment(
         experiment, sizes=None, repeats=None, n_jobs=1, progress=False, rng=seed, N=400_000
-    )
-    simulation = simulate_curve(experiment, curve, 400_000, 1, np.random.default_rng(seed))
+    )["refit"].curve
+    simulation = simulate_curves(experiment, curve, 400_000, 1, np.random.default_rng(seed))[
+        "refit"
+    ]
     assert isinstance(simulation, SimulatedCurve)
     return curve, simulation
 

@@ -56,38 +56,6 @@ def one_run(change: str, size: int, seed: int) -> Floats:
     return np.array(rows)
 
 
-def verdict_run(degrees: float, seed: int) -> tuple[bool, float]:
-    """Return whether the interval holds the true gain over a deployed score, and the regret."""
-    rng, cost, N = np.random.default_rng([seed, 2]), COSTS["top tenth"], 50_000
-    along, aside = 1.1 * np.linalg.qr(rng.standard_normal((FEATURES, 2)))[0].T
-    truth = np.r_[-2.2, along]
-    old = np.r_[-2.2, np.cos(np.radians(degrees)) * along + np.sin(np.radians(degrees)) * aside]
-    X, y = draw_people(truth, 5_000, rng)
-    risks = special.expit(old[0] + X @ old[1:])
-    plan = oh.plan_holdout(
-        LogisticRegression(), X, y, N=N, cost=cost, deployed=risks, repeats=20, rng=seed
-    )
-    refits = [LogisticRegression().fit(*draw_people(truth, plan.size, rng)) for _ in range(40)]
-    updating = (N - plan.size) * benefit(np.array([*map(coefficients, refits)]), truth, cost).mean()
-    keeping = N * float(benefit(old, truth, cost))
-    assert plan.gain_interval is not None
-    low, high = plan.gain_interval
-    chosen = keeping if plan.keep_deployed else updating
-    return low <= updating - keeping <= high, 1 - chosen / max(keeping, updating)
-
-
-def verdict_figures() -> list[Figure]:
-    """Judge `plan_holdout` on deployed scores that are good, borderline and stale."""
-    cases = itertools.product((10, 25, 45), range(RUNS // 2))
-    covered, regret = np.mean(
-        Parallel(n_jobs=-1)(delayed(verdict_run)(*one) for one in cases), axis=0
-    )
-    return [
-        Figure("Keep or update: the 90% interval covers the gain", f"{covered:.0%}"),
-        Figure("Keep or update: the saving lost to wrong verdicts", f"{regret:.1%}"),
-    ]
-
-
 def main() -> None:
     """Run every change at every size."""
     cases = itertools.product(CHANGES, SIZES, range(RUNS))
@@ -105,7 +73,7 @@ def main() -> None:
     for name, rival in (("keeping", 1), ("refitting", 2)):
         worst = (means[..., rival] / means[..., 1:].max(axis=-1)).min()
         figures.append(Figure(f"Always {name}, in its worst case", f"{worst:.0%}"))
-    record("updating", figures + verdict_figures())
+    record("updating", figures)
 
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ website:
           - how_to/03_study_designs.ipynb
           - how_to/04_table_of_costs.ipynb
           - how_to/05_score_in_use.ipynb
+          - how_to/09_never_held_out.ipynb
           - how_to/06_reading_a_plan.ipynb
           - how_to/07_running_the_holdout.ipynb
           - how_to/08_command_line.ipynb

@@ -40,7 +40,7 @@ if _typing.TYPE_CHECKING:
     from .studies import aspre as aspre
     from .studies import emergence as emergence
     from .studies import strategies as strategies
-    from .running.updated_score import UpdatedScore
+    from .models.updated_score import UpdatedScore
 
 __all__ = [
     "Assumptions",
@@ -105,5 +105,5 @@ _sys.meta_path.append(_AliasImporter())
 def __getattr__(name: str) -> _typing.Any:
     # Some load slowly or need matplotlib, so each waits until it is used.
     if name == "UpdatedScore":
-        return _import_module(f"{__name__}.running.updated_score").UpdatedScore
+        return _import_module(f"{__name__}.models.updated_score").UpdatedScore
     return _submodule_finder(__name__)(name)

@@ -44,8 +44,9 @@ ALIASES = {
     "updating": [],
 }
 # All of them, because a user's pickle of an updated score names some that are not public.
-_UPDATING = "assignment keys refit revision_terms schedule update_choice updated_score"
+_UPDATING = "assignment keys refit schedule update_choice"
 ALIASES |= {f"updating.{name}": [f"running.{name}"] for name in _UPDATING.split()}
+ALIASES |= {f"updating.{name}": [f"models.{name}"] for name in ("revision_terms", "updated_score")}
 
 
 def submodule_finder(package: str) -> Callable[[str], ModuleType]:

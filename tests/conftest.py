@@ -36,7 +36,10 @@ def assert_stored_whole(tmp_path):
     def compare(new, old):
         # The doubts are now among the notes.
         for name in old.keys() - {"version", "doubts", "plan"}:
-            assert new[name] == old[name], name
+            if name == "simulation" and old[name]:  # which has gained fields
+                assert new[name] == dict.fromkeys(["deployed_gain", "first_gain"]) | old[name]
+            else:
+                assert new[name] == old[name], name
         for doubt in old.get("doubts", ()):
             assert ["of_decision", ""] in new["notes"][doubt]
         if "plan" in old:

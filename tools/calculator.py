@@ -10,8 +10,8 @@ from tools.notebooks import ASSETS
 MARK = "<!-- calculator -->"
 _OPENING = """## Try it
 
-Give [the figures from a score's paper](how_to/01_published_figures.ipynb). Current practice is the
-care that people get with no score. This runs in your browser, and sends nothing anywhere."""
+Give [the figures from a score's paper](how_to/01_published_figures.ipynb). This runs in your
+browser, and sends nothing anywhere."""
 
 
 def calculator_html() -> str:

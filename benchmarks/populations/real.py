@@ -1,4 +1,4 @@
-"""Nine large real cohorts, each with an outcome and one column that stands for current practice."""
+"""Nine large real cohorts, each with an outcome and a column for care without a score."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ class Source(NamedTuple):
 
 
 class Sample(NamedTuple):
-    """Standardised features with gaps filled in, outcomes, and current practice."""
+    """Standardised features with gaps filled in, outcomes, and care without a score."""
 
     X: Floats
     y: Floats
@@ -39,7 +39,7 @@ class Sample(NamedTuple):
         return Sample(*(column[chosen] for column in self))
 
     def baseline_risk(self) -> Floats:
-        """Return current practice as calibrated risks."""
+        """Return care without a score as calibrated risks."""
         column = (self.baseline[:, None] - self.baseline.mean()) / self.baseline.std()
         return LogisticRegression().fit(column, self.y).predict_proba(column)[:, 1]
 

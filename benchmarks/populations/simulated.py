@@ -73,7 +73,7 @@ def stepped(X: Floats) -> Floats:
 
 @dataclass(frozen=True, kw_only=True)
 class Setting:
-    """A population, a model and a cost. Current practice knows the first feature alone."""
+    """A population, a model and a cost. Care without a score knows the first feature alone."""
 
     features: int
     prevalence: float

@@ -114,6 +114,8 @@ def to_plain(value: Any) -> Any:
     """Return a record, with all that it holds, as values that JSON can store."""
     if is_dataclass(value):
         return {item.name: to_plain(getattr(value, item.name)) for item in fields(value)}
+    if isinstance(value, tuple) and any(map(is_dataclass, value)):
+        return list(map(to_plain, value))
     return value.tolist() if hasattr(value, "tolist") else value
 
 

@@ -62,7 +62,7 @@ _COMMANDS = {
         plan_commands.run_demo,
     ),
     "cohort": (
-        "Plan a holdout by refitting a model on a file of people who had no score.",
+        "Plan a holdout by refitting a model on a file of people.",
         "FILE --outcome COLUMN (--population N | --date COLUMN --per-year N --years Y) [options]",
         plan_commands.add_cohort_arguments,
         plan_commands.run_cohort,

@@ -35,12 +35,14 @@ _WORDS = {
     "make_missing": "declare each with --missing COLUMN=CODE",
     "method_auto": "--method auto",
     "no_baseline": "--baseline",
+    "or_the_refit": "",
     "pos_label": "--event",
     "see_the_log": "",
     "size": "--hold-out",
     "the_prevalence": "--prevalence",
     "unit": "--cost-unit",
     "use_time": "give it as --time, with a --horizon",
+    "with_risk_reduction": "Use --cost top-fraction, or --cost threshold with --event-cost, --treatment-cost and --risk-reduction",
 }
 _PRICE_RULES = {
     "threshold": "--treatment-cost must be above 0 and below --risk-reduction times --event-cost",

@@ -11,6 +11,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from .._base.notes import Note, note
 from .._base.types import MAX_POPULATION, Floats
 from .._base.validation import warn_of
@@ -22,9 +24,10 @@ from optholdout.cohorts.feature_checks import (
     named_like_follow_up,
     numeric_features,
 )
-from ..cohorts.roles import AMOUNTS, LABELS, ROLES, TIME, Role, describe_columns
+from ..cohorts.roles import AMOUNTS, LABELS, MARKS, ROLES, TIME, Role, describe_columns
 from ..cohorts.time_to_event import TimeToEvent
 from ..curves.learning_curve import MAX_OBSERVATIONS, LearningCurve
+from ..measuring.influence_checks import holdout_column_warnings, named_like_holdout
 from ..planning.study_design import COLUMN_PREFIX
 from ..tables.column_codes import Declared, MissingCodes
 from ..tables.column_types import spelling_key
@@ -158,7 +161,11 @@ class _Roles:
         measured = [*self.features, self.outcome, *numbers]
         self.missing = {name: MissingCodes(codes) for name, codes in own.items()}
         self.missing |= {name: MissingCodes([*own.get(name, []), *everywhere]) for name in measured}
-        return [*self.taken, *self.features, *self.identifiers]
+        return list(
+            dict.fromkeys(
+                [*self.taken, *self.features, *self.identifiers, *filter(named_like_holdout, names)]
+            )
+        )
 
     def declared(self, name: str) -> Declared:
         """Say how a column is to be read."""
@@ -166,7 +173,7 @@ class _Roles:
         for role, column in self.special.items():
             if column == name:
                 return Declared("numeric" if role.kind.holds_numbers else "verbatim", missing)
-        if name in (self.outcome, *self.identifiers):
+        if name not in self.features:
             return Declared("codes" if name == self.outcome else "verbatim", missing)
         return Declared(self.kinds.get(name, "auto"), missing)
 
@@ -189,6 +196,8 @@ def _without_identifiers(table: pd.DataFrame, roles: _Roles) -> list[str]:
             message = Note(message, note(advice, name=repeating[0]))
         warn_of(message)
     features = [name for name in roles.features if name not in found]
+    if not features and roles.arguments.deployed is not None:
+        return []
     if not any(table[name].nunique(dropna=False) > 1 for name in features):
         raise ValueError(
             "No feature is left that differs between people. Name the columns to use with --features."
@@ -248,7 +257,11 @@ def _readings(
             reading = f"{column.nunique():,} different" if parts == ["date"] else _reading(column)
             readings[name] = f"{' and '.join(parts)}: {reading}"
         else:
-            readings[name] = "left out as an identifier" if name in whole else "left out"
+            readings[name] = (
+                "left out as an identifier"
+                if name in whole and not named_like_holdout(name)
+                else "left out"
+            )
     return readings
 
 
@@ -258,6 +271,10 @@ def _values(path: str, column: pd.Series, role: Role) -> Any:
         values = _numbers(path, column)
         if role.kind is AMOUNTS:
             _refuse(path, column, values < 0, "is negative. Correct it, or delete that row.")
+        if role.kind is MARKS:
+            _refuse(
+                path, column, ~np.isin(values, (0, 1)), "is neither 1 nor 0. Recode the column."
+            )
         return values
     _refuse(
         path, column, column.isna(), f"is missing. Give each row a {role.flag.removesuffix('s')}."
@@ -321,6 +338,8 @@ def read_cohort(arguments: argparse.Namespace) -> tuple[CohortData, dict[str, st
         role.argument: _values(path, table[name], role) for role, name in roles.special.items()
     }
     data = validate_cohort(X, y, prevalence=arguments.prevalence, **columns)
+    if data.treated is None or data.baseline is None:
+        warn_of(*holdout_column_warnings(table.drop(columns=[*features, *roles.taken])))
     described = describe_columns(outcome, features, roles.special)
     if arguments.missing:
         described["Taken as missing"] = " ".join(arguments.missing)

@@ -121,16 +121,22 @@ def _announce(arguments: argparse.Namespace, data: CohortData) -> None:
     width = min(max(map(len, shown.values()), default=0), 30)
     for name, reading in readings.items():
         print(f"{shown[name]:{width}}  {reading}", file=sys.stderr)
-    print(
-        f"Refitting {MODELS[arguments.model]} on samples of {len(data):,} rows...", file=sys.stderr
+    work = (
+        f"Refitting {MODELS[arguments.model]}"
+        if data.has_features
+        else "Updating the deployed score"
     )
+    print(f"{work} on samples of {len(data):,} rows...", file=sys.stderr)
 
 
 def _measure_and_plan(
     arguments: argparse.Namespace, data: CohortData, cost: CostModel, repeats: int | None
 ) -> Plan | UpdatePlan:
     """Refit the chosen model, with some `repeats` unless the flags give others."""
-    model, given = model_for(data.X, arguments.model), vars(arguments)
+    model, given = (
+        model_for(data.X, arguments.model) if data.has_features else None,
+        vars(arguments),
+    )
     options = Options(arguments.seed, arguments.jobs, announce=partial(_announce, arguments, data))
     plan: Plan | UpdatePlan
     if data.dates is not None and (service := read_service(arguments)):
@@ -145,7 +151,9 @@ def _measure_and_plan(
         plan = plan_cohort(
             model, data, cost, problem, replace(options, sizes=sizes, repeats=repeats, **chosen)
         )
-    return replace(plan, inputs=plan.inputs | {"Model": describe_model(arguments.model)})
+    return replace(
+        plan, inputs=plan.inputs | ({"Model": describe_model(arguments.model)} if model else {})
+    )
 
 # %% ../../nbs/15_cli/09_plan_commands.ipynb #622fb7d7
 _FEW_REPEATS = 10
@@ -178,7 +186,7 @@ def run_demo(arguments: argparse.Namespace) -> str:
 # %% ../../nbs/15_cli/09_plan_commands.ipynb #7fe247a0
 def add_cohort_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the arguments of ``optholdout cohort`` to `parser`."""
-    about = "people who had no score, one to a row, as a CSV, TSV, xlsx, Parquet, Stata, SPSS or SAS file"
+    about = "people who had no score or whose treatment is recorded, one to a row, as a CSV, TSV, xlsx, Parquet, Stata, SPSS or SAS file"
     parser.add_argument("file", metavar="FILE", help=about)
     add = titled(parser, "columns")
     about = "what happened to each person: one of two values, or with --time how follow-up ended"
@@ -192,12 +200,13 @@ def add_cohort_arguments(parser: argparse.ArgumentParser) -> None:
     add("--categorical COLUMN ...", "columns of codes, to be read as categories")
     add("--numeric COLUMN ...", "columns to be read as numbers, despite leading zeros or labels")
     about = (
-        "current practice: the care of those held out (default: knowing nothing about the person)"
+        "care without a score, which those held out get (default: knowing nothing about the person)"
     )
     either = (add := titled(parser, about)).either()
     either.columns("practice")
     add_k1_flags(either, add, required=False)
     titled(parser, "the score in use, which those held out will not get").columns("deployed")
+    titled(parser, "if some were treated already (default: nobody was)").columns("treatment")
     add_design_flags(parser)
     add_cost_flags(parser)
     add_refit_flags(parser, f"10 to 40 for logistic, otherwise {_FEW_REPEATS}")
@@ -231,7 +240,7 @@ def add_curve_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the arguments of ``optholdout curve`` to `parser`."""
     about = "a table, such as a CSV file, with the columns n, k2 and, optionally, variance"
     parser.add_argument("file", metavar="FILE", help=about)
-    add = titled(parser, "current practice")
+    add = titled(parser, "care without a score")
     add_k1_flags(add, add, required=True)
     add("--cost-unit NAME", "what --k1 and k2 count, such as pounds", default=COST_UNITS)
     add_plan_flags(parser)
@@ -265,8 +274,10 @@ def add_summary_arguments(parser: argparse.ArgumentParser) -> None:
     add("--c-statistic C", about, number, required=True)
     about = "the coefficients that a refit estimates, without the intercept"
     add("--parameters N", about, count, required=True)
-    about = "the C-statistic of current practice (default: 0.5, knowing nothing)"
+    about = "the C-statistic of care without a score (default: 0.5, knowing nothing)"
     add("--baseline-c C", about, number, default=0.5)
+    about = "the C-statistic that the score in use has now, to ask whether a refit beats keeping it"
+    add("--deployed-c C", about, number)
     add_cost_flags(parser)
     add_plan_flags(parser, measured=False)
     add_update_flags(parser)
@@ -278,7 +289,7 @@ def run_summary(arguments: argparse.Namespace) -> str:
     _check_destinations(arguments)
     with collected_warnings() as input_warnings:
         cost = read_cost(arguments)
-    names = ("prevalence", "c_statistic", "parameters", "baseline_c")
+    names = ("prevalence", "c_statistic", "parameters", "baseline_c", "deployed_c")
     figures = {name: getattr(arguments, name) for name in names}
     plan = plan_from_summary(**figures, N=_population(arguments), cost=cost, rng=arguments.seed)
     return _deliver(arguments, plan.what_if(level=arguments.level), input_warnings, {})

@@ -33,7 +33,6 @@ def add_update_flags(parser: argparse.ArgumentParser, *, dated: bool = False) ->
 
 _SERVICE = ("per_year", "years", "outcome_days")
 _NOT_WITH_DATES: dict[str, Any] = {
-    "deployed": None,
     "k1": None,
     "sizes": None,
     "repeats": None,
@@ -69,10 +68,5 @@ def read_service(arguments: argparse.Namespace) -> Service | None:
         raise ValueError(f"{drift} needs both --per-year and --years.")
     for name, default in _NOT_WITH_DATES.items():
         if drift == "--date" and flags[name] != default:
-            remedy = (
-                "Run the command once with each, and put the other's column in --exclude."
-                if name == "deployed"
-                else "Leave it out."
-            )
-            raise ValueError(f"{flag_for(name)} cannot be used with --date. {remedy}")
+            raise ValueError(f"{flag_for(name)} cannot be used with --date. Leave it out.")
     return Service(**given)

@@ -16,7 +16,7 @@ from .._base.types import Floats, Integers, Mask
 from .censoring import censoring_weights
 from .columns import as_events, as_table, encode_column, encode_columns, take_rows
 from .missing_codes import codes_in_words, missing_codes
-from .roles import DATES, ROLES, SCORES, Kind, Role
+from .roles import DATES, RISKS, ROLES, SCORES, Kind, Role
 from optholdout.cohorts.time_to_event import (
     NO_PREVALENCE_WITH_FOLLOW_UP,
     TimeToEvent,
@@ -42,8 +42,12 @@ class CohortData:
     X: Any
     events: Floats  # 1 where the event happened, and 0 where it did not
     groups: Integers  # numbered from 0; without groups, each row is its own
-    baseline: Floats | None = None  # current practice, as scores or as decisions
+    baseline: Floats | None = None  # care without a score, as scores or as decisions
     deployed: Floats | None = None  # the score in use, which those held out will not get
+    unseen_score: Floats | None = None  # what that was updated from, if it has seen these rows
+    treated: Mask | None = None  # before their outcome
+    untreated: Floats | None = None  # their events, scaled up to what no treatment would give
+    usual_care: Floats | None = None  # the chance that each is treated if they are held out
     true_risk: Floats | None = None
     old_risk: Floats | None = None  # from the score that is being replaced
     held_out: Mask | None = None
@@ -53,6 +57,7 @@ class CohortData:
     weight: Floats | None = None  # in proportion to the people that a row stands for
     prevalence_is_known: bool = False
     has_groups: bool = False
+    has_features: bool = True  # or else X holds only the deployed score
     event_was_named: bool = False  # by pos_label, and not inferred from the outcome's values
     codes: tuple[str, ...] = ()  # what seems to stand for a missing value, and in which role
     readings: dict[str, str] | None = None  # how each column was read, if from a file
@@ -63,8 +68,15 @@ class CohortData:
 
     @property
     def target(self) -> Floats:
-        """What a score is costed against: the true risks where known, and otherwise the events."""
-        return self.events if self.true_risk is None else self.true_risk
+        """What a score is costed against: true risks, or else the events without treatment."""
+        if self.true_risk is not None:
+            return self.true_risk
+        return self.events if self.untreated is None else self.untreated
+
+    @property
+    def recorded(self) -> Floats:
+        """The events as they happened, even where `events` now holds those under usual care."""
+        return self.events if self.untreated is None else (self.untreated > 0).astype(float)
 
     @property
     def event_rate(self) -> float:
@@ -155,6 +167,10 @@ def validate_cohort(
     """Check a user's features and outcomes, and the `columns` that have a role."""
     if unknown := columns.keys() - {role.argument for role in ROLES}:
         raise TypeError(f"No role is called {unknown.pop()!r}. Add it to ROLES.")
+    deployed = columns.get("deployed")
+    has_features = deployed is None or not (X is None or getattr(X, "shape", ())[1:] == (0,))
+    if not has_features:
+        X = RISKS.check("deployed", deployed, len(y))[0][:, None]
     table, events = as_table(X), _events_of(y, pos_label, prevalence)
     rows, follow_up = table.shape[0], y if isinstance(y, TimeToEvent) else None
     if len(events) != rows:
@@ -185,6 +201,7 @@ def validate_cohort(
         weight=weight,
         prevalence_is_known=prevalence is not None,
         has_groups="groups" in checked,
+        has_features=has_features,
         event_was_named=pos_label is not None,
         codes=tuple(codes),
         warnings=tuple(warnings),
@@ -206,12 +223,14 @@ _TOO_WIDE = (
 )
 
 
-def _censoring_terms(data: CohortData) -> tuple[Floats, list[str]]:
+def linear_terms(data: CohortData) -> tuple[Floats, bool]:
+    """Return what is known of people at the start as numbers, and whether the features fitted in."""
     scores = [encode_column(values) for _, values in data.columns_of(SCORES, DATES)]
+    scores += [] if data.treated is None else [encode_column(data.treated)]
     features = encode_columns(data.X) if data.X.shape[1] <= _MAX_TERMS else []
     if not features or sum(block.shape[1] for block in features) > _MAX_TERMS:
-        return np.hstack([np.zeros((len(data), 0)), *scores]), [_TOO_WIDE]
-    return np.hstack(scores + features), []
+        return np.hstack([np.zeros((len(data), 0)), *scores]), False
+    return np.hstack(scores + features), True
 
 
 def known_outcomes(data: CohortData) -> CohortData:
@@ -219,9 +238,9 @@ def known_outcomes(data: CohortData) -> CohortData:
     weight = data.weight
     warnings: list[str] = []
     if data.follow_up is not None and censored_early(data.follow_up).any():
-        terms, warnings = _censoring_terms(data)
+        terms, has_all = linear_terms(data)
         weight, doubts = censoring_weights(data.follow_up, terms, weight)
-        warnings += doubts
+        warnings += ([] if has_all else [_TOO_WIDE]) + doubts
     if data.follow_up is not None:
         warnings += coding_warnings(data.follow_up)
     if weight is not None:

@@ -122,7 +122,7 @@ def baseline_warnings(data: CohortData) -> list[str]:
     if data.baseline is None or not ranks_backwards(data.events, data.baseline):
         return []
     return [
-        "The baseline is lower for people who had the event, so current practice looks worse than chance. "
+        "The baseline is lower for people who had the event, so care without a score looks worse than chance. "
         "Higher must mean riskier: check its direction, and which outcome is the event."
     ]
 

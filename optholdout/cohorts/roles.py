@@ -41,10 +41,11 @@ def _as_risks(name: str, values: Any, rows: int) -> _Checked:
 
 def _as_mask(name: str, values: Any, rows: int) -> _Checked:
     column = as_column(name, values, rows)
+    source = ", as assign_holdout gives" if name == "held_out" else ""
     for value in dict.fromkeys(column.tolist()):
         if value not in (0, 1):
             raise invalid(
-                f"{name} must be True or False (or 1 or 0) for each row, as assign_holdout gives, but holds {value!r:.60}."
+                f"{name} must be True or False (or 1 or 0) for each row{source}, but holds {value!r:.60}."
             )
     return column.astype(bool), []
 
@@ -103,8 +104,18 @@ ROLES = (
         "practice",
         flag="baseline",
         help="its score, or its 0/1 decision, for each person",
-        label="Current practice: scores, or 0 and 1",
+        label="Care without a score: ranks, or 0/1",
         heading="Current practice",
+    ),
+    Role(
+        "treated",
+        MARKS,
+        "a column of treatments",
+        "treatment",
+        flag="treated",
+        help="1 for each person who had the treatment that the cost describes, and 0 for the rest",
+        label="Who was treated, if anybody",
+        heading="Treated",
     ),
     Role(
         "deployed",
@@ -152,7 +163,7 @@ ROLES = (
         "the dates",
         "dates",
         flag="date",
-        help="when each person arrived, as a date or a year; the drift is measured from it (not with --deployed)",
+        help="when each person arrived, as a date or a year; the drift is measured from it",
     ),
     Role("true_risk", RISKS, "the true risks"),
     Role("held_out", MARKS, "the holdout"),
@@ -172,7 +183,7 @@ def describe_columns(
     outcome: str, features: Iterable[Any], columns: Mapping[Role, Any]
 ) -> dict[str, str]:
     """Return the lines of a report that say which column had each role."""
-    lines = {"Outcome": outcome, "Features": ", ".join(map(str, features))}
+    lines = {"Outcome": outcome, "Features": ", ".join(map(str, features)) or "None"}
     for role in filter(lambda role: role.heading and role in columns, ROLES):
         costed = f"The column {columns[role]}, costed on the same people"
         lines[role.heading] = costed if role.kind is SCORES else str(columns[role])

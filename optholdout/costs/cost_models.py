@@ -23,6 +23,7 @@ from optholdout.costs.costing import (
     COST_UNITS,
     EVENTS,
     CostModel,
+    DecisionCost,
     Treatment,
     TruePositive,
     as_unit,
@@ -46,9 +47,15 @@ def _reversed_outcome_warnings(data: CohortData) -> list[str]:
 
 
 def _share_picked(data: CohortData) -> float | None:
-    """Return the share whom current practice treats, if the baseline holds decisions."""
+    """Return the share whom care without a score treats, if the baseline holds decisions."""
     picks = data.baseline
     return float(picks.mean()) if picks is not None and np.isin(picks, (0, 1)).all() else None
+
+
+def _places(risk: Floats, cut_off: float, people: Floats, places: float) -> Floats:
+    """Give a place to everyone above the cut-off, and share the rest among those at it."""
+    above, tied = risk > cut_off, risk == cut_off
+    return above + tied * ((places - people @ above) / (people @ tied))
 
 
 def _check_priced(unit: str) -> None:
@@ -131,6 +138,14 @@ class TopFractionCost(CostModel):
     def _treatment(self) -> Treatment:
         return Treatment(self.fraction, self.risk_reduction)
 
+    def _of_decisions(self) -> DecisionCost:
+        return DecisionCost(self.risk_reduction)
+
+    def _decisions(self, risk: Floats, weight: Floats | None) -> Floats:
+        people = np.ones(len(risk)) if weight is None else weight
+        cut_off = self._around_cut_off(risk, weight)[1]
+        return _places(risk, cut_off, people, self.fraction * people.sum())
+
     def _check(self, data: CohortData) -> list[str]:
         warnings, picked = _reversed_outcome_warnings(data), _share_picked(data)
         if picked is not None and abs(picked / self.fraction - 1) > 0.25:
@@ -160,8 +175,7 @@ class TopFractionCost(CostModel):
         risk = risk[top]
         events = y[top]
         people = np.ones(len(top)) if weight is None else weight[top]
-        above, tied = risk > cut_off, risk == cut_off
-        treated = above + tied * ((places - people @ above) / (people @ tied))
+        treated = _places(risk, cut_off, people, places)
         # Whoever takes a place displaces someone near the cut-off. That term averages to zero.
         near = people * (risk <= high)
         displaced = (events * near).sum() / near.sum()
@@ -229,6 +243,15 @@ class ThresholdCost(_AtThreshold):
 
     def _check(self, data: CohortData) -> list[str]:
         return super()._check(data) + _reversed_outcome_warnings(data)
+
+    def _of_decisions(self) -> DecisionCost | None:
+        if self.event_cost is None or self.treatment_cost is None or self.risk_reduction is None:
+            return None
+        return DecisionCost(self.risk_reduction, self.event_cost, self.treatment_cost)
+
+    def _decisions(self, risk: Floats, weight: Floats | None) -> Floats:
+        assert self.threshold is not None
+        return (risk >= self.threshold).astype(float)
 
     def _harm_and_benefit(self) -> tuple[float, float]:
         if self.event_cost is None or self.treatment_cost is None or self.risk_reduction is None:
@@ -362,7 +385,7 @@ class ErrorCost(CostModel):
     def _check(self, data: CohortData) -> list[str]:
         as_risks = (
             "The baseline holds decisions, but this cost reads them as risks of 0 and 1, "
-            "which makes current practice look worse than it is. Give its risks instead."
+            "which makes care without a score look worse than it is. Give its risks instead."
         )
         return super()._check(data) + ([] if _share_picked(data) is None else [as_risks])
 

@@ -13,13 +13,13 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.notes import invalid
-from .._base.types import Floats, Integers
+from .._base.notes import invalid, refusal
+from .._base.types import Floats, Integers, Mask
 from .._base.validation import as_floats, warn_of
 from ..cohorts.censoring import censoring_weights
 from ..cohorts.cohort_data import CohortData
 from ..cohorts.columns import encode_column
-from ..cohorts.roles import SCORES
+from ..cohorts.roles import MARKS, SCORES
 from ..cohorts.time_to_event import NO_PREVALENCE_WITH_FOLLOW_UP, TimeToEvent, had_event
 from ..cohorts.weights import population_weights
 
@@ -86,6 +86,14 @@ class Costing(ABC):
 
     def _treatment(self) -> Treatment:
         return Treatment()
+
+    def _of_decisions(self) -> DecisionCost | None:
+        """Return the cost of given decisions, if it is known how much risk treatment removes."""
+        return None
+
+    def _decisions(self, risk: Floats, weight: Floats | None) -> Floats:
+        """Return each person's chance of being treated, for a cost that has `_of_decisions`."""
+        raise NotImplementedError
 
     @abstractmethod
     def _mean(self, y: Floats, risk: Floats, weight: Floats | None) -> Any: ...
@@ -194,16 +202,21 @@ class CostModel(Costing):
         *,
         prevalence: float | None = None,
         sample_weight: ArrayLike | None = None,
+        treated: ArrayLike | None = None,
     ) -> float:
-        """Return the mean cost per person of acting on `risk`, given untreated outcomes `y`.
+        """Return the mean cost per person of acting on `risk`, given the outcomes `y`.
 
-        `prevalence` and `sample_weight` are as in `measure_curve`.
+        Those are taken to be untreated, but for any rows that `treated` marks. It, `prevalence`
+        and `sample_weight` are as in `measure_curve`.
         """
-        threshold = self._treatment().threshold
+        threshold = self._treatment().threshold if treated is None else None
         events, risks, weight, warnings = weighted_outcomes(
             y, risk, prevalence, sample_weight, threshold
         )
         warn_of(*warnings)
+        if treated is not None:
+            marks, _ = MARKS.check("treated", treated, len(events))
+            events = decision_cost(self).untreated(events, marks)
         return float(self._mean(events, risks, weight))
 
     @abstractmethod
@@ -237,3 +250,43 @@ class CostModel(Costing):
 def cost_of_each(cost: CostModel, y: Floats, risk: Floats) -> Floats:
     """Return each person's part in the cost. If it needs risks, any shape will do."""
     return cost._per_person(y, risk)
+
+# %% ../../nbs/05_costs/01_costing.ipynb #651cfbed
+@dataclass(frozen=True, repr=False)
+class DecisionCost(CostModel):
+    """A cost that is given each person's chance of treatment in place of a risk."""
+
+    risk_reduction: float
+    event_cost: float = 1.0
+    treatment_cost: float = 0.0
+
+    def describe(self) -> str:
+        """Say what is costed."""
+        return "People are treated as the records show."
+
+    def untreated(self, events: Floats, treated: Mask) -> Floats:
+        """Return values whose mean, in any set of people, is their risk without treatment."""
+        if self.risk_reduction == 1 and treated.any():
+            raise refusal(
+                "{risk_reduction} is 1, so those marked in {treated} can have no events, and show nothing of their risk. "
+                "Give a reduction below 1."
+            )
+        return events / (1 - self.risk_reduction * treated)
+
+    def _per_person(self, y: Floats, risk: Floats, weight: Floats | None = None) -> Floats:
+        return self.event_cost * y * (1 - self.risk_reduction * risk) + self.treatment_cost * risk
+
+
+def decision_cost(cost: Costing) -> DecisionCost:
+    """Return the cost of given decisions, and refuse a cost that does not say what treatment does."""
+    if (found := cost._of_decisions()) is None:
+        raise refusal(
+            "{treated} needs a cost that says how much risk the treatment removes. "
+            "{with_risk_reduction:Use TopFractionCost, or ThresholdCost with event_cost, treatment_cost and risk_reduction}."
+        )
+    return found
+
+
+def decisions_of(cost: Costing, risk: Floats, weight: Floats | None = None) -> Floats:
+    """Return each person's chance of being treated, under a cost that `decision_cost` accepts."""
+    return cost._decisions(risk, weight)

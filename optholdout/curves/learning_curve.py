@@ -47,12 +47,12 @@ class LearningCurve:
     variance : float or array, optional
         The variance of each measurement. Without it, the noise is estimated from the scatter.
     k1 : float, optional
-        The cost of current practice, where it was measured on the same people.
+        The cost of care without a score, where it was measured on the same people.
     covariance : array, optional
         For measurements that share people: the sampling covariance of `k1` followed by the mean
         `k2` at each distinct size, in increasing order. `measure_curve` fills it in.
     event_rate : float, optional
-        The share of people who have the event under current practice.
+        The share of people who have the event under care without a score.
     failures : int
         How many of the measurements come from fits that failed or saw only one outcome.
     warnings : tuple of str
@@ -138,7 +138,7 @@ class LearningCurve:
             ax.plot(self.n, self.k2, ".", color=style.SKY, alpha=0.4, label="One measurement")
         ax.plot(means.n, means.k2, "o", color=style.BLUE, ms=4, label="Mean at each size")
         if self.k1 is not None:
-            ax.axhline(self.k1, color=style.GREY, ls="--", label="Current practice")
+            ax.axhline(self.k1, color=style.GREY, ls="--", label="Care without a score")
         ax.legend(frameon=False)
         return ax
 

@@ -47,6 +47,8 @@ class SimulatedCurve:
     information_gain: float  # of the best possible score over one that knows nothing
     parameters: int
     share_of_rows: float = 1.0  # that the population was fitted to
+    deployed_gain: Floats | None = None  # as G, but over the deployed score
+    first_gain: float | None = None  # of an update over the deployed score, at the smallest size
 
     def __post_init__(self) -> None:
         draws, sizes, refits = (len(self.gain),), (len(self.n),), (len(self.refit_speed),)
@@ -61,6 +63,8 @@ class SimulatedCurve:
             "excess": (refits + sizes, *cost),
             "c_statistic": (sizes, 0, 1),
         }
+        if self.deployed_gain is not None:
+            limits["deployed_gain"] = (draws, *cost)
         if self.calibration_slope is not None:
             limits["calibration_slope"] = (sizes, -_MAX_FACTOR, _MAX_FACTOR)
         for name, limit in limits.items():
@@ -69,6 +73,10 @@ class SimulatedCurve:
             raise ValueError("the simulated sizes must rise")
         as_number("best_c_statistic", self.best_c_statistic, 0, 1)
         as_number("information_gain", self.information_gain, *cost)
+        if self.first_gain is not None:
+            as_number("first_gain", self.first_gain, *cost)
+            if self.deployed_gain is None:
+                raise ValueError("first_gain needs deployed_gain")
         as_number("share_of_rows", self.share_of_rows, 0, 1)
         as_count("parameters", self.parameters)
 

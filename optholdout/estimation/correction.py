@@ -17,6 +17,7 @@ from ..curves.noise import gap_covariance, square_root
 from ..curves.simulated_curve import SimulatedCurve
 from .excess import fit_excess, interpolate_excess
 from ..measuring.cross_validation import bounded_difference
+from ..measuring.deployed_score import DeployedGap
 
 # %% auto #0
 __all__ = []
@@ -136,6 +137,45 @@ class CorrectedCurve:
     def draws(self, n: Floats) -> Floats:
         """Return equation (1), with a row for each draw."""
         return self.excess(n) - self._gain
+
+    def deployed_gaps(
+        self, size: float, measured: DeployedGap | None, rng: np.random.Generator
+    ) -> Floats:
+        """Return equation (5) for each draw: the deployed score's cost less k2 at one size."""
+        simulation = self.simulation
+        assert simulation.deployed_gain is not None
+        gain, share = simulation.deployed_gain, simulation.share_of_rows
+        excess = self.excess(np.array([size]))[:, 0]
+        gaps = np.resize(gain.mean() + np.sqrt(share) * (gain - gain.mean()), len(excess)) - excess
+        if measured is None:
+            return gaps
+        variance = measured.standard_error**2
+        noise = bounded_difference(np.array([[variance]]), np.array([[gaps.var()]]))[0, 0]
+        noise += (_LEAST_ERROR * self._unit) ** 2 + (_ROUGHNESS * excess.mean()) ** 2
+        prior = (self._unit * np.array(_SCALES)) ** 2 + (1 - share) * gain.var()
+        residual = measured.gap - gaps.mean()
+        log_weights = np.arange(len(_SCALES)) * np.log(self._prior.step_odds)
+        log_weights -= (residual**2 / (prior + noise) + np.log(prior + noise)) / 2
+        weights = np.cumsum(np.exp(log_weights - log_weights.max()))
+        scale = np.searchsorted(weights / weights[-1], (np.arange(len(gaps)) + 0.5) / len(gaps))
+        believed = (prior / (prior + noise))[rng.permutation(scale)]
+        errors = np.sqrt(believed * noise) * rng.standard_normal(len(gaps))
+        return gaps + believed * residual + errors - errors.mean()
+
+    def overstated_start(self) -> float:
+        """Return how far the smoothed gain at the smallest size exceeds the one that was simulated."""
+        simulation, (_, plateau, reducible) = self.simulation, self._parts(self.simulation.n[:1])
+        assert simulation.deployed_gain is not None
+        assert simulation.first_gain is not None
+        smoothed = simulation.deployed_gain.mean() - self._unit * np.mean(plateau + reducible)
+        return max(float(smoothed) - simulation.first_gain, 0.0)
+
+    def unlearnt(self, n: Floats, largest: float) -> Floats:
+        """Return the share of R's fall, from the smallest size to the `largest`, that is still to come."""
+        first, last = np.exp(self._excess.log_reducible(np.array([self.simulation.n[0], largest])))
+        return np.clip(
+            (np.exp(self._excess.log_reducible(n)) - last) / max(first - last, 1e-300), 0, 1
+        )
 
     def _parts(self, n: Floats) -> tuple[Floats, Floats, Floats]:
         """Return the gain, the plateau and the reducible excess, with a row for each population."""

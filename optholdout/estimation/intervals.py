@@ -21,7 +21,7 @@ __all__ = []
 # %% ../../nbs/08_estimation/01_intervals.ipynb #e30a8bac
 @dataclass(frozen=True)
 class SizingProblem:
-    """The population, the cost of current practice, their errors and the level of intervals."""
+    """The population, the cost of care without a score, their errors and the level of intervals."""
 
     N: int
     k1: float

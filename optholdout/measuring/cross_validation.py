@@ -140,8 +140,8 @@ def bounded_difference(total: Floats, part: Floats) -> Floats:
 def shared_covariance(totals: Floats, people: Floats, largest: int) -> Floats:
     """Return the sampling covariance of mean costs on shared people: equations (5) and (6).
 
-    `totals[repeat, block, policy]` is the cost summed over a block, where policy 0 is current
-    practice, and `people[repeat, block]` is the number of rows, zero for a block not tested.
+    `totals[repeat, block, policy]` is the cost summed over a block, where policy 0 is care without
+    a score, and `people[repeat, block]` is the number of rows, zero for a block not tested.
     The last policy was trained on `largest` rows.
     """
     ever_tested = people.any(axis=0)

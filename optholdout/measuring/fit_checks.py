@@ -66,7 +66,8 @@ def _cannot_fall(reason: str, remedy: str) -> list[str]:
     return [Note(reason, ", ", CANNOT_FALL, ". ", remedy)]
 
 
-def _only_ranks(cost: Costing, truth: Floats) -> bool:
+def only_ranks(cost: Costing, truth: Floats) -> bool:
+    """Say whether a cost depends only on the order of people."""
     if cost.is_per_person:
         return not cost.needs_risks
     risk = np.linspace(0.01, 0.99, len(truth))
@@ -107,7 +108,7 @@ def calibration_warnings(cost: Costing, data: CohortData, fits: Sequence[RiskSum
     predicted, rate = float(np.mean([fit.mean for fit in fits])), data.event_rate
     odds = sorted([predicted * (1 - rate), rate * (1 - predicted)])
     clear = abs(predicted - rate) > 4 * np.sqrt(rate * (1 - rate) / data.largest_sample)
-    if not clear or odds[1] < _MISCALIBRATED_ODDS * odds[0] or _only_ranks(cost, data.target):
+    if not clear or odds[1] < _MISCALIBRATED_ODDS * odds[0] or only_ranks(cost, data.target):
         return []
     finding = f"The model is not calibrated: its mean risk is {predicted:.2g} where the event rate is {rate:.2g}, "
     remedy = "Remove any class weights or resampling, or wrap the model in CalibratedClassifierCV."

@@ -159,7 +159,10 @@ def global_seeds_kept() -> Iterator[None]:
         random.setstate(python_state)
 
 # %% ../../nbs/04_models/04_estimators.ipynb #08bf7650
-def _predict_risk(model: Any, X: Any) -> Floats:
+def predict_risk(model: Any, X: Any, horizon: float | None = None) -> Floats:
+    """Return a fitted model's risks, or else its scores. A survival model needs the `horizon`."""
+    if horizon is not None and is_survival_model(model):
+        return survival_risks(model, horizon, X)
     X = copy_table(X)
     if hasattr(model, "predict_proba"):
         return np.ascontiguousarray(np.asarray(model.predict_proba(X))[:, -1], dtype=float)
@@ -183,11 +186,7 @@ def fit_and_predict(
     try:
         model = template.fitted(X, y, group, seed, weight)
         horizon = template.horizon
-        risk = (
-            _predict_risk(model, X_test)
-            if horizon is None
-            else survival_risks(model, horizon, X_test)
-        )
+        risk = predict_risk(model, X_test, horizon)
     except MemoryError:  # says nothing about the size of the holdout
         raise
     except Exception as error:

@@ -24,6 +24,7 @@ from optholdout.estimation.posterior import (
     EMULATOR_POWER_LAW_PRIOR,
     Posterior,
 )
+from ..measuring.deployed_score import DeployedGap
 
 # %% auto #0
 __all__ = []
@@ -60,6 +61,7 @@ class CurveEstimate:
         paired: bool,
         seed: int,
         simulation: SimulatedCurve | None = None,
+        revised: DeployedGap | None = None,  # to the score that the curve is for revisions of
     ) -> None:
         self.curve, self.method, self.paired, self.seed = curve, method, paired, seed
         self.means, self.k1_error = pool(curve), np.zeros(DRAWS)
@@ -73,6 +75,8 @@ class CurveEstimate:
                 self.corrected = corrected
         if self.corrected is not None:
             self._use_simulation(self.corrected)
+            if revised is not None and self.corrected.simulation.first_gain is not None:
+                self._start_at_deployed(self.corrected, revised)
         elif method == "parametric":
             self._use_bootstrap(rng)
         else:
@@ -114,6 +118,18 @@ class CurveEstimate:
             return self.posterior.lowest_size(N)
         return int(self.simulation.n[0]) if self.simulation.n[0] < N else 1
 
+    def deployed(self, measured: DeployedGap) -> tuple[float, Floats]:
+        """Return the deployed score's cost per person, and its value in each draw of the curve."""
+        largest, rng = self.means.n[-1:].astype(float), np.random.default_rng([self.seed, 5])
+        if self.corrected is None or self.corrected.simulation.deployed_gain is None:
+            gap, gaps = measured.gap, rng.normal(measured.gap, measured.standard_error, DRAWS)
+        else:
+            gaps = self.corrected.deployed_gaps(
+                largest[0], None if self.method == FROM_SUMMARY else measured, rng
+            )
+            gap = float(gaps.mean())
+        return float(self.k2(largest)[0] + gap), self.draws(largest)[:, 0] + gaps
+
     def _use_simulation(self, corrected: CorrectedCurve) -> None:
         k1 = self.curve.k1
         assert k1 is not None
@@ -122,6 +138,15 @@ class CurveEstimate:
         self.draws = lambda n: k1 + own_error + corrected.draws(n)
         if self.paired:
             self.k1_error = corrected.k1_error
+
+    def _start_at_deployed(self, corrected: CorrectedCurve, measured: DeployedGap) -> None:
+        """Keep a revision on few people as close to the deployed score as it was simulated to be."""
+        k2, draws, largest = self.k2, self.draws, float(self.means.n[-1])
+        level = self.deployed(measured)[1] - draws(np.array([largest]))[:, 0]
+        level -= corrected.deployed_gaps(largest, None, np.random.default_rng(self.seed))
+        level += corrected.overstated_start()
+        self.k2 = lambda n: k2(n) + level.mean() * corrected.unlearnt(n, largest)
+        self.draws = lambda n: draws(n) + np.outer(level, corrected.unlearnt(n, largest))
 
     def _use_bootstrap(self, rng: np.random.Generator) -> None:
         params, k1_error = bootstrap_parameters(self.curve, self.fit, rng, DRAWS)

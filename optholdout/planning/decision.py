@@ -55,13 +55,57 @@ def _best_size(
     return int(size) if excess(np.array([float(size)]))[0] < 0 else N
 
 
-def _best_clusters(curve: ClusteredCurve, N: int, k1: float) -> tuple[int, int, int]:
-    """Return the best size in whole clusters, and the ends of the range with 99% of its saving."""
-    saving = -excess_cost(curve.sizes, N, k1, curve.k2(curve.sizes))
+def _clusters_near(curve: ClusteredCurve, N: int, k1: float, beyond: float) -> tuple[int, int]:
+    """Return the range of whole clusters that keeps 99% of the best saving `beyond` some amount."""
+    saving = -excess_cost(curve.sizes, N, k1, curve.k2(curve.sizes)) - beyond
     if saving.max() <= 0:
-        return N, N, N
+        return N, N
     near = curve.sizes[saving >= NEAR_OPTIMAL_SHARE * saving.max()]
-    return int(curve.sizes[saving.argmax()]), int(near[0]), int(near[-1])
+    return int(near[0]), int(near[-1])
+
+
+class Option(NamedTuple):
+    """One way of updating at its best size."""
+
+    evidence: Evidence
+    refit: UncertainCurve  # k2 for the people who will be held out, singly or in clusters
+    size: int
+    kept_saving: float  # what keeping the deployed score saves, if there is one
+
+    def saving(self, problem: SizingProblem, size: int) -> float:
+        """Return the saving at any size."""
+        if size >= problem.N:
+            return 0.0
+        return float(problem.k1 - self.refit.k2(np.array([float(size)]))[0]) * (problem.N - size)
+
+
+def best_option(evidence: Evidence, problem: SizingProblem) -> Option:
+    """Apply equation (1) to the evidence's own way of updating."""
+    estimate, N, k1 = evidence.estimate, problem.N, problem.k1
+    kept = 0.0 if evidence.deployed is None else N * (k1 - estimate.deployed(evidence.deployed)[0])
+    if evidence.clusters is None:
+        return Option(
+            evidence,
+            estimate,
+            _best_size(estimate.k2, problem, estimate.lowest_size(N), estimate.means.n),
+            kept,
+        )
+    curve = ClusteredCurve(estimate, evidence.clusters, N)
+    excess = excess_cost(curve.sizes, N, k1, curve.k2(curve.sizes))
+    return Option(
+        evidence, curve, int(curve.sizes[excess.argmin()]) if excess.min() < 0 else N, kept
+    )
+
+
+def _simplest_good(options: list[Option], problem: SizingProblem, chosen: int | None) -> Option:
+    """Return the simplest way that does about as well as any, at its own size or a `chosen` one."""
+    savings = np.array([one.saving(problem, chosen or one.size) for one in options])
+    if savings.max() <= 0:
+        return options[-1]
+    gains = np.where(savings > 0, savings - [one.kept_saving for one in options], -np.inf)
+    best = gains.argmax()
+    leeway = (1 - NEAR_OPTIMAL_SHARE) * savings[best]
+    return options[int(np.argmax(gains >= gains[best] - np.clip(gains[best] / 2, 0, leeway)))]
 
 
 def _sizes_by_method(estimate: CurveEstimate, problem: SizingProblem) -> dict[str, int]:
@@ -127,7 +171,7 @@ _IMPLAUSIBLE_POWER_LAW_WEIGHT = 0.02
 _NARROW_RANGE = 3
 NO_HOLDOUT_PAYS = term(
     "no_holdout_pays",
-    "The score is not expected to beat current practice at any holdout size, so no holdout pays. Improve the model, or check the baseline and the costs.",
+    "The score is not expected to beat care without a score at any holdout size, so no holdout pays. Improve the model, or check the baseline and the costs.",
 )
 
 
@@ -136,7 +180,7 @@ def _saving_warnings(worthwhile: bool, chance_of_loss: float) -> list[str]:
         return [NO_HOLDOUT_PAYS]
     if chance_of_loss > _NOTABLE_CHANCE_OF_LOSS:
         return [
-            f"The score may never beat current practice: the chance that this holdout saves nothing is {chance_in_words(chance_of_loss)}. Measure more before relying on it."
+            f"The score may never beat care without a score: the chance that this holdout saves nothing is {chance_in_words(chance_of_loss)}. Measure more before relying on it."
         ]
     return []
 
@@ -169,7 +213,7 @@ def _flat_curve_warnings(estimate: CurveEstimate, k1: float) -> list[str]:
     if any(codes_in(CANNOT_FALL) & codes_in(warning) for warning in estimate.curve.warnings):
         return []
     if k2.max() < 0 < k1:
-        return [f"Every cost is negative, unlike that of current practice. {CHECK_THE_SIGN}"]
+        return [f"Every cost is negative, unlike that of care without a score. {CHECK_THE_SIGN}"]
     if np.ptp(k2) == 0:
         advice = "Every cost is exactly the same: check that the model was refitted at each size."
     elif n[-1] < _NARROW_RANGE * n[0]:
@@ -248,6 +292,7 @@ class Decision:
     versions: dict[str, str]
     curve: LearningCurve
     simulated_up_to: int | None = field(default=None, kw_only=True)
+    choice: str = field(default="refit", kw_only=True)
 
 
 class Choice(NamedTuple):
@@ -260,6 +305,13 @@ class Choice(NamedTuple):
     draws: _Draws
     effective_size: int  # the individuals who would teach as much
     best_size: int  # which differs from the decision's if the user has set that
+    options: list[Option]  # every way that was weighed
+    deployed: Floats | None  # that score's cost per person, in each draw
+
+    @property
+    def instead(self) -> Floats:
+        """The cost per person with no holdout, in each draw."""
+        return self.draws.k1 if self.deployed is None else self.deployed
 
 
 @cache
@@ -276,7 +328,7 @@ def _checked_size(chosen: object, estimate: CurveEstimate, problem: SizingProble
     size = as_count("size", chosen, estimate.lowest_size(problem.N), problem.N - 1)
     if estimate.k2(np.array([float(size)]))[0] >= problem.k1:
         raise invalid(
-            f"size must be one that pays, but a score trained on {size:,} people is not expected to beat current practice. Leave it out, for the best size."
+            f"size must be one that pays, but a score trained on {size:,} people is not expected to beat care without a score. Leave it out, for the best size."
         )
     return size
 
@@ -289,28 +341,31 @@ def decide(
     chosen: int | None = None,
 ) -> Choice:
     """Find the best size, and describe it or a `chosen` one; `inputs` describes the data."""
-    estimate, clusters = evidence.estimate, evidence.clusters
-    clustered = None if clusters is None else ClusteredCurve(estimate, clusters, problem.N)
-    N, k1, curve, measured = problem.N, problem.k1, estimate.curve, estimate.means.n
+    options = [best_option(one, problem) for one in evidence.for_each_way()]
+    option = _simplest_good(options, problem, None if chosen is None else as_count("size", chosen))
+    evidence, used, best, kept_saving = option
+    estimate, clustered = evidence.estimate, used if isinstance(used, ClusteredCurve) else None
+    N, k1, curve = problem.N, problem.k1, estimate.curve
     lowest, is_measured = estimate.lowest_size(N), estimate.method != FROM_SUMMARY
     sizes = _sizes_by_method(estimate, problem) if is_measured else {}
-    used: UncertainCurve = clustered or estimate
+    beyond = kept_saving if 0 < kept_saving < option.saving(problem, best) else 0
     if clustered is None:
-        size = sizes.get(estimate.method) or _best_size(estimate.k2, problem, lowest, measured)
-        near_low, near_high = near_optimal_range(size, N=N, k1=k1, k2=estimate.k2)
-        grid, effective = problem.grid(lowest, size, _GRID_POINTS), size
+        near_low, near_high = near_optimal_range(best, N=N, k1=k1, k2=estimate.k2, beyond=beyond)
+        grid, effective = problem.grid(lowest, best, _GRID_POINTS), best
         near_low = max(near_low, lowest)
     else:
-        size, near_low, near_high = _best_clusters(clustered, N, k1)
-        grid, effective = clustered.sizes, clustered.effective_size(size) if size < N else N
-    best = size
+        near_low, near_high = _clusters_near(clustered, N, k1, beyond)
+        grid, effective = clustered.sizes, clustered.effective_size(best) if best < N else N
+    size = best
     if chosen not in (None, best):
         size = effective = _checked_size(chosen, estimate, problem)
-    worthwhile = size < N
-    gain_per_person = float(k1 - used.k2(np.array([float(size)]))[0]) if worthwhile else 0.0
-    saving = gain_per_person * (N - size)
-
+    worthwhile, saving = size < N, option.saving(problem, size)
     draws = _draw_optima(used, problem, grid, size, estimate.seed)
+    harm, to_beat, deployed = saving / max(N - size, 1), np.zeros(DRAWS), None
+    if evidence.deployed is not None:
+        harm, deployed = kept_saving / N, estimate.deployed(evidence.deployed)[1]
+        to_beat = np.maximum(draws.N * (draws.k1 - deployed), 0)
+    is_kept = deployed is not None and saving <= kept_saving
     optima, interval = draws.optima, draws.optima.size_interval(problem, best)
     if clustered is not None:
         interval = clustered.nearest(interval[0]), clustered.nearest(interval[1])
@@ -318,13 +373,18 @@ def decide(
     assumptions = check_assumptions(N=N, k1=k1, k2=curve)
     warnings = _saving_warnings(worthwhile, float(np.mean(draws.saving_at_size <= 0)))
     if size != best and not near_low <= size <= near_high:
-        warnings.append("The chosen size keeps less than 99% of the best saving.")
+        warnings.append(
+            f"The chosen size keeps less than 99% of the best {'gain' if beyond else 'saving'}."
+        )
     next_size, k1_matters_most, power_law_weight = size, False, AUTO_POWER_LAW_PRIOR
     if is_measured:
         next_size, k1_matters_most = _next_measurement(estimate, draws, N, interval[1])
         power_law_weight = estimate.auto_posterior.power_law_weight
-        warnings += _extrapolation_warnings(estimate, N, effective)
-        warnings += _shape_warnings(estimate, k1, worthwhile, assumptions)
+        if not is_kept or effective > estimate.means.n[-1]:
+            warnings += _extrapolation_warnings(estimate, N, effective)
+        # An update with nothing to mend has a flat curve, and that is no fault.
+        if not is_kept or evidence.way == "refit":
+            warnings += _shape_warnings(estimate, k1, worthwhile, assumptions)
         warnings += _noise_warnings(estimate)
 
     event_rate = k1 if unit == EVENTS else curve.event_rate
@@ -337,8 +397,8 @@ def decide(
         near_optimal=(near_low, near_high),
         saving=saving,
         saving_interval=(min(saving_low, saving), max(saving_high, saving)),
-        chance_no_gain=optima.chance_no_gain,
-        cost_per_person_held_out=gain_per_person,
+        chance_no_gain=float(np.mean(optima.saving <= to_beat)),
+        cost_per_person_held_out=harm,
         expected_events=None if event_rate is None else max(event_rate, 0) * size,
         parametric_size=sizes.get("parametric", size),
         emulation_size=sizes.get("emulation", size),
@@ -348,6 +408,7 @@ def decide(
         assumptions=assumptions,
         warnings=tuple(warnings),
         simulated_up_to=None if estimate.simulation is None else int(estimate.simulation.n[-1]),
+        choice="keep" if is_kept else evidence.way,
         **asdict(problem),
         method=estimate.method,
         unit=unit,
@@ -356,4 +417,4 @@ def decide(
         versions=dict(_software_versions()),
         curve=curve,
     )
-    return Choice(decision, evidence, problem, used, draws, effective, best)
+    return Choice(decision, evidence, problem, used, draws, effective, best, options, deployed)

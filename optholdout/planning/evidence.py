@@ -5,7 +5,7 @@
 # %% ../../nbs/09_planning/02_evidence.ipynb #bfd43943
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -20,6 +20,8 @@ from ..curves.simulated_curve import SimulatedCurve
 from ..estimation.decay import Decay
 from ..estimation.design_effect import Clusters
 from ..measuring.deployed_score import DeployedGap
+from ..measuring.reliance import TreatedCohort
+from ..models.revision import LADDER
 from .curve_estimate import CurveEstimate
 
 # %% auto #0
@@ -57,6 +59,19 @@ class CohortDates:
 
 
 @dataclass(frozen=True)
+class Way:
+    """The part of the evidence that belongs to one way of updating."""
+
+    way: str
+    curve: LearningCurve
+    simulation: SimulatedCurve | None
+    not_simulated: str | None
+    deployed: DeployedGap | None
+    clusters: Clusters | None
+    treatment: TreatedCohort | None
+
+
+@dataclass(frozen=True)
 class Evidence:
     """The learning curve, and whatever else is known. Each optional record turns on a part of a plan."""
 
@@ -75,18 +90,48 @@ class Evidence:
     readings: dict[str, str] | None = None  # how each column of a file was read
     decay: Decay | None = None
     dates: CohortDates | None = None  # unless the decay was stated
+    treatment: TreatedCohort | None = None
+    taken_as_untreated: bool | None = None  # if the cost treats, and nobody is marked as treated
+    way: str = "refit"  # of updating, which the curve is for
+    other_ways: tuple[Way, ...] = ()
 
     @cached_property
+    def _estimates(self) -> dict[str, CurveEstimate]:
+        return {}
+
+    @property
     def estimate(self) -> CurveEstimate:
         """The estimate of k2, with its draws."""
-        return CurveEstimate(self.curve, self.method, self.paired, self.seed, self.simulation)
+        if self.way not in self._estimates:
+            self._estimates[self.way] = CurveEstimate(
+                self.curve,
+                self.method,
+                self.paired,
+                self.seed,
+                self.simulation,
+                self.deployed if self.way == "revise" else None,
+            )
+        return self._estimates[self.way]
 
     def adding(self, **records: Any) -> Evidence:
-        """Return a copy with records that leave the estimate as it is, which spares a second fit."""
+        """Return a copy with records that leave each way's estimate as it is, which spares a second fit."""
         more = replace(self, **records)
-        vars(more).update(vars(self) | records)
+        vars(more)["_estimates"] = self._estimates
         return more
 
+    @property
+    def own_way(self) -> Way:
+        """What belongs to the way that the curve is for."""
+        return Way(**{item.name: getattr(self, item.name) for item in fields(Way)})
+
+    def for_each_way(self) -> list[Evidence]:
+        """Return this evidence as it stands for each way that was weighed, the simplest first."""
+        ways = sorted((self.own_way, *self.other_ways), key=lambda one: LADDER.index(one.way))
+        return [
+            self.adding(**vars(one), other_ways=tuple(other for other in ways if other is not one))
+            for one in ways
+        ]
+
     def __getstate__(self) -> dict[str, Any]:
-        # The estimate holds closures, which cannot be sent to another process. It is rebuilt there.
-        return {name: value for name, value in vars(self).items() if name != "estimate"}
+        # An estimate holds closures, which cannot be sent to another process. It is rebuilt there.
+        return {name: value for name, value in vars(self).items() if name != "_estimates"}

@@ -11,14 +11,15 @@ from typing import Self
 
 import numpy as np
 
-from .._base.description import Block, Heading, Row, Table
+from .._base.description import Block, Footnote, Heading, Row, Table
 from .._base.types import Floats
-from .._base.validation import as_number
+from .._base.validation import as_choice, as_number
 from .._base.wording import amount, sentence, with_interval
 from ..measuring.deployed_score import DeployedGap
-from .curve_estimate import DRAWS, CurveEstimate
+from ..models.revision import LADDER
+from .curve_estimate import FROM_SUMMARY
 from .decision import Choice
-from .part import Findings, Part, absurd_cost, holdout_in_words
+from .part import Findings, Part, absurd_cost, holdout_in_words, is_advised
 
 # %% auto #0
 __all__ = []
@@ -30,12 +31,32 @@ def _gain(n: int, N: Floats | int, k1: Floats | float, k2: Floats, deployed: Flo
     return scored * (deployed - k2) - (N - scored) * (k1 - deployed)
 
 
-def deployed_draws(estimate: CurveEstimate, measured: DeployedGap) -> Floats:
-    """Return equation (2) for each draw of the curve."""
-    gaps = np.random.default_rng([estimate.seed, 5]).normal(
-        measured.gap, measured.standard_error, DRAWS
-    )
-    return estimate.draws(estimate.means.n[-1:].astype(float))[:, 0] + gaps
+WAYS = {
+    "intercept": "correct its intercept",
+    "recalibrate": "recalibrate it",
+    "revise": "revise it",
+    "refit": "refit it from scratch",
+}
+_MEANINGS = {
+    "intercept": "Correcting its intercept raises or lowers every risk.",
+    "recalibrate": "Recalibrating it also spreads the risks out, or draws them in.",
+    "revise": "Revising it also changes the weight of each feature, as far as the holdout supports.",
+    "refit": "Refitting it starts again from nothing.",
+}
+
+
+def is_shown_to_pay(plan: Findings) -> bool:
+    """Say whether the plan is for an update that clearly beats keeping a deployed score."""
+    return is_advised(plan) and plan.gain_interval is not None and plan.gain_interval[0] > 0
+
+
+@dataclass(frozen=True)
+class WayWeighed:
+    """One way of updating at its best size, which is N if no size beats using no score."""
+
+    way: str
+    size: int
+    gain: float
 
 
 @dataclass(frozen=True)
@@ -48,21 +69,41 @@ class AgainstDeployed(Part):
     gain_over_deployed: float
     gain_interval: tuple[float, float]
     deployed_cost: float
+    # Before format 5 only a refit was weighed, and the harm was that of missing it.
+    harm_interval: tuple[float, float] | None = None
+    weighed: tuple[WayWeighed, ...] | None = None  # the plan's own way first
 
     @classmethod
     def find(cls, choice: Choice) -> Self | None:
         """Compare the two in each draw."""
         if (measured := choice.evidence.deployed) is None:
             return None
-        estimate, problem, size = choice.evidence.estimate, choice.problem, choice.decision.size
-        sizes, (N, k1, *_) = np.array([float(size)]), choice.draws
-        cost = estimate.k2(estimate.means.n[-1:].astype(float))[0] + measured.gap
-        gain = float(_gain(size, problem.N, problem.k1, choice.refit.k2(sizes)[0], cost))
-        gains = _gain(
-            size, N, k1, choice.refit.draws(sizes)[:, 0], deployed_draws(estimate, measured)
+        plan, problem, (N, k1, *_) = choice.decision, choice.problem, choice.draws
+        own = next(one for one in choice.options if one.evidence.way == choice.evidence.way)
+        gain, harm = plan.saving - own.kept_saving, plan.cost_per_person_held_out
+        k2 = choice.refit.draws(np.array([float(plan.size)]))[:, 0]
+        low, high = problem.interval(_gain(plan.size, N, k1, k2, choice.instead))
+        least, most = problem.interval(k1 - choice.instead)
+        others = (
+            WayWeighed(one.evidence.way, one.size, one.saving(problem, one.size) - one.kept_saving)
+            for one in choice.options
+            if one is not own
         )
-        low, high = problem.interval(gains)
-        return cls(measured, gain <= 0, gain, (min(low, gain), max(high, gain)), float(cost))
+        return cls(
+            measured,
+            gain <= 0,
+            gain,
+            (min(low, gain), max(high, gain)),
+            problem.k1 - harm,
+            (min(least, harm), max(most, harm)),
+            (WayWeighed(own.evidence.way, plan.size, gain), *others),
+        )
+
+    def _ways(self, plan: Findings) -> tuple[WayWeighed, ...]:
+        return self.weighed or (WayWeighed("refit", plan.size, self.gain_over_deployed),)
+
+    def _action(self, plan: Findings) -> str:
+        return WAYS.get(self._ways(plan)[0].way, "change nothing")
 
     def check(self, plan: Findings) -> None:
         largest = absurd_cost(plan)
@@ -72,20 +113,35 @@ class AgainstDeployed(Part):
         gain = as_number("gain_over_deployed", self.gain_over_deployed, *self.gain_interval)
         if self.keep_deployed != (gain <= 0):
             raise ValueError("keep_deployed contradicts gain_over_deployed")
+        if self.harm_interval is not None:
+            as_number(
+                "cost_per_person_held_out", plan.cost_per_person_held_out, *self.harm_interval
+            )
+        for one in self._ways(plan):
+            as_choice("way", one.way, LADDER)
+
+    def premise(self, plan: Findings) -> str:
+        if plan.method != FROM_SUMMARY:
+            return "The deployed score was not fitted to the cohort, unless that was declared and allowed for."
+        return "The deployed score has the stated C-statistic among the untreated, and its risks are calibrated."
 
     def verdict(self, plan: Findings) -> tuple[str, str]:
         gain, (low, high) = self.gain_over_deployed, self.gain_interval
-        change = "The best update" if plan.worthwhile else "Using no score"
+        change = (
+            f"The best update, which is to {self._action(plan)},"
+            if plan.worthwhile
+            else "Using no score"
+        )
         if self.keep_deployed:
             loss = with_interval(-gain, (-high, -low), plan.unit, plan.level)
-            lead = f"{change} is expected to do worse than keeping it, by {loss}. "
-            if plan.worthwhile:
-                lead += f"To update all the same, hold out {plan.size:,}; the rest of this page describes that. "
-            return "Keep the deployed score, and hold nobody out.", lead
+            return (
+                "Keep the deployed score, and hold nobody out.",
+                f"{change} is expected to do worse than keeping it, by {loss}. ",
+            )
         margin = with_interval(gain, (low, high), plan.unit, plan.level)
         lead = f"{change} is expected to do better than keeping it, by {margin}. "
         if not plan.worthwhile:
-            advice = "neither it nor an update is expected to beat current practice"
+            advice = "neither it nor an update is expected to beat care without a score"
             verb = "Withdraw" if low > 0 else "Consider withdrawing"
             return f"{verb} the deployed score: {advice}.", lead
         doubtful = "An update is not shown to beat the deployed score. If you go ahead,"
@@ -97,25 +153,47 @@ class AgainstDeployed(Part):
         kept = amount(plan.N * (plan.k1 - self.deployed_cost))
         rows = [
             ("Gain from updating" if plan.worthwhile else "Gain from withdrawing", gain),
-            ("Keeping it saves", f"{kept} {plan.unit} against current practice (no score)"),
+            ("Keeping it saves", f"{kept} {plan.unit} against care without a score"),
         ]
-        if self.keep_deployed and plan.worthwhile:
-            rows.append(("To update anyway", f"hold out {holdout_in_words(plan)}"))
-        return rows
+        if not plan.worthwhile:
+            return rows
+        if self.keep_deployed:
+            return [
+                *rows,
+                ("To update anyway", f"{self._action(plan)}, holding out {holdout_in_words(plan)}"),
+            ]
+        others = (f"{one.way} {amount(one.gain)}" for one in self._ways(plan)[1:])
+        rivals = f" (other gains: {listing})" if (listing := ", ".join(others)) else ""
+        is_best = all(one.gain <= self.gain_over_deployed for one in self._ways(plan))
+        why = "" if is_best else ", which is simpler and about as good as any way"
+        return [*rows, ("How to update", self._action(plan) + why + rivals)]
 
     def section(self, plan: Findings) -> Iterator[Block]:
-        options = {
-            "Use no score (current practice)": plan.k1 * plan.N,
-            "Keep the deployed score, and hold nobody out": self.deployed_cost * plan.N,
-        }
-        if plan.worthwhile:
-            options[f"Update it, and hold out {plan.size:,}"] = plan.cost
+        ways = sorted(
+            (one for one in self._ways(plan) if one.way in WAYS),
+            key=lambda one: LADDER.index(one.way),
+        )
+        rows = [
+            ("Keep the deployed score", "0", "0"),
+            *(
+                (sentence(WAYS[one.way]), f"{one.size:,}", amount(one.gain))
+                for one in ways
+                if one.size < plan.N
+            ),
+            ("Use no score", f"all {plan.N:,}", amount(plan.N * (self.deployed_cost - plan.k1))),
+        ]
         yield Heading("Why not keep the score that we have?")
         yield (
             "Keeping it lets everyone be scored. An update may give a better score, but those held out "
-            "get current practice, without the deployed score or any other. Every option was costed "
-            "on the same people, as they are now: this page does not forecast further drift."
+            "go without the deployed score or any other. These options are for people as they are "
+            "now: this page does not forecast further drift."
         )
-        usual, heading = plan.k1 * plan.N, f"For {plan.N:,} people"
-        rows = [(name, amount(cost), amount(usual - cost)) for name, cost in options.items()]
-        yield Table(rows, (heading, sentence(plan.unit), "Saving on current practice"))
+        yield Table(rows, ("Option", "People held out", f"Gain over keeping it, in {plan.unit}"))
+        remarks = [_MEANINGS[one.way] for one in ways]
+        if any(one.size >= plan.N for one in ways):
+            remarks.append("A way that is not in the table does no better than using no score.")
+        if ways and ways[0].way == "revise" and ways[-1].way == "refit":
+            remarks.append("Merely rescaling its risks would not change who is treated.")
+        if len(ways) > 1:
+            remarks.append("Of ways that gain about as much, the simplest is chosen.")
+        yield Footnote(" ".join(remarks))

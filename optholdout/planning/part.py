@@ -32,6 +32,7 @@ class Findings(Decision):
     gain_over_deployed: float | None = None
     gain_interval: tuple[float, float] | None = None
     deployed_cost: float | None = None
+    harm_interval: tuple[float, float] | None = None
     net_benefit: float | None = None
     net_benefit_interval: tuple[float, float] | None = None
     cluster_count: int | None = None
@@ -48,6 +49,23 @@ def holdout_in_words(plan: Findings) -> str:
     if plan.cluster_count is None:
         return people
     return f"{plan.cluster_count:,} of {plan.clusters_available:,} clusters: about {people}"
+
+
+def is_advised(plan: Findings) -> bool:
+    """Say whether the verdict is to hold anybody out."""
+    return plan.worthwhile and not plan.keep_deployed
+
+
+def rival_of(plan: Findings) -> str:
+    """Name what the chances of no gain and of a bad refit compare with."""
+    # A plan from before format 5 has no such interval, and took those chances against no score.
+    return "care without a score" if plan.harm_interval is None else "the deployed score"
+
+
+def prize_of(plan: Findings) -> str:
+    """Name what the near-optimal sizes keep 99% of."""
+    is_gain = plan.harm_interval is not None and 0 < (plan.gain_over_deployed or 0) < plan.saving
+    return "gain" if is_gain else "saving"
 
 
 def clusters_in(size: int, available: int | None, N: int) -> int:
@@ -79,7 +97,6 @@ class Part:
 
     # Where it speaks: of the "verdict", the "saving", the refitted "score" or the "data".
     place: ClassVar[str] = "data"
-    premise: ClassVar[str] = ""  # what it takes on trust
 
     @classmethod
     def find(cls, choice: Choice) -> Self | None:
@@ -105,6 +122,10 @@ class Part:
     def warnings(self, choice: Choice, usual: list[str]) -> list[str]:
         """Return the decision's warnings, with any of its own."""
         return usual
+
+    def premise(self, plan: Findings) -> str:
+        """Return what it takes on trust, if anything."""
+        return ""
 
     def verdict(self, plan: Findings) -> tuple[str, str] | None:
         """Return any headline to replace the usual one, and the sentences that open a report."""

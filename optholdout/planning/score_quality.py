@@ -16,7 +16,7 @@ from .._base.types import Floats
 from .._base.validation import as_count, as_number
 from .._base.wording import chance_in_words, sentence
 from .decision import Choice
-from .part import Findings, Part
+from .part import Findings, Part, rival_of
 from ..theory.minimum_size import minimum_size
 
 # %% auto #0
@@ -27,7 +27,7 @@ _C_STATISTICS = (0.5 + 1e-6, 1 - 1e-6)
 
 
 def chance_worse(excess: Floats, margin: Floats, scatter: float) -> float:
-    """Return equation (1), where `margin` is k1 - k2 in each draw."""
+    """Return equation (1), where `margin` is k0 - k2 in each draw."""
     from scipy.special import gammaincc
 
     shape, excess = scatter**-2, np.maximum(excess, 1e-12 * np.abs(margin) + 1e-300)
@@ -57,7 +57,7 @@ class ScoreQuality(Part):
             return float(np.interp(-1 / size, -1 / simulation.n, values))
 
         best = float(np.clip(simulation.best_c_statistic, *_C_STATISTICS))
-        margin, slopes = choice.draws.k1 - estimate.draws(n)[:, 0], simulation.calibration_slope
+        margin, slopes = choice.instead - estimate.draws(n)[:, 0], simulation.calibration_slope
         return cls(
             at_size(simulation.c_statistic),
             chance_worse(corrected.excess(n)[:, 0], margin, corrected.scatter),
@@ -71,14 +71,14 @@ class ScoreQuality(Part):
         as_count("minimum_size", self.minimum_size)
 
     def warnings(self, choice: Choice, usual: list[str]) -> list[str]:
-        if choice.effective_size >= self.minimum_size:
+        if choice.effective_size >= self.minimum_size or choice.decision.choice == "keep":
             return usual
         subject = "The holdout"
         remedy = "Consider holding out more, fewer predictors, a penalised model or a longer time between updates."
         if choice.evidence.clusters is not None:
             subject += f" teaches as much as {choice.effective_size:,} individuals, which"
         elif self.minimum_size <= choice.decision.near_optimal[1]:
-            remedy = "Holding out that many would still keep 99% of the saving."
+            remedy = f"Holding out that many would still keep 99% of the {'saving' if choice.deployed is None else 'gain'}."
         finding = f"is below Riley's minimum of {self.minimum_size:,} people, so the refitted score may be overfitted."
         return [*usual, f"{subject} {finding} {remedy}"]
 
@@ -87,7 +87,7 @@ class ScoreQuality(Part):
         calibration = "" if slope is None else f", calibration slope {slope:.2f}"
         return [
             ("Refitted score", f"C-statistic {self.c_statistic:.2f}{calibration}"),
-            ("Chance of a bad refit", f"{chance} (worse than current practice)"),
+            ("Chance of a bad refit", f"{chance} (worse than {rival_of(plan)})"),
         ]
 
     def section(self, plan: Findings) -> Iterator[Block]:
@@ -101,7 +101,7 @@ class ScoreQuality(Part):
         subject = "This" if effect is None else "Allowing for the design effect, this"
         verdict = "meets it" if plan.size / (effect or 1) >= self.minimum_size else "is below it"
         rows |= {
-            "Chance of a bad refit": f"{chance}, that the one refit does worse than current practice.",
+            "Chance of a bad refit": f"{chance}, that the one refit does worse than {rival_of(plan)}.",
             "Riley's minimum size": f"{self.minimum_size:,} people, to keep a logistic regression from overfitting. {subject} holdout {verdict}.",
         }
         yield Heading("How good the new score should be")

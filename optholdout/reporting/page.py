@@ -100,10 +100,11 @@ def _element(block: Block) -> Element:
 
 # %% ../../nbs/12_reporting/01_page.ipynb #383dcfc8
 PLAIN_WORDS = {role.argument: role.words for role in ROLES} | {
-    "baseline_c": "the C-statistic of current practice",
+    "baseline_c": "the C-statistic of care without a score",
     "calibrate": "Its risks need recalibrating.",
     "make_missing": "treat them as missing",
     "model_message": ".",
+    "or_the_refit": "",
     "outcome_days": "the stated wait in days",
     "pos_label": "the choice of event",
     "risk_reduction": "the risk reduction",

@@ -14,17 +14,31 @@ from .._base.description import Block, Description, Footnote, Heading, Picture, 
 from .._base.wording import amount, chance_in_words, sentence
 from ..costs.costing import COST_UNITS, EVENTS
 from ..planning.curve_estimate import FROM_SUMMARY
-from ..planning.part import clusters_in, holdout_in_words, sizes_in_words
+from optholdout.planning.part import (
+    clusters_in,
+    holdout_in_words,
+    is_advised,
+    prize_of,
+    rival_of,
+    sizes_in_words,
+)
 from ..planning.plan import Plan, parts_of_plan
 from .plots import plot_learning, plot_total
 from optholdout.reporting.shared_sections import (
-    UNINFLUENCED,
     WHY_HOLD_OUT,
     on_trust,
     provenance,
     sections_on,
+    source_premise,
 )
-from .summary import estimates, extent_of_evidence, facts, most_helpful
+from optholdout.reporting.summary import (
+    chance_of_gain,
+    estimates,
+    extent_of_evidence,
+    facts,
+    harm_in_words,
+    most_helpful,
+)
 
 # %% auto #0
 __all__ = []
@@ -40,24 +54,26 @@ def _best_size(plan: Plan) -> str:
 
 def _headline(plan: Plan) -> str:
     if not plan.worthwhile:
-        return f"No holdout pays: keep current practice for all {plan.N:,} people."
+        return f"No holdout pays: give care without a score to all {plan.N:,} people."
     doubtful = "A holdout is not shown to pay. If you go ahead, hold"
     return f"{doubtful if plan.saving_interval[0] <= 0 else 'Hold'} out {holdout_in_words(plan)}."
 
 
 def _lead(plan: Plan) -> str:
+    if plan.keep_deployed and plan.worthwhile:
+        return f"That update would hold out {holdout_in_words(plan)}. The cost to each would be {harm_in_words(plan)}."
     if not plan.worthwhile:
         return (
             "However many of these people it learns from, the score is not expected to do better "
-            "than current practice. Holding people out to train it would bring no benefit."
+            "than care without a score. Holding people out to train it would bring no benefit."
         )
     near = sizes_in_words(plan, plan.near_optimal)
     verb = "prevent" if plan.unit == EVENTS else "save"
-    leeway = f"Any size from {near} does nearly as well: it keeps 99% of the saving."
+    leeway = f"Any size from {near} does nearly as well: it keeps 99% of the {prize_of(plan)}."
     if " to " not in near:
-        leeway = "No other size keeps 99% of the saving."
+        leeway = f"No other size keeps 99% of the {prize_of(plan)}."
     return (
-        f"The other {plan.N - plan.size:,} would be scored. Compared with current practice, "
+        f"The other {plan.N - plan.size:,} would be scored. Compared with care without a score, "
         f"that is expected to {verb} about {amount(plan.saving)} {plan.unit} between one update "
         f"and the next. {leeway} The truly best size is uncertain, and may be {_best_size(plan)}."
     )
@@ -75,19 +91,23 @@ def _source_of_curve(plan: Plan) -> str:
 
 
 def _pictures(plan: Plan) -> tuple[Picture, Picture]:
+    rival = "care without a score" if plan.keep_deployed is None else "the deployed score"
+    line = "dashed" if plan.keep_deployed is None else "dash-dotted"
+    verdict = "Hold out too few and the score is poor; too many, and few are left to gain from it."
+    if not is_advised(plan):
+        verdict = f"The estimate does not fall below {rival if plan.keep_deployed else 'care without a score'}."
+    if plan.keep_deployed is not None:
+        verdict += " The bands show the doubt in the gap to the deployed score."
     learning = Picture(
         partial(plot_learning, plan),
         "The cost per scored person against the number of people that the score is trained on.",
-        "How the score does as it learns from more people. Below the dashed line it beats "
-        f"current practice. {_source_of_curve(plan)}",
+        f"How the score does as it learns from more people. Below the {line} line it beats "
+        f"{rival}. {_source_of_curve(plan)}",
     )
     total = Picture(
         partial(plot_total, plan),
         "The total cost against the number of people held out.",
-        "The result for everyone together. Hold out too few and the score is poor; too many, and "
-        "few are left to gain from it."
-        if plan.worthwhile
-        else "The result for everyone together. The estimate does not fall below current practice.",
+        f"The result for everyone together. {verdict}",
     )
     return learning, total
 
@@ -103,23 +123,37 @@ def _purpose(plan: Plan) -> Iterator[Block]:
 
 # %% ../../nbs/12_reporting/05_plan_description.ipynb #9452c88d
 def _who_gains(plan: Plan) -> Iterator[Block]:
-    if not plan.worthwhile:
+    if not is_advised(plan):
         return
     people, each = (1_000, "per 1,000") if plan.unit == EVENTS else (1, "each")
     gap, scored, unit = plan.cost_per_person_held_out, plan.N - plan.size, plan.unit
-    yield Heading("Who gives up what")
-    yield (
-        "Those held out get the care that they would have had if the score did not exist. They "
-        f"give up its benefit, which is {amount(people * gap)} {unit} {each}, or about "
-        f"{amount(gap * plan.size)} among them all. Everyone else gains that benefit, about "
-        f"{amount(plan.saving)} {unit} in all."
+    k2, lost = (
+        plan.k1 - plan.saving / scored,
+        f"{amount(people * gap)} {unit} {each}, or about {amount(gap * plan.size)} among them all",
     )
     groups = [
         ("Held out", plan.size, plan.k1),
-        ("Scored", scored, plan.k1 - gap),
+        ("Scored", scored, k2),
         ("Everyone, with this plan", plan.N, plan.cost / plan.N),
-        ("Everyone, with no score", plan.N, plan.k1),
     ]
+    words = (
+        "Those held out get the care that they would have had if the score did not exist. They "
+        f"give up its benefit, which is {lost}. Everyone else gains that benefit, about "
+        f"{amount(plan.saving)} {unit} in all."
+    )
+    if plan.deployed_cost is not None:
+        groups.append(("Everyone, keeping the deployed score", plan.N, plan.deployed_cost))
+    if plan.deployed_cost is not None and plan.harm_interval is not None:
+        low, high = (amount(people * end) for end in plan.harm_interval)
+        better = plan.deployed_cost - k2
+        words = (
+            "Those held out get the care that they would have had if no score existed. They give up the benefit of the "
+            f"deployed score, which is {lost} ({100 * plan.level:g}% interval {low} to {high} {each}). Everyone else gets a score that "
+            f"is better than the deployed one by {amount(people * better)} {each}, or about {amount(better * scored)} in all."
+        )
+    groups.append(("Everyone, with no score", plan.N, plan.k1))
+    yield Heading("Who gives up what")
+    yield words
     yield Table(
         ((name, f"{n:,}", amount(people * cost), amount(n * cost)) for name, n, cost in groups),
         ("Group", "People", f"{sentence(unit)} {each}", f"{sentence(unit)} in all"),
@@ -132,7 +166,15 @@ def _who_gains(plan: Plan) -> Iterator[Block]:
 
 
 def _other_sizes(plan: Plan) -> Iterator[Block]:
+    if plan.keep_deployed:  # the options above say what any holdout would lose
+        return
     N, size, measured = plan.N, plan.size, plan.curve.n
+    kept, last_heading = 0.0, "Saving on care without a score"
+    if plan.deployed_cost is not None:
+        kept, last_heading = (
+            N * (plan.k1 - plan.deployed_cost),
+            "Gain over keeping",
+        )
     if plan.worthwhile:
         twice = "Twice as many" if 2 * size <= N else "Everyone (twice is too many)"
         choices = {"Half as many": size // 2, "As recommended": size, twice: min(2 * size, N)}
@@ -164,8 +206,8 @@ def _other_sizes(plan: Plan) -> Iterator[Block]:
                 n == N or plan.method == FROM_SUMMARY or measured.min() <= n <= measured.max()
             )
             label = name if is_known or available else f"{name} *"
-            rows.append((label, f"{n:,}", amount(plan.saving - saved), amount(saved)))
-    headings = ("Choice", "People held out", f"Extra {plan.unit}", "Saving on current practice")
+            rows.append((label, f"{n:,}", amount(plan.saving - saved), amount(saved - kept)))
+    headings = ("Choice", "People held out", f"Extra {plan.unit}", last_heading)
     columns = 4 if plan.worthwhile else 3
     yield Heading("If another size were chosen")
     yield Table((row[:columns] for row in rows), headings[:columns])
@@ -176,15 +218,14 @@ def _other_sizes(plan: Plan) -> Iterator[Block]:
 
 # %% ../../nbs/12_reporting/05_plan_description.ipynb #dc364363
 def _certainty(plan: Plan) -> Iterator[Block]:
-    chance = plan.chance_no_gain if plan.worthwhile else 1 - plan.chance_no_gain
-    odds = chance_in_words(chance).capitalize()
-    rows = [("Chance that some size pays", odds)]
-    if plan.worthwhile:
+    pays = "pays" if plan.harm_interval is None else f"beats {rival_of(plan)}"
+    rows = [(f"Chance that some size {pays}", sentence(odds)) for _, odds in chance_of_gain(plan)]
+    if is_advised(plan):
         saved = " to ".join(map(amount, plan.saving_interval))
         rows = [
             ("The truly best size", _best_size(plan).removeprefix("from ")),
             ("The saving under this plan", f"{saved} {plan.unit} ({100 * plan.level:g}% interval)"),
-            ("Chance that no size pays", odds),
+            (f"Chance that no size {pays}", sentence(chance_in_words(plan.chance_no_gain))),
         ]
     yield Heading("How sure this is")
     rows += [
@@ -192,7 +233,7 @@ def _certainty(plan: Plan) -> Iterator[Block]:
         ("To be surer, get", sentence(most_helpful(plan))),
     ]
     yield Table(rows)
-    allowed = "chance in the measurements, and for any error stated for the population and for current practice"
+    allowed = "chance in the measurements, and for any error stated for the population and for care without a score"
     if plan.method == FROM_SUMMARY:
         allowed = "how far real cohorts depart from the theory"
     yield Footnote(f"These figures allow for {allowed}. They do not allow for a wrong assumption.")
@@ -212,7 +253,9 @@ def _assumptions(plan: Plan) -> Iterator[Block]:
     # The first check, B1, is the last of those taken on trust.
     checks = [(f"{verdicts[c.holds]} ({c.name})", c.detail) for c in plan.assumptions.checks[1:]]
     is_measured = plan.method != FROM_SUMMARY
-    yield from on_trust(plan, [UNINFLUENCED if is_measured else _FIGURES_ON_TRUST, *_ON_TRUST])
+    yield from on_trust(
+        plan, [source_premise(plan) if is_measured else _FIGURES_ON_TRUST, *_ON_TRUST]
+    )
     if is_measured:
         yield ("These were checked against the measurements:")
         yield Table(checks)
@@ -252,16 +295,20 @@ def _provenance(plan: Plan) -> Iterator[Block]:
     yield from provenance(plan, plan.inputs, rows)
 
 # %% ../../nbs/12_reporting/05_plan_description.ipynb #5950abbe
+def verdict_of(plan: Plan) -> tuple[str, str]:
+    """Return the headline, and any sentences that open a report."""
+    verdicts = (part.verdict(plan) for part in parts_of_plan(plan))
+    return next(filter(None, verdicts), (_headline(plan), ""))
+
+
 def describe_plan(plan: Plan) -> Description:
     """Return all that a plan says of itself."""
-    verdicts = (part.verdict(plan) for part in parts_of_plan(plan))
-    headline, opening = next(filter(None, verdicts), (_headline(plan), ""))
+    headline, opening = verdict_of(plan)
     sections = [
         *sections_on("verdict", plan),
         _purpose(plan),
         _who_gains(plan),
-        *(sections_on("saving", plan) if plan.worthwhile else ()),
-        *sections_on("score", plan),
+        *(sections_on("saving", plan) + sections_on("score", plan) if is_advised(plan) else ()),
         _other_sizes(plan),
         _certainty(plan),
         _assumptions(plan),

@@ -14,8 +14,8 @@ from .._base.types import Floats
 from ..costs.costing import COST_UNITS, EVENTS
 from ..curves.learning_curve import pool
 from ..planning.curve_estimate import FROM_SUMMARY
-from ..planning.part import sizes_in_words
-from ..planning.plan import Plan, evidence_of, k2_band
+from ..planning.part import is_advised, prize_of, sizes_in_words
+from ..planning.plan import Plan, cost_bands, evidence_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -79,7 +79,7 @@ def plot_learning(plan: Plan, ax: Axes | None = None) -> Axes:
     else:
         sizes, points = _ends(plan) + chosen, means.k2
         n = np.union1d(np.geomspace(min(sizes), 1.5 * max(sizes), 120), sizes)
-    limits, (simulated_n, simulated) = k2_band(plan, n), _simulated_means(plan)
+    limits, (simulated_n, simulated) = cost_bands(plan, n)[0], _simulated_means(plan)
     _estimate(ax, plan, n, plan.k2(n), limits)
     if plan.cluster_count is not None:
         ax.plot(
@@ -98,11 +98,11 @@ def plot_learning(plan: Plan, ax: Axes | None = None) -> Axes:
             ms=4,
             label="Simulated mean",
         )
-    ax.axhline(plan.k1, color=style.GREY, ls="--", label="Current practice")
+    ax.axhline(plan.k1, color=style.GREY, ls="--", label="Care without a score")
     others = [plan.k1] if plan.deployed_cost is None else [plan.k1, plan.deployed_cost]
     for cost in others[1:]:
         ax.axhline(cost, color=style.PURPLE, ls="-.", label="Deployed score")
-    if plan.worthwhile:
+    if is_advised(plan):
         ax.plot(plan.size, plan.k2(plan.size), "o", color=style.RED)
     shown = np.r_[limits.ravel(), points, simulated, others]
     _frame(ax, shown.min(), shown.max(), (0.85 if len(simulated) else 0.5) + 0.2 * len(others[1:]))
@@ -131,21 +131,25 @@ def plot_total(plan: Plan, ax: Axes | None = None) -> Axes:
     label = cost_label(plan, "Events in the whole population", "Total cost")
     ax = style.axes(ax, xlabel="People held out", ylabel=label)
     N, usual, smallest = plan.N, plan.k1 * plan.N, int(plan.curve.n.min())
+    near = plan.size if plan.keep_deployed else plan.near_optimal[1]
     last = min(
         N,
-        max(2.5 * plan.near_optimal[1], 3 * plan.size, min(1.1 * plan.interval[1], 6 * plan.size)),
+        max(2.5 * near, 3 * plan.size, min(1.1 * plan.interval[1], 6 * plan.size)),
     )
     first = max(min(smallest, plan.size / 4), 1)
     n = np.union1d(np.geomspace(first, last, 70), np.linspace(first, last, 70))
     n = np.union1d(n, np.clip(_ends(plan), first, last))
-    total, limits = (usual + (k2 - plan.k1) * (N - n) for k2 in (plan.k2(n), k2_band(plan, n)))
+    total, limits = usual + (plan.k2(n) - plan.k1) * (N - n), cost_bands(plan, n)[1]
     _estimate(ax, plan, n, total, limits)
-    ax.axhline(usual, color=style.GREY, ls="--", label="Current practice")
     kept = [] if plan.deployed_cost is None else [plan.deployed_cost * N]
+    # Beside a good deployed score, using none is far off the scale of the choice.
+    no_score = [] if plan.worthwhile and kept and kept[0] < usual else [usual]
+    for cost in no_score:
+        ax.axhline(cost, color=style.GREY, ls="--", label="Care without a score")
     for cost in kept:
         ax.axhline(cost, color=style.PURPLE, ls="-.", label="Keep the deployed score")
     best_case = [] if plan.cluster_count is None else _individuals_and_counts(ax, plan, n)
-    if plan.worthwhile:
+    if is_advised(plan):
         count = (
             f"{plan.size:,}"
             if plan.cluster_count is None
@@ -153,19 +157,23 @@ def plot_total(plan: Plan, ax: Axes | None = None) -> Axes:
         )
         ax.axvspan(
             *plan.near_optimal,
-            ymax=0.52 if kept else 0.58,
+            ymax=0.52 if kept and no_score else 0.58,
             color=style.GREEN,
             alpha=0.2,
             lw=0,
-            label="99% of the saving",
+            label=f"99% of the {prize_of(plan)}",
         )
         ax.plot(plan.size, plan.cost, "o", color=style.RED, label=f"Hold out {count}")
+    if plan.worthwhile:
         shown = [limits[0][n >= plan.size / 2].min(), np.interp(plan.size, n, limits[1])]
     else:
         shown = [limits[0][n >= last / 10].min(), limits[1][n >= last / 10].max()]
-    shown += [usual, *kept, *best_case]
+    shown += [*no_score, *kept, *best_case, *([total[-1]] if not no_score else [])]
     _frame(
-        ax, min(shown), max(shown), (0.8 if plan.worthwhile else 0.6) + 0.2 * len(kept + best_case)
+        ax,
+        min(shown),
+        max(shown),
+        (0.8 if plan.worthwhile else 0.6) + 0.2 * (len(no_score + kept + best_case) - 1),
     )
     ax.set_xlim(0, last)
     ax.legend(frameon=False, fontsize="small", loc="upper right")

@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping
 
 from .._base.description import Block, Footnote, Heading, Row, Table
-from ..planning.plan import Plan, evidence_of, parts_of_plan
+from ..planning.plan import CURRENT_PRACTICE, Plan, evidence_of, parts_of_plan
 from ..planning.study_design import NOT_SIMULATED
 
 # %% auto #0
@@ -18,12 +18,20 @@ __all__ = []
 WHY_HOLD_OUT = (
     "When people with a high risk score are treated, their records make high risk look "
     "harmless, and a score that is updated from those records gets worse. So some people, "
-    "chosen at random, are held out: they get current practice, with no score, and the next "
+    "chosen at random, are held out: they get care without a score, and the next "
     "score learns from them alone."
 )
-UNINFLUENCED = (
-    "The measurements come from outcomes that no score influenced, in people like those to come."
-)
+
+
+def source_premise(plan: Plan) -> str:
+    """Return what is taken on trust of the people behind the measurements."""
+    if evidence_of(plan).treatment is not None:
+        return "The cohort is like the people to come, and any score changed its outcomes only through the recorded treatment."
+    return "The measurements come from outcomes that no score influenced, in people like those to come."
+
+
+# Programs may look an input up by its released name.
+_LABELS = {CURRENT_PRACTICE: "Care without a score"}
 _CREDIT = Footnote(
     "The method follows Haidar-Wehbe, Emerson, Aslett and Liley, \u201cHoldout sets for safe "
     "predictive model updating\u201d (arXiv:2202.06374). This page holds no row of the data."
@@ -39,7 +47,7 @@ def on_trust(plan: Plan, premises: Iterable[str]) -> Iterator[Block]:
     """Yield some premises, and those of the plan's parts."""
     yield Heading("Assumptions")
     yield "The plan takes these on trust, and the committee should judge them:"
-    yield [*premises, *(part.premise for part in parts_of_plan(plan) if part.premise)]
+    yield [*premises, *filter(None, (part.premise(plan) for part in parts_of_plan(plan)))]
 
 
 def provenance(plan: Plan, inputs: Mapping[str, str], rows: Iterable[Row]) -> Iterator[Block]:
@@ -47,7 +55,11 @@ def provenance(plan: Plan, inputs: Mapping[str, str], rows: Iterable[Row]) -> It
     shown = {label for part in parts_of_plan(plan) for label in part.inputs_shown()}
     if evidence_of(plan).not_simulated is not None:
         shown.add(NOT_SIMULATED)
-    listed = [(str(label), str(text)) for label, text in inputs.items() if label not in shown]
+    listed = [
+        (_LABELS.get(label, str(label)), str(text))
+        for label, text in inputs.items()
+        if label not in shown
+    ]
     software = ", ".join(f"{name} {version}" for name, version in plan.versions.items())
     yield Heading("To reproduce this plan")
     yield Table([*listed, *rows, ("Seed", str(plan.seed)), ("Software", software)])

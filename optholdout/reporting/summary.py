@@ -9,7 +9,7 @@ from .._base.description import Row
 from .._base.wording import amount, chance_in_words
 from ..costs.costing import EVENTS
 from ..planning.curve_estimate import FROM_SUMMARY
-from ..planning.part import clusters_in, sizes_in_words
+from ..planning.part import clusters_in, is_advised, prize_of, sizes_in_words
 from ..planning.plan import Plan, evidence_of, parts_of_plan
 
 # %% auto #0
@@ -28,24 +28,49 @@ def _facts_on(place: str, plan: Plan) -> list[Row]:
     return [row for part in parts_of_plan(plan, place) for row in part.facts(plan)]
 
 
+def harm_in_words(plan: Plan) -> str:
+    """Say what each person who is held out gives up."""
+    scale, figures = (1_000, 2) if plan.unit == EVENTS else (1, 3)
+    value = amount(scale * plan.cost_per_person_held_out, figures)
+    words = (
+        f"an extra risk of {value} in 1,000"
+        if plan.unit == EVENTS
+        else f"{value} {plan.unit} more than if scored"
+    )
+    if plan.harm_interval is None:
+        return words
+    low, high = (amount(scale * end, figures) for end in plan.harm_interval)
+    return (
+        f"{words} ({100 * plan.level:g}% interval {low} to {high}), from losing the deployed score"
+    )
+
+
+def chance_of_gain(plan: Plan) -> list[Row]:
+    """Return the chance that a holdout would pay, for a plan that advises none."""
+    if plan.worthwhile and plan.harm_interval is None:  # stored with a chance against no score
+        return []
+    label = "Chance that one pays" if plan.harm_interval is None else "Chance an update pays"
+    return [(label, chance_in_words(1 - plan.chance_no_gain))]
+
+
 def _benefits(plan: Plan) -> list[Row]:
-    if not plan.worthwhile:
-        return [("Chance that one pays", chance_in_words(1 - plan.chance_no_gain))]
+    if not is_advised(plan):
+        harm = [("Cost to each held out", harm_in_words(plan))] if plan.worthwhile else []
+        return harm + chance_of_gain(plan)
     (low, high), level, unit = plan.interval, f"{100 * plan.level:g}% interval", plan.unit
     best = sizes_in_words(plan, plan.interval)
     if high >= plan.N:
         best = f"{clusters_in(low, plan.clusters_available, plan.N):,} to {'all' if plan.cluster_count else 'everyone'} (no holdout pays)"
-    forgone, near = plan.cost_per_person_held_out, sizes_in_words(plan, plan.near_optimal)
-    each = f"{amount(forgone)} {unit} more than if scored"
-    if unit == EVENTS:
-        each = f"an extra risk of {amount(1_000 * forgone, 2)} in 1,000"
-    saving = f"{amount(plan.saving)} {unit} against current practice ({level} {' to '.join(map(amount, plan.saving_interval))})"
+    saving = f"{amount(plan.saving)} {unit} against care without a score ({level} {' to '.join(map(amount, plan.saving_interval))})"
     rows = [
         ("Best size", f"{best} ({level})"),
-        ("Nearly as good", f"{near} (near-optimal: 99% of the saving)"),
+        (
+            "Nearly as good",
+            f"{sizes_in_words(plan, plan.near_optimal)} (near-optimal: 99% of the {prize_of(plan)})",
+        ),
         ("Saving" if plan.keep_deployed is None else "Updating saves", saving),
         *_facts_on("saving", plan),
-        ("Cost to each held out", each),
+        ("Cost to each held out", harm_in_words(plan)),
     ]
     if plan.expected_events is not None:
         rows.append(("Events among them", f"about {plan.expected_events:,.0f}"))
@@ -66,7 +91,7 @@ def most_helpful(plan: Plan) -> str:
     if plan.method == FROM_SUMMARY:
         return "a cohort of people who had no score"
     if plan.k1_matters_most:
-        return "a better estimate of k1, the cost of current practice"
+        return "a better estimate of k1, the cost of care without a score"
     size = f"about {round(float(f'{plan.next_size:.2g}')):,}"
     if plan.curve.covariance is None:
         return f"a measurement at a training size of {size}"
@@ -107,4 +132,4 @@ def facts(plan: Plan) -> list[Row]:
             basis = [("Estimates", f"{estimates(plan)} ({method})")]
         basis += [("Assumptions", _assumptions(plan)), ("Would help most", most_helpful(plan))]
     verdict, score, data = (_facts_on(place, plan) for place in ("verdict", "score", "data"))
-    return verdict + _benefits(plan) + score + basis + data
+    return verdict + _benefits(plan) + (score if is_advised(plan) else []) + basis + data

@@ -22,14 +22,15 @@ from optholdout._base.wording import (
     with_interval,
 )
 from ..costs.costing import EVENTS
+from ..planning.keep_or_update import WAYS, is_shown_to_pay
 from ..planning.update_decision import Ageing, UpdateDecision
 from ..planning.update_plan import UpdatePlan, ageing_of, problem_of
 from optholdout.reporting.shared_sections import (
-    UNINFLUENCED,
     WHY_HOLD_OUT,
     on_trust,
     provenance,
     sections_on,
+    source_premise,
 )
 from .summary import extent_of_evidence
 from .update_plots import plot_choices, plot_decay
@@ -38,10 +39,18 @@ from .update_plots import plot_choices, plot_decay
 __all__ = []
 
 # %% ../../nbs/12_reporting/07_update_description.ipynb #8be10fc1
-def _headline(decision: UpdateDecision) -> str:
-    """Return the recommendation in one sentence."""
+def _headline(decision: UpdateDecision, ageing: Ageing) -> str:
+    """Return the recommendation, which may begin with an update at once."""
+    plan, later = ageing.plan, _timetable(decision)
+    if not is_shown_to_pay(plan) or decision.saving <= 0:
+        return later
+    now = f"Update the deployed score now: {WAYS[plan.choice]}, holding out {plan.size:,} people."
+    return f"{now} After that, {later[0].lower()}{later[1:].replace('nobody', 'nobody else')}"
+
+
+def _timetable(decision: UpdateDecision) -> str:
     if decision.saving <= 0:
-        return "No score pays: keep current practice."
+        return "No score pays: give care without one."
     if not decision.worthwhile:
         verdict = (
             "Updating is not shown to pay"
@@ -77,9 +86,7 @@ def _net_benefit(decision: UpdateDecision, ageing: Ageing) -> list[Row]:
     if (true_positive := ageing.evidence.true_positive) is None:
         return []
     net, people = decision.saving / true_positive.saves, decision.per_year * decision.years
-    words = (
-        f"{amount(net / people)} above current practice, or {amount(net)} net true positives in all"
-    )
+    words = f"{amount(net / people)} above care without a score, or {amount(net)} net true positives in all"
     return [("Net benefit", words)]
 
 
@@ -87,7 +94,7 @@ def _facts(decision: UpdateDecision, ageing: Ageing) -> list[Row]:
     """Return the labelled lines of the summary."""
     unit, people = ageing.plan.unit, decision.per_year * decision.years
     gain = with_interval(decision.gain, decision.gain_interval, unit, ageing.plan.level)
-    against = f"{unit} against current practice"
+    against = f"{unit} against care without a score"
     rows = [
         ("Gain from updating", gain),
         ("Never updating saves", f"{amount(decision.saving_never)} {against}"),
@@ -117,8 +124,8 @@ def _lead(plan: UpdatePlan) -> str:
     never = f"{amount(abs(plan.saving_never))} {unit}"
     outcome = f"save {never}" if plan.saving_never >= 0 else f"do worse, by {never}"
     words = (
-        f"This plan is for {plan.per_year:,.0f} people a year, over {duration(plan.years)}. Compared with current "
-        f"practice, a score that is never updated is expected to {outcome}. "
+        f"This plan is for {plan.per_year:,.0f} people a year, over {duration(plan.years)}. Compared with care "
+        f"without a score, a score that is never updated is expected to {outcome}. "
     )
     if plan.worthwhile:
         words += (
@@ -182,7 +189,7 @@ def _other_timetables(plan: UpdatePlan) -> Iterator[Block]:
             (name, f"{held:,.0f}", amount(saved), amount(round(plan.saving - saved, 9)))
             for name, held, saved in lines
         ),
-        ("Choice", "People held out in all", "Saving on current practice", f"Extra {unit}"),
+        ("Choice", "People held out in all", "Saving on care without a score", f"Extra {unit}"),
     )
     for label, text in _net_benefit(plan, ageing_of(plan)):
         yield (f"{label} under this plan is {text}.")
@@ -193,34 +200,34 @@ def _other_timetables(plan: UpdatePlan) -> Iterator[Block]:
         if unit == EVENTS:
             price = f"{amount(1_000 * forgone, 2)} events per 1,000"
         yield (
-            f"Under this plan {percent(held_out / plan.per_year / plan.years)} of people are held out. They get current "
-            f"practice, and give up a benefit of about {price}, or less once the score is stale."
+            f"Under this plan {percent(held_out / plan.per_year / plan.years)} of people are held out. They get care "
+            f"without a score, and give up a benefit of about {price}, or less once the score is stale."
         )
 
 
 _ON_TRUST = (
-    UNINFLUENCED,
     "Those held out are chosen at random, from half of the arrivals in a window just before each update.",
     "The costs, and any effect of treatment, are as the analyst gave them. A saving in a later year counts as much as one now.",
 )
 
 
 def _assumptions(plan: UpdatePlan) -> Iterator[Block]:
-    drift = (
-        "The score will go stale as fast as it did in the cohort, and current practice will not."
-    )
+    drift = "The score will go stale as fast as it did in the cohort, and care without a score will not change."
     first = "The first score is trained on the cohort, and comes into use at its end."
     if plan.drift == "stated":
         drift = "The score loses the stated share of its benefit each year. The intervals do not allow for error in that."
         first = "The first score is already trained, and its own holdout is not counted."
-    yield from on_trust(ageing_of(plan).plan, (drift, first, *_ON_TRUST))
+    single = ageing_of(plan).plan
+    if single.keep_deployed is not None:
+        first = "The first score is the deployed one, unless this page says to update it now. Every later update is a refit."
+    yield from on_trust(single, (drift, first, source_premise(single), *_ON_TRUST))
 
 
 def describe_updates(plan: UpdatePlan) -> Description:
     """Return all that a plan for regular updates says of itself."""
     ageing = ageing_of(plan)
     rows = [
-        ("Learning curve", sentence(extent_of_evidence(ageing.plan))),
+        ("Learning curve", sentence(extent_of_evidence(ageing.refits))),
         ("Wait for outcomes", f"{plan.outcome_days:g} days"),
     ]
     sections = [
@@ -232,5 +239,11 @@ def describe_updates(plan: UpdatePlan) -> Description:
     ]
     facts, pictures = _facts(plan, ageing), _pictures(plan)
     return Description(
-        "Update plan", _headline(plan), facts, plan.warnings, _lead(plan), pictures, sections
+        "Update plan",
+        _headline(plan, ageing),
+        facts,
+        plan.warnings,
+        _lead(plan),
+        pictures,
+        sections,
     )

@@ -10,8 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.types import Floats, Integers
+from ..cohorts.cohort_data import CohortData
 from ..cohorts.columns import encode_column
 from ..cohorts.weights import rows_behind_rate, weights_within_outcomes
+from ..models.recalibration import log_odds_of
 from .population_design import Design
 
 # %% auto #0
@@ -112,10 +114,10 @@ def draw_coefficients(
     horseshoe: slice,
     count: int,
     rng: np.random.Generator,
-    weight: Floats | None = None,
+    counts: Floats | None = None,
 ) -> Floats:
     """Draw from the posterior by Gibbs sampling. Outside the two slices, `unit_sd` is the prior."""
-    variance, counts = np.ones(len(unit_sd)), weights_within_outcomes(events, weight)
+    variance, counts = np.ones(len(unit_sd)), np.ones(len(events)) if counts is None else counts
     kept: list[Floats] = []
     shared, own = np.ones(2), np.ones(len(unit_sd[horseshoe]))
     for steps in (_BURN_IN, _BURN_IN, count * _THINNING):
@@ -135,6 +137,34 @@ def draw_coefficients(
     for row in rng.permutation(count)[: round(chance * count)]:
         drawn[row] = quadratic.draw(without, rng.standard_normal(len(unit_sd)))
     return drawn
+
+# %% ../../nbs/07_simulation/02_population_model.ipynb #a357d4f0
+def _counted(data: CohortData) -> tuple[Floats, Floats]:
+    """Return each row's outcome without treatment, and the rows that it counts for."""
+    recorded = data.recorded
+    counts = weights_within_outcomes(recorded, data.weight)
+    if data.treated is None or not recorded[data.treated].any():
+        return recorded, counts
+    weight = np.ones(len(data)) if data.weight is None else data.weight
+    per_event, per_other = (
+        counts[rows].sum() / weight[rows].sum() for rows in (recorded == 1, recorded == 0)
+    )
+    events = per_event * weight * data.target
+    counts = np.maximum(events + per_other * weight * (1 - data.target), events / data.target.max())
+    c, p = 1 / data.target.max(), np.average(data.target, weights=weight * data.treated)
+    return events / counts, counts * np.where(data.treated, c * (1 - p) / (1 - c * p), 1)
+
+
+def _known_to_others(data: CohortData) -> list[Floats]:
+    """Return the terms of x0: what clinicians, and any score, know of each row."""
+    scores = [data.deployed, data.old_risk] if data.unseen_score is None else [data.unseen_score]
+    columns = [
+        data.baseline,
+        data.treated,
+        *(log_odds_of(one) for one in scores if one is not None),
+    ]
+    distinct = {(1.0 * one).tobytes(): one for one in columns if one is not None}
+    return list(map(encode_column, distinct.values()))
 
 # %% ../../nbs/07_simulation/02_population_model.ipynb #301ac0c1
 _INTERCEPT_STEPS = 4
@@ -162,32 +192,41 @@ class Population:
     def __init__(
         self,
         design: Design,
-        events: Floats,
-        baseline: Floats | None,
+        data: CohortData,
         *,
         linear: bool,
         draws: int,
         rng: np.random.Generator,
-        weight: Floats | None = None,
         prevalence: float | None = None,
+        design_effects: tuple[float, float] = (1, 1),  # of the event rate, and of the coefficients
     ) -> None:
-        self.design, self.is_linear = design, linear
+        from scipy.special import expit
+
+        self.design, self.is_linear, weight = design, linear, data.weight
         visible = self.terms(design.linear)
         split = 1 + design.linear.shape[1]
         straight, curved = visible[:, :split], visible[:, split:]
         overlap = _projection(straight, curved)
         curved = curved - straight @ overlap
-        practice = np.zeros((len(events), 0)) if baseline is None else encode_column(baseline)
+        others = _known_to_others(data)
+        practice = np.hstack([np.zeros((len(data), 0)), *others])
 
         unit_sd = np.r_[
             _INTERCEPT_SD,
             _unit_sd(design.linear),
             _unit_sd(curved),
-            _BASELINE_SD * _unit_sd(practice),
+            _BASELINE_SD * np.concatenate([[], *map(_unit_sd, others)]),
         ]
         terms = np.hstack([straight, curved, practice])
         blocks = (slice(1, split), slice(split, visible.shape[1]))
-        drawn = draw_coefficients(terms, events, unit_sd, *blocks, draws, rng, weight)
+        events, counts = _counted(data)
+        drawn = draw_coefficients(
+            terms, events, unit_sd, *blocks, draws, rng, counts / design_effects[1]
+        )
+
+        implied_rates = None
+        if data.treated is not None:
+            implied_rates = np.average(expit(terms @ drawn.T), axis=0, weights=weight)
 
         # Back to the terms as they are, with what the features know of the baseline among them.
         self._visible, self._hidden = np.split(drawn, [visible.shape[1]], axis=1)
@@ -196,17 +235,25 @@ class Population:
         self._visible += self._hidden @ known.T
         self._residual = practice - visible @ known
         # The fit counted each outcome at its own effective size, which moved the intercept.
-        fitted, rate = (
-            np.average(events, weights=w) for w in (weights_within_outcomes(events, weight), weight)
-        )
-        self._visible[:, 0] += (
-            np.log(rate * (1 - fitted) / (fitted * (1 - rate))) if weight is not None else 0
-        )
+        fitted, rate = np.average(events, weights=counts), np.average(data.target, weights=weight)
+        self._visible[:, 0] += np.log(rate * (1 - fitted) / (fitted * (1 - rate)))
         if prevalence is None:
-            rows = rows_behind_rate(events, weight)
+            spread = np.ones(len(data)) if weight is None and data.treated is not None else weight
+            rows = rows_behind_rate(data.target, spread) / design_effects[0]
             self.event_rates = rng.beta(rows * rate + 0.5, rows * (1 - rate) + 0.5, draws)
+            if implied_rates is not None:
+                self.event_rates = np.sort(self.event_rates)[np.argsort(np.argsort(implied_rates))]
         else:
             self.event_rates = np.full(draws, prevalence)
+
+        def explained(column: Floats) -> tuple[Floats, Floats]:
+            coefficients = _projection(visible, column[:, None], weight)[:, 0]
+            return coefficients, visible @ coefficients
+
+        self._care = None if data.usual_care is None else explained(data.usual_care)
+        if data.old_risk is not None:
+            self._old, fit = explained(old := log_odds_of(data.old_risk))
+            self._old_residual = old - fit
 
     def __len__(self) -> int:
         return len(self.event_rates)
@@ -216,10 +263,23 @@ class Population:
         curved = [] if self.is_linear else [self.design.nonlinear(linear)]
         return np.hstack([np.ones((len(linear), 1)), linear, *curved])
 
+    def matched_rows(self, terms: Floats, rows: Integers, rng: np.random.Generator) -> Integers:
+        """Deal some of the cohort's `rows` to new people, to give them what their features do not."""
+        rows = rng.permutation(rows)
+        if self._care is None:
+            return rows
+        coefficients, chance = self._care
+        place = np.argsort(np.argsort(terms @ coefficients))
+        return rows[np.argsort(chance[rows], kind="stable")][place]
+
+    def old_log_odds(self, terms: Floats, rows: Integers) -> Floats:
+        """Return new people's log odds under the score that an update builds on."""
+        return terms @ self._old + self._old_residual[rows]
+
     def risks(self, draw: int, terms: Floats, rows: Integers | slice) -> tuple[Floats, Floats]:
         """Return the true risks under one draw, and the risks that the features alone would give.
 
-        What current practice knows beyond the features is taken from the cohort's `rows`.
+        What care without a score knows beyond the features is taken from the cohort's `rows`.
         """
         visible, hidden = terms @ self._visible[draw], self._residual[rows] @ self._hidden[draw]
         rate, attenuation = self.event_rates[draw], np.sqrt(1 + _ATTENUATION * hidden.var())

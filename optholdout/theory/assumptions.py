@@ -61,7 +61,7 @@ class Assumptions:
     checks : tuple of Check
         B1 to B5, in order.
     break_even : int or None
-        The smallest training size at which the score matches current practice, if B3 holds.
+        The smallest training size at which the score matches care without a score, if B3 holds.
     theorem : str or None
         The strongest that applies, given B1: ``"single minimum"``, ``"good start"`` or
         ``"poor start"``. None if none is known to.
@@ -112,12 +112,14 @@ def _bends(low: float, high: float) -> Check:
 
 
 def _relapses(low: float, high: float) -> Check:
-    sentence = "The score matches current practice, but falls behind it again"
+    sentence = "The score matches care without a score, but falls behind it again"
     return _failure("B3", sentence, low, high)
 
 
 def _never_matches(N: int) -> Check:
-    sentence = f"The score does not match current practice before all {N:,} people are held out."
+    sentence = (
+        f"The score does not match care without a score before all {N:,} people are held out."
+    )
     return Check("B3", False, sentence, (1, N))
 
 
@@ -159,7 +161,7 @@ def _convex(n: Floats, gap: Floats, rounding: Floats) -> Check:
         above = gap[middle] - rounding[middle] > chord
         if above.any():
             return _bends(n[left[above][0]], n[right[above][-1]])
-    since = "Once the score matches current practice, extra" if n[0] > 1 else "Extra"
+    since = "Once the score matches care without a score, extra" if n[0] > 1 else "Extra"
     return Check("B4", True, f"{since} training data brings diminishing returns.")
 
 
@@ -174,10 +176,12 @@ def _crosses(
     if len(behind):
         return _relapses(behind[0], behind[-1]), None
     if not poor:
-        sentence = "The score matches current practice untrained, so there is no break-even size."
+        sentence = (
+            "The score matches care without a score untrained, so there is no break-even size."
+        )
         return Check("B3", False, sentence, (0, 0)), None
     size = last_inside(lambda n: evaluate(k2, n) <= k1, n[: first + 1][::-1][:2])
-    sentence = f"The score matches current practice once trained on {size:,} or more people."
+    sentence = f"The score matches care without a score once trained on {size:,} or more people."
     return Check("B3", True, sentence), size
 
 
@@ -249,16 +253,16 @@ def _measured_crossing(
         return _never_matches(N), None
     if not ahead.any() or relapsed.any():
         sentence = (
-            "The score is not clearly better than current practice at the sizes measured, "
+            "The score is not clearly better than care without a score at the sizes measured, "
             f"which reach {grouped.last[-1]:,.0f} people."
         )
     elif size is None:
         sentence = (
-            "The score beats current practice, but the measurements, which start at "
+            "The score beats care without a score, but the measurements, which start at "
             f"{grouped.first[0]:,.0f} people, do not show where it catches up."
         )
     else:
-        sentence = f"The score matches current practice once trained on about {size:,} people."
+        sentence = f"The score matches care without a score once trained on about {size:,} people."
         return Check("B3", True, sentence), size
     return Check("B3", None, sentence), None
 

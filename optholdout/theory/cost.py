@@ -133,11 +133,13 @@ def optimal_size(*, N: ArrayLike, k1: ArrayLike, k2: CostCurve) -> Optimum:
 NEAR_OPTIMAL_SHARE = 0.99
 
 
-def near_optimal_range(size: int, *, N: int, k1: float, k2: CostCurve) -> tuple[int, int]:
-    """Return the run of sizes around `size` that keeps 99% of its saving."""
+def near_optimal_range(
+    size: int, *, N: int, k1: float, k2: CostCurve, beyond: float = 0
+) -> tuple[int, int]:
+    """Return the run of sizes around `size` that keeps 99% of what it saves `beyond` some amount."""
 
     def saving(n: Floats) -> Floats:
-        return -excess_cost(n, N, k1, evaluate(k2, n))
+        return -excess_cost(n, N, k1, evaluate(k2, n)) - beyond
 
     most = saving(np.array([float(size)]))[0]
     if most <= 0:

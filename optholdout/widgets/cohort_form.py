@@ -21,6 +21,7 @@ from ..cohorts.columns import plain_event
 from ..cohorts.roles import ROLES, roles_in
 from ..cohorts.time_to_event import DAYS_IN
 from ..costs.cost_models import ErrorCost, ThresholdCost, TopFractionCost
+from ..measuring.influence_checks import holdout_column_warnings
 from ..models.standard_models import MODELS
 from ..planning.plan import Plan
 from ..planning.result import description_of
@@ -66,6 +67,8 @@ _WORDS = {role.argument: f'{role.words} ("{role.label}")' for role in _FORM_ROLE
     "clusters_available": "the clusters",
     "leave_out": "Untick it",
     "one_decision": "With these costs one decision is best for everybody, so no score can help. Treating one must cost more than nothing, and less than the part of an event that it removes.",
+    "or_the_refit": "",
+    "with_risk_reduction": "Choose to treat a fixed share, or to treat where it pays",
     "pos_label": '"The value that is the event"',
     "see_the_log": "",
     "time_unit": '"Those units"',
@@ -209,8 +212,12 @@ class CohortForm(Panel):
             controls(*_fields("follow-up"), *design, *_fields("sampling", "groups", "clusters"))
         )
         return [
-            widgets.HTML(_words("1. The cohort, whose outcomes no score influenced", "h4")),
-            *controls("outcome", "event", *_fields("practice", "deployed")),
+            widgets.HTML(
+                _words(
+                    "1. The cohort: people who had no score, or whose treatment is recorded", "h4"
+                )
+            ),
+            *controls("outcome", "event", *_fields("practice", "deployed", "treatment")),
             widgets.Accordion([rare], titles=["Follow-up, weights and clusters"]),
             widgets.HTML(_words("2. The features, known on the day that the score is used", "h4")),
             widgets.HTML(_words(_FEATURE_ADVICE)),
@@ -292,8 +299,15 @@ class CohortForm(Panel):
         self._use.value = ""
         try:
             self.code = write_script(self._table, self._name, self._choices())
+            is_known = None not in (self.controls["treated"].value, self.controls["baseline"].value)
+            doubts = map(self._in_words, [] if is_known else holdout_column_warnings(self._table))
             self._say(
-                "Ready. A plan takes seconds for a regression, and can take minutes otherwise."
+                " ".join(
+                    [
+                        "Ready. A plan takes seconds for a regression, and can take minutes otherwise.",
+                        *doubts,
+                    ]
+                )
             )
         except ValueError as error:
             self.code = ""

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..cohorts.roles import TIME, Role, describe_columns
+from ..cohorts.roles import TIME, Role, describe_columns, roles_in
 from ..models.standard_models import describe_model
 
 # %% auto #0
@@ -77,7 +77,7 @@ def _assign_list(name: str, items: Iterable[Any]) -> str:
 def _check(table: pd.DataFrame, choices: Choices) -> None:
     if choices.outcome is None or choices.event is None:
         raise ValueError("Choose the outcome, and which of its values is the event.")
-    if not choices.features:
+    if not choices.features and not choices.columns.keys() & set(roles_in("deployed")):
         raise ValueError("Tick the features: what is known on the day that the score is used.")
     others = (name for role, name in choices.columns.items() if role is not TIME)
     for name in {choices.outcome, choices.time} & {*choices.features, *others}:
@@ -111,7 +111,8 @@ def _for_the_report(choices: Choices) -> str:
     lines = describe_columns(
         f"{choices.outcome} = {choices.event}", choices.features, choices.columns
     )
-    lines["Model"] = describe_model(choices.learner)
+    if choices.features:
+        lines["Model"] = describe_model(choices.learner)
     return "\n".join(f"    {label!r}: {text!r}," for label, text in lines.items())
 
 
@@ -140,7 +141,7 @@ def write_script(table: pd.DataFrame, name: str, choices: Choices) -> str:
         name += f".dropna(subset=[{_literal(choices.outcome)}])  # {missing:,} have no outcome"
     columns = (item for item in choices.columns.items() if item[0] is not TIME)
     arguments = [
-        f"oh.model_for(X, {choices.learner!r}), X, y",
+        f"oh.model_for(X, {choices.learner!r}), X, y" if choices.features else "None, X, y",
         f"N={choices.N:_}",
         f"cost=oh.{choices.cost}",
         *(f"{role.argument}=rows[{_literal(column)}]" for role, column in columns),

@@ -28,11 +28,13 @@ from ..curves.learning_curve import LearningCurve
 from ..estimation.decay import stated_decay
 from ..estimation.emulation import EmulationEstimate
 from ..estimation.search import EmulationSearch
+from ..planning.part import is_advised, prize_of
 from ..planning.plan import Plan, evidence_of
 from ..planning.planners import plan_from_curve
 from ..planning.published_figures import plan_from_summary
 from ..planning.update_decision import Ageing
 from ..planning.update_interval import Service
+from ..reporting.plan_description import verdict_of
 from ..reporting.plots import cost_label
 from ..studies import algorithm_comparison as example
 from ..studies import aspre
@@ -130,26 +132,47 @@ def _k1_slider(plan: Plan) -> Any:
     return slider("Cost per person with no score", values, plan.k1, f"{{:,.{places}f}}".format)
 
 
+def _draw_against_deployed(ax: Axes, plan: Plan, kept: float) -> Floats:
+    """Draw the total cost of updating beside that of keeping the score, and return the sizes shown."""
+    n = _sizes_shown(plan.size, plan.N)
+    cost = total_cost(n, N=plan.N, k1=plan.k1, k2=plan.k2)
+    low, high = min(plan.cost, kept), max(kept, cost[-1])
+    ax.plot(
+        n, np.minimum(cost, 10 * high - 9 * low), color=style.BLUE, lw=2, label="With an update"
+    )
+    ax.plot([0, n[-1]], [kept, kept], "-.", color=style.PURPLE, label="Keep the score")
+    if is_advised(plan):
+        ax.axvspan(
+            *plan.near_optimal,
+            color=style.GREEN,
+            alpha=0.18,
+            lw=0,
+            label=f"Keeps 99% of the {prize_of(plan)}",
+        )
+        ax.plot(plan.size, plan.cost, "o", color=style.RED, ms=7, label="Best size")
+    margin = 0.2 * (high - low) or 1
+    ax.set(xlim=(0, n[-1]), ylim=(low - margin, high + margin))
+    return n
+
+
 def _draw_plan(ax: Axes, *, plan: Plan, N: int, k1: float, level: float) -> str:
     new = plan.what_if(N=N, k1=k1, level=level)
-    near = new.near_optimal if new.worthwhile else None
-    n = _draw_cost(ax, new.size, near, N=N, k1=k1, k2=new.k2)
-    if not new.worthwhile:
-        return (
-            f"No holdout pays. Among {N:,} people the score is not expected to beat ordinary care, "
-            "however many are held out."
+    if new.deployed_cost is None:
+        n = _draw_cost(
+            ax, new.size, new.near_optimal if new.worthwhile else None, N=N, k1=k1, k2=new.k2
         )
+    else:
+        n = _draw_against_deployed(ax, new, N * new.deployed_cost)
+    headline, comparison = verdict_of(new)
+    if not is_advised(new):
+        return f"{headline} {comparison}".strip()
     (low, high), (bottom, top) = new.interval, ax.get_ylim()
     label, height = f"{_percent(level)} interval", 0.95 * bottom + 0.05 * top
     ax.plot([low, min(high, n[-1])], [height, height], "|-", color=style.RED, ms=8, label=label)
     reach = f"{high:,}" if high < N else "everyone, which means that no holdout may pay"
-    answer = (
-        f"Hold out {new.size:,} of the {N:,} people ({_percent(new.size / N)}), to save about "
-        f"{amount(new.saving)} {new.unit}. The {label} for the best size is {low:,} to {reach}."
-    )
-    if new.cluster_count is not None:
-        return f"{answer} That is {new.cluster_count:,} of the {new.clusters_available:,} clusters."
-    if new.size > new.curve.n.max():
+    effect = comparison or f"That saves about {amount(new.saving)} {new.unit}. "
+    answer = f"{headline} {effect}The {label} for the best size is {low:,} to {reach}."
+    if new.cluster_count is None and new.size > new.curve.n.max():
         answer += " That size is beyond those measured, so it is an extrapolation."
     return answer
 

@@ -72,7 +72,6 @@ def test_a_stated_loss_gives_what_python_gives(run):
         ("--date seen", "needs both --per-year and --years"),
         ("--population 1e5 --years 5", "need --date or --yearly-loss"),
         (f"{DATED} --population 1e5", "in place of --population"),
-        (f"{DATED} --deployed old", "once with each"),
         (f"{DATED} --repeats 5", "--repeats cannot be used"),
         (f"{DATED} --features a seen", "includes the date"),
         ("--date seen --per-year 1000 --years 0", "--years must"),

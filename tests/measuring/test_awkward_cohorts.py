@@ -361,12 +361,12 @@ def test_a_plan_names_its_doubt_once(tidy_plan, options, words):
 def test_no_holdout_pays_for_a_model_no_better_than_current_practice(options):
     result = plan(**options)
     assert (result.worthwhile, result.saving) == (False, 0)
-    assert said(result, "beat current practice")
+    assert said(result, "beat care without a score")
 
 
 def test_a_model_that_can_at_best_equal_current_practice_promises_nothing():
     result = plan(baseline=RISK, repeats=10)
-    assert result.saving_interval[0] <= 0 and said(result, "beat current practice")
+    assert result.saving_interval[0] <= 0 and said(result, "beat care without a score")
 
 
 @pytest.fixture(scope="module")

@@ -184,7 +184,7 @@ def test_splits_keep_groups_whole_and_test_them_equally_often(members, repeats):
     assert splits.training_rows == (~tested).sum(axis=1).min() > 0
 
 
-# Ground rule 1: the model and current practice are costed on the same rows.
+# Ground rule 1: the model and care without a score are costed on the same rows.
 
 
 def test_a_model_equal_to_current_practice_differs_from_it_by_nothing():

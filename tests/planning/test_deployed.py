@@ -10,6 +10,7 @@ from sklearn.linear_model import LogisticRegression
 from support import logistic_people
 
 import optholdout as oh
+from optholdout.planning.plan import refit_plan
 
 SAMPLE = Path(__file__).parents[1] / "data" / "plan_v3.json"
 COST = oh.TopFractionCost(fraction=0.2, risk_reduction=0.5)
@@ -56,10 +57,11 @@ def test_the_gain_is_what_a_new_population_would_see():
     assert low < N * COST(risk, new_X @ EFFECTS[::-1]) - updating < high < 2 * low
 
 
-def test_the_deployed_score_changes_neither_current_practice_nor_the_size():
+def test_the_deployed_score_changes_neither_usual_care_nor_the_size_of_a_refit():
     plain, plan = planned("none"), planned("stale")
     assert (plain.keep_deployed, plain.gain_over_deployed) == (None, None)
-    assert (plain.k1, plain.size, plain.saving) == (plan.k1, plan.size, plan.saving)
+    refit = refit_plan(plan)
+    assert (plain.k1, plain.size, plain.saving) == (refit.k1, refit.size, refit.saving)
 
 
 def test_a_score_that_is_worse_than_current_practice_is_withdrawn():

@@ -48,8 +48,8 @@ def test_a_clean_curve_gives_the_right_plan_and_no_warning(method):
 @pytest.mark.parametrize(
     ("phrase", "case"),
     [
-        ("not expected to beat current practice", {"k1": 0.15}),
-        ("may never beat current practice", {"k1_se": 0.2}),
+        ("not expected to beat care without a score", {"k1": 0.15}),
+        ("may never beat care without a score", {"k1_se": 0.2}),
         ("beyond the measured sizes", {"n": SIZES[SIZES < 12_000]}),
         ("below the smallest measured size", {"n": SIZES[SIZES > 35_000], "sd": 1e-4}),
         ("not look like a power law", {"k2": double_descent}),

@@ -220,7 +220,7 @@ def test_a_stated_loss_starts_from_the_score_that_the_plan_advises():
         updates = oh.plan_updates_from_loss(plan, yearly_loss=0, per_year=plan.N // 2, years=2)
         assert updates.saving_never == pytest.approx(plan.N * (plan.k1 - first))
         assert not updates.worthwhile
-        assert ("worth replacing now" in " ".join(updates.warnings)) == (plan is stale)
+        assert str(updates).startswith("Update the deployed score now") == (plan is stale)
 
 
 def test_a_date_among_the_features_and_a_moving_event_rate_draw_warnings():

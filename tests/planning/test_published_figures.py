@@ -14,7 +14,7 @@ from support import render_report
 import optholdout as oh
 from optholdout.cli import main
 from optholdout.planning import published_figures
-from optholdout.planning.plan import k2_band
+from optholdout.planning.plan import cost_bands
 from optholdout.simulation.normal_population import NormalPopulation
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -37,7 +37,7 @@ def plan(**options):
 
 @cache
 def brute_force():
-    """Make the people that the figures describe, with current practice and real refits."""
+    """Make the people that the figures describe, with care without a score and real refits."""
     rng, population = np.random.default_rng(0), NormalPopulation.with_figures(0.2, 0.76)
 
     def people(count):
@@ -81,7 +81,7 @@ def test_practice_that_knows_nothing_takes_the_best_single_decision():
 def test_the_band_is_as_wide_as_the_departures():
     result, z = plan(), norm.ppf([0.05, 0.95])
     gain = (plan(baseline_c=0.5).k1 - result.k2(1e13)) / (0.76 - 0.5)
-    limit = k2_band(result, np.array([1e13]))[:, 0] - result.k2(1e13)
+    limit = cost_bands(result, np.array([1e13]))[0][:, 0] - result.k2(1e13)
     assert limit == pytest.approx(z * published_figures._GAIN_DEPARTURE * gain, rel=0.01)
     factors = result._evidence.simulation.scale
     assert (factors.mean(), np.log(factors).std()) == pytest.approx(
@@ -170,5 +170,5 @@ def test_a_score_that_is_learnt_at_once_saves_what_the_true_risk_would(
     z = norm.ppf((np.arange(200_000) + 0.5) / 200_000)
     risk = NormalPopulation.with_figures(prevalence, c_statistic).risk(z)
     most = plan.N * (cost(risk, 0 * risk) - cost(risk, risk))
-    # With risks this spread, the quadrature for current practice errs by about a thousandth.
+    # With risks this spread, the quadrature for care without a score errs by about a thousandth.
     assert 0.97 * most < plan.saving < 1.005 * most

@@ -19,7 +19,7 @@ import optholdout as oh
 from optholdout.planning import planners
 from optholdout.planning.score_quality import chance_worse
 from optholdout.reporting.plots import plot_learning
-from optholdout.simulation.simulate_k2 import c_statistic, calibration_slope
+from optholdout.simulation.simulated_costs import c_statistic, calibration_slope
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -207,7 +207,7 @@ def test_nothing_to_learn_is_seldom_shown_to_pay():
 @pytest.mark.parametrize(
     ("options", "reason"),
     [
-        ({"groups": np.arange(2_000) // 2}, "groups"),
+        ({"groups": np.arange(2_000) // 200}, "only 10 groups"),
         ({"cost": oh.TopFractionCost(fraction=0.1, risk_reduction=0)}, "cost the same"),
         (
             {
@@ -240,7 +240,7 @@ def test_a_function_that_is_linear_in_the_outcome_is_simulated():
 def test_a_contradicted_simulation_is_set_aside_with_a_warning(monkeypatch):
     true = usual_plan()._evidence.simulation
     wrong = replace(true, gain=true.gain + 20 * true.information_gain)
-    monkeypatch.setattr(planners, "simulate_curve", lambda *_: wrong)
+    monkeypatch.setattr(planners, "simulate_curves", lambda *_: {"refit": wrong})
     result = plan()
     assert result.size == oh.plan_from_curve(result.curve, N=N, k1=result.k1).size
     assert "contradict" in " ".join(result.what_if(N=2 * N).warnings)

@@ -183,4 +183,4 @@ def test_a_damaged_version_4_is_refused(change, tmp_path):
 def test_the_explorer_answers_in_clusters():
     plan = planned(0.3)
     answer = _draw_plan(Figure().subplots(), plan=plan, N=plan.N, k1=plan.k1, level=0.9)
-    assert f"{plan.cluster_count} of the 30 clusters" in answer
+    assert f"{plan.cluster_count} of 30 clusters" in answer

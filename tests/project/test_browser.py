@@ -198,7 +198,7 @@ def jupyter_lab(folder):
 
 def check_form(form, folder, patience):
     form.get_by_label("Outcome", exact=True).select_option(label="preeclampsia")
-    form.get_by_label("Current practice").select_option(label="checklist")
+    form.get_by_label("Care without a score").select_option(label="checklist")
     for feature in ("mean_arterial_pressure", "plgf"):
         form.get_by_label(feature).check()
     script = expect(form.locator("pre"))

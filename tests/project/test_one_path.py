@@ -47,7 +47,7 @@ def test_each_role_reaches_every_interface_that_it_names(table):
     arguments = {name for entry in entries for name in inspect.signature(entry).parameters}
     kept = {item.name for item in fields(CohortData)} | {"time", "sample_weight"}
     help_text, form = commands()["cohort"].format_help(), explore_cohort(table)
-    shown = [*form.children, *form.children[5].children[0].children]
+    shown = [*form.children, *form.children[6].children[0].children]
     for role in ROLES:
         assert role.argument in arguments & kept
         assert not role.flag or f"--{role.flag} COLUMN" in help_text

@@ -166,7 +166,7 @@ def test_other_sizes(k1, unit):
             "Everyone (twice is too many)": N,
         }
     rows = table(part)
-    assert rows.pop("Choice") == f"People held out | Extra {unit} | Saving on current practice"
+    assert rows.pop("Choice") == f"People held out | Extra {unit} | Saving on care without a score"
     assert figures(rows) == {
         label: [n, shown(saving(size, k1) - saving(n, k1)), shown(saving(n, k1))]
         for label, n in choices.items()
@@ -340,7 +340,7 @@ def test_the_pictures_show_the_true_curve_and_total():
     curves = (k2, lambda n: PAYS * n + k2(n) * (N - n))
     for ax, curve, usual in zip(axes, curves, (PAYS, PAYS * N), strict=True):
         lines = {line.get_label(): line.get_xydata() for line in ax.lines}
-        assert lines.pop("Current practice")[:, 1] == pytest.approx(usual)
+        assert lines.pop("Care without a score")[:, 1] == pytest.approx(usual)
         n, drawn = np.vstack(list(lines.values())).T
         assert drawn[~np.isnan(drawn)] == pytest.approx(curve(n[~np.isnan(drawn)]), rel=1e-5)
 
@@ -360,7 +360,7 @@ def test_a_cohort_is_described_as_it_was_given():
         "Cohort": [1_200, y.sum()],
         "Model": [],
         "Cost": [0.2, 0.5],
-        "Current practice": [],
+        "Care without a score": [],
         "Measurements": [20, 4, 20, 800],
         "Sizes from those alone": [
             plan_by(method=name).size for name in ("parametric", "emulation")

@@ -12,7 +12,7 @@ from sklearn.utils.estimator_checks import check_estimator
 from support import logistic_people
 
 import optholdout as oh
-from optholdout.running.updated_score import LADDER
+from optholdout.models.revision import LADDER
 
 pytestmark = pytest.mark.filterwarnings("ignore::optholdout.HoldoutWarning")
 EFFECTS = np.linspace(0.7, 0.1, 6)
@@ -170,3 +170,14 @@ def test_decisions_and_a_whole_refit_are_recognised():
     assert "only 0 and 1" in " ".join(first.warnings)
     with pytest.raises(TypeError, match=r"Give its \.model"):
         update(*people(300), first)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_revision_converges_though_a_few_people_have_outlying_features(seed):
+    rng = np.random.default_rng(seed)
+    skewed = np.exp(1.3 * rng.normal(size=(3_000, 3)))
+    y = rng.logistic(size=3_000) < np.log(skewed).sum(axis=1) / 2 - 1.5
+    X = np.c_[1 / (1 + np.exp(2.5 - np.minimum(0.2 * skewed.sum(axis=1), 14))), skewed]
+    risks = oh.UpdatedScore(0, "revise").fit(X, y).predict_proba(X)[:, 1]
+    # At the mode, only the intercept's weak prior keeps the residuals from summing to nothing.
+    assert abs(np.sum(y - risks)) < 0.16 * 1.5

@@ -41,7 +41,8 @@ def rate(events, people, level=0.95):
 def test_only_held_out_rows_reach_a_fresh_model():
     old = LogisticRegression(warm_start=True).fit(X, 1 - Y)
     before = old.coef_.copy()
-    result = refit(estimator=old, y=np.where(HELD, Y, 1 - Y))
+    with pytest.warns(HoldoutWarning, match="scored did clearly worse"):
+        result = refit(estimator=old, y=np.where(HELD, Y, 1 - Y))
     assert (result.model.coef_ == LogisticRegression().fit(X[HELD], Y[HELD]).coef_).all()
     assert (old.coef_ == before).all()
 

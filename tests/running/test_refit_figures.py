@@ -1,6 +1,7 @@
 """Every figure of a refit, against textbook formulae that share no code with the package."""
 
 import re
+from contextlib import nullcontext
 from types import SimpleNamespace
 
 import numpy as np
@@ -98,7 +99,8 @@ def case(request):
         slope=slope,
         slope_interval=slope_interval,
     )
-    return refit(y=y, old_risk=OLD_RISK, groups=clinic, level=level), truth, old
+    with pytest.warns(oh.HoldoutWarning) if truth.difference < 0 else nullcontext():
+        return refit(y=y, old_risk=OLD_RISK, groups=clinic, level=level), truth, old
 
 
 def test_the_attributes(case):
@@ -117,7 +119,10 @@ def test_the_printed_lines(case):
     # The largest difference is negative, and so is not the greatest.
     largest = truth.balance["weight"]
     assert largest == -max(map(abs, truth.balance.values()))
+    harm = f"than the held out: their event rate was {-100 * truth.difference:.2f}"
+    assert [harm in one for one in result.warnings] == [True] * int(truth.difference < 0)
     assert printed(result) == [
+        *result.warnings,
         f"Refitted on {truth.size:,} held-out people with {truth.events:,} events.",
         f"Balance: the largest standardised difference is {largest:.2f}, in weight.",
         f"Event rate: {truth.held_out_rate:.2%} held out, {truth.scored_rate:.2%} scored.",

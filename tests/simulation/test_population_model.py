@@ -6,10 +6,11 @@ from scipy.special import expit, logit
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import roc_auc_score
 
+from optholdout.cohorts.cohort_data import validate_cohort
 from optholdout.cohorts.columns import encode_columns
 from optholdout.simulation.population_design import Design
 from optholdout.simulation.population_model import Population, draw_coefficients
-from optholdout.simulation.simulate_k2 import c_statistic, calibration_slope
+from optholdout.simulation.simulated_costs import c_statistic, calibration_slope
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -39,7 +40,11 @@ def test_the_sampler_matches_quadrature(prior):
 def fitted(X, events, baseline, linear):
     design = Design(X, encode_columns(X), events)
     population = Population(
-        design, events, baseline, linear=linear, draws=40, rng=np.random.default_rng(0)
+        design,
+        validate_cohort(X, events, baseline=baseline),
+        linear=linear,
+        draws=40,
+        rng=np.random.default_rng(0),
     )
     terms = population.terms(design.linear)
     return np.array([population.risks(draw, terms, slice(None)) for draw in range(40)])

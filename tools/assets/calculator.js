@@ -49,7 +49,7 @@
 
   function inWords(plan, { N, baselineC, prevalence }) {
     if (!plan.worthwhile)
-      return ["No holdout pays.", `Among ${whole(N)} people, no refit is expected to beat current practice.`];
+      return ["No holdout pays.", `Among ${whole(N)} people, no refit is expected to beat care without a score.`];
     const [low, high] = plan.interval.map((n) => Number(n.toPrecision(2)));
     return [
       `Hold out ${whole(plan.size)} of ${whole(N)} people.`,
@@ -59,7 +59,7 @@
       plan.size < plan.minimumSize &&
         `That size is below Riley's minimum of ${whole(plan.minimumSize)}, so the score may be overfitted.`,
       prevalence < 0.01 && `The event rate is in per cent: you gave ${figures(1000 * prevalence, 2)} in 1,000.`,
-      baselineC === 0.5 && "If current practice does better than chance, this holdout is too small.",
+      baselineC === 0.5 && "If care without a score does better than chance, this holdout is too small.",
     ].filter(Boolean);
   }
 
@@ -69,7 +69,7 @@
       const [low, high] = [box.min, box.max].map((end) => figures(Number(end), 9));
       return `${box.labels[0].textContent}: give a ${box.step === "1" ? "whole " : ""}number from ${low} to ${high}.`;
     }
-    return baselineC > cStatistic && "Current practice has the higher C-statistic, so no refit could beat it.";
+    return baselineC > cStatistic && "Care without a score has the higher C-statistic, so no refit could beat it.";
   }
 
   function show() {
