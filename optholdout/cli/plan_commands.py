@@ -133,10 +133,8 @@ def _measure_and_plan(
     arguments: argparse.Namespace, data: CohortData, cost: CostModel, repeats: int | None
 ) -> Plan | UpdatePlan:
     """Refit the chosen model, with some `repeats` unless the flags give others."""
-    model, given = (
-        model_for(data.X, arguments.model) if data.has_features else None,
-        vars(arguments),
-    )
+    model = model_for(data.X, arguments.model) if data.has_features else None
+    given = vars(arguments)
     options = Options(arguments.seed, arguments.jobs, announce=partial(_announce, arguments, data))
     plan: Plan | UpdatePlan
     if data.dates is not None and (service := read_service(arguments)):
@@ -151,9 +149,9 @@ def _measure_and_plan(
         plan = plan_cohort(
             model, data, cost, problem, replace(options, sizes=sizes, repeats=repeats, **chosen)
         )
-    return replace(
-        plan, inputs=plan.inputs | ({"Model": describe_model(arguments.model)} if model else {})
-    )
+    if model is None:
+        return plan
+    return replace(plan, inputs=plan.inputs | {"Model": describe_model(arguments.model)})
 
 # %% ../../nbs/15_cli/09_plan_commands.ipynb #622fb7d7
 _FEW_REPEATS = 10

@@ -176,6 +176,13 @@ class Experiment:
             return np.full(len(data), self.uninformed_risk)
         return data.baseline
 
+    def _reached(self, test: CohortData, policy: str, risk: Floats) -> Floats:
+        assert test.treated is not None
+        holds_decisions = policy == "baseline" and self.baseline_cost is not self.cost
+        chosen = risk if holds_decisions else decisions_of(self.cost, risk, test.weight)
+        events = chosen * test.recorded * (1 if test.weight is None else test.weight)
+        return np.bincount(test.treated, events, 2).astype(float)
+
     def run(
         self,
         train_rows: Integers,
@@ -193,15 +200,12 @@ class Experiment:
         outcomes = self._outcomes[train_rows]
         needs_risks, earlier = self.cost.needs_risks, None
         results, seeds = FitResults(), rng.integers(2**31, size=len(sizes))
-
         uninformed = np.full(len(test), self.uninformed_risk)
+        latest: dict[str, Floats] = {}  # each policy's risks, at the largest size so far
 
         def cost_of(policy: str, risk: Floats) -> Floats:
             cost = self.baseline_cost if policy == "baseline" else self.cost
-            if test.treated is not None:
-                chosen = decisions_of(self.cost, risk, test.weight) if cost is self.cost else risk
-                events = chosen * test.recorded * (1 if test.weight is None else test.weight)
-                results.reached[policy] = np.bincount(test.treated, events, 2).astype(float)
+            latest[policy] = risk
             return block_totals(cost, test.target, risk, block, blocks, test.weight)
 
         with isolated(self.template.settings) as caught:
@@ -235,6 +239,10 @@ class Experiment:
                 ):
                     totals = cost_of(way, uninformed if updated is None else updated)
                     results.updates.setdefault(way, results.totals[:1]).append(totals)
+            if test.treated is not None:
+                results.reached = {
+                    policy: self._reached(test, policy, risk) for policy, risk in latest.items()
+                }
         return results
 
 # %% ../../nbs/06_measuring/05_experiment.ipynb #5d0e0a2f

@@ -65,10 +65,10 @@ def _chance_of_step(data: CohortData, risk: Floats, above: Floats, share: float)
     x = (x - x[flagged].min()) / x.std()
     terms = np.c_[flagged, np.ones(len(y)), x, flagged * x]
     solver = np.linalg.pinv((terms.T * weight) @ terms) @ (terms.T * weight)
-    step = solver[0] @ y
-    influence = np.bincount(data.groups[rows], solver[0] * (y - terms @ (solver @ y)))
+    step, fitted = solver[0] @ y, terms @ (solver @ y)
+    influence = np.bincount(data.groups[rows], solver[0] * (y - fitted))
     # Without a step the flagged would have more events, and so more noise, than they show.
-    unbroken = np.clip(terms @ (solver @ y) - step * flagged, 0, 1)
+    unbroken = np.clip(fitted - step * flagged, 0, 1)
     variance = max(influence @ influence, solver[0] ** 2 @ (unbroken * (1 - unbroken)), 1e-300)
     return float(ndtr(step / np.sqrt(variance)))
 

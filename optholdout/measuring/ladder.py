@@ -15,7 +15,7 @@ from .._base.types import Floats, Integers
 from ..cohorts.cohort_data import CohortData
 from ..costs.costing import Costing
 from .fit_checks import only_ranks
-from ..models.estimator_parts import parts_of
+from ..models.estimator_parts import updated_scores_in
 from ..models.recalibration import log_odds_of, recalibrated
 from ..models.revision import LADDER, fit_revision
 from ..models.revision_terms import RevisionTerms
@@ -34,11 +34,11 @@ def way_of(estimator: Any) -> str:
 
 def other_ways(estimator: Any, data: CohortData, cost: Costing) -> tuple[str, ...]:
     """Return the ways to weigh beside the estimator's own. An `UpdatedScore` has fixed the way."""
-    fixed = any(type(part).__name__ == "UpdatedScore" for part in parts_of(estimator))
-    if data.deployed is None or (data.has_features and fixed):
+    if data.deployed is None or (data.has_features and updated_scores_in(estimator)):
         return ()
     ways = LADDER[1 : LADDER.index(way_of(estimator))]
-    return tuple(way for way in ways if way == "revise" or not only_ranks(cost, data.target))
+    can_rescale = not only_ranks(cost, data.target)
+    return tuple(way for way in ways if way == "revise" or can_rescale)
 
 
 def starting_risks(estimator: Any, data: CohortData) -> Floats | None:

@@ -75,10 +75,14 @@ def trained_part_of(model: Any) -> Any:
     return None
 
 
+def updated_scores_in(model: Any) -> list[Any]:
+    """Return each `UpdatedScore` that `model` is or holds."""
+    return [part for part in parts_of(model) if type(part).__name__ == "UpdatedScore"]
+
+
 def starts_from_old_score(model: Any) -> bool:
     """Say whether `model` is, or holds, an `UpdatedScore` that builds on its old score."""
-    updates = (part for part in parts_of(model) if type(part).__name__ == "UpdatedScore")
-    return any(update.method != "refit" for update in updates)
+    return any(update.method != "refit" for update in updated_scores_in(model))
 
 
 def dropped_columns(model: Any, X: Any) -> set[Any]:

@@ -17,6 +17,7 @@ __all__ = []
 
 # %% ../../nbs/04_models/07_revision.ipynb #3b97df38
 LADDER = ("keep", "intercept", "recalibrate", "revise", "refit")
+FEW_TERMS = {"intercept": 1, "recalibrate": 2}  # fitted by the ways that use no feature
 _INTERCEPT_SD, _SLOPE_SD = 2.5, 1.0
 _TAUS = np.geomspace(0.02, 5, 40)
 _NEWTON_STEPS, _FREE_STEPS = 100, 15

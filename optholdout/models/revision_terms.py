@@ -67,9 +67,8 @@ class RevisionTerms:
                     self._levels[position] = sorted(common)
             counts = np.zeros((numbers := self._encoded(table)).shape[1])
             if len(counts) > _MAX_TERMS:
-                counts = (np.nan_to_num(numbers) != np.median(np.nan_to_num(numbers), axis=0)).sum(
-                    axis=0
-                )
+                numbers = np.nan_to_num(numbers)
+                counts = (numbers != np.median(numbers, axis=0)).sum(axis=0)
         self._kept = np.sort(np.argsort(-counts, kind="stable")[:_MAX_TERMS])
         known: Any = self._encoded(table)
         if not np.isfinite(known).all():  # a masked array is slow

@@ -10,7 +10,6 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
-from scipy.special import expit
 from sklearn.base import BaseEstimator, ClassifierMixin, clone
 from sklearn.linear_model import LogisticRegression
 from sklearn.utils.multiclass import check_classification_targets
@@ -29,7 +28,7 @@ from ..cohorts.time_to_event import TimeToEvent
 from ..cohorts.weights import effective_weights
 from .estimators import fit_weighted
 from .recalibration import log_odds_of
-from .revision import LADDER, fit_revision
+from .revision import LADDER, Revision, fit_revision
 from .revision_terms import RevisionTerms
 from .survival_models import is_survival_model
 
@@ -227,8 +226,8 @@ class UpdatedScore(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
             return self.estimator_.predict_proba(without_old_column(self.old, X))
         risks = old_risks(self.old, X)
         if self.method != "keep":
-            recalibrated = self.intercept_ + self.slope_ * log_odds_of(risks)
-            risks = expit(recalibrated + self._terms(X) @ self.changes_)
+            revision = Revision(self.intercept_, self.slope_, self.changes_, self.tau_)
+            risks = revision.risks(log_odds_of(risks), self._terms(X))
         return np.c_[1 - risks, risks]
 
     def predict(self, X: Any) -> Any:

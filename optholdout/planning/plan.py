@@ -289,11 +289,8 @@ def cost_bands(plan: Plan, n: Floats) -> tuple[Floats, Floats]:
 
     With a deployed score they show the doubt in the gap to that score, which decides the verdict.
     """
-    tails, k2, error = (
-        ((1 - plan.level) / 2, (1 + plan.level) / 2),
-        plan._refit.draws(n),
-        np.zeros((1, 1)),
-    )
+    tails = (1 - plan.level) / 2, (1 + plan.level) / 2
+    k2, error = plan._refit.draws(n), np.zeros((1, 1))
     if (measured := plan._evidence.deployed) is not None:
         cost, drawn = plan._evidence.estimate.deployed(measured)
         error = drawn[:, None] - cost

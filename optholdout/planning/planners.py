@@ -29,6 +29,7 @@ from ..measuring.experiment import Experiment
 from ..measuring.fit_checks import only_ranks
 from ..measuring.measure_k2 import run_experiment
 from ..models.estimator_parts import name_without_data
+from ..models.revision import FEW_TERMS
 from .curve_estimate import METHODS
 from .earlier_holdouts import cohort_to_plan
 from .evidence import Evidence, Way
@@ -242,7 +243,7 @@ def _gather_evidence(
         if evidence.simulation is not evidence.estimate.simulation:
             evidence = evidence.adding(simulation=None, not_simulated=_CONTRADICTION)
         if in_clusters:
-            terms = {"intercept": 1, "recalibrate": 2}.get(way, given.X.shape[1])
+            terms = FEW_TERMS.get(way, given.X.shape[1])
             evidence = evidence.adding(
                 clusters=fit_clusters(in_clusters[way], evidence.estimate.k2, terms, available, rng)
             )

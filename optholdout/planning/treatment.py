@@ -76,13 +76,8 @@ class Treated(Part):
             return usual
         saving, gain = self._outlook(choice.decision, choice.deployed is not None)
         pays = (saving if gain is None else gain) > 0
-        if not (
-            reversing := [
-                r
-                for r, one in zip(self.treatment.risk_reductions, pays, strict=True)
-                if one != pays[1]
-            ]
-        ):
+        reversing = np.array(self.treatment.risk_reductions)[pays != pays[1]].tolist()
+        if not reversing:
             return usual
         stated = percent(self.treatment.risk_reductions[1])
         return [

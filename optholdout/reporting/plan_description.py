@@ -127,9 +127,9 @@ def _who_gains(plan: Plan) -> Iterator[Block]:
         return
     people, each = (1_000, "per 1,000") if plan.unit == EVENTS else (1, "each")
     gap, scored, unit = plan.cost_per_person_held_out, plan.N - plan.size, plan.unit
-    k2, lost = (
-        plan.k1 - plan.saving / scored,
-        f"{amount(people * gap)} {unit} {each}, or about {amount(gap * plan.size)} among them all",
+    k2 = plan.k1 - plan.saving / scored
+    lost = (
+        f"{amount(people * gap)} {unit} {each}, or about {amount(gap * plan.size)} among them all"
     )
     groups = [
         ("Held out", plan.size, plan.k1),
@@ -171,10 +171,7 @@ def _other_sizes(plan: Plan) -> Iterator[Block]:
     N, size, measured = plan.N, plan.size, plan.curve.n
     kept, last_heading = 0.0, "Saving on care without a score"
     if plan.deployed_cost is not None:
-        kept, last_heading = (
-            N * (plan.k1 - plan.deployed_cost),
-            "Gain over keeping",
-        )
+        kept, last_heading = N * (plan.k1 - plan.deployed_cost), "Gain over keeping"
     if plan.worthwhile:
         twice = "Twice as many" if 2 * size <= N else "Everyone (twice is too many)"
         choices = {"Half as many": size // 2, "As recommended": size, twice: min(2 * size, N)}

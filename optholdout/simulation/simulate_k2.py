@@ -23,6 +23,7 @@ from ..models.estimator_parts import parts_of, starts_from_old_score
 from ..models.estimators import EstimatorTemplate, fit_and_predict, isolated
 from ..models.fit_problems import Problem
 from ..models.recalibration import log_odds_of
+from ..models.revision import FEW_TERMS
 from ..models.survival_models import survival_outcomes
 from .grouped_rows import design_effects
 from .population_design import Design
@@ -78,10 +79,8 @@ def _refit(
         test = slice(-TEST_ROWS, None)
         X_test, true, best = take_rows(X, test), true[test], best[test]
         least, best_c = checked_cost(cost, true, best), c_statistic(true, best)
-        flat, seeds = (
-            np.full(TEST_ROWS, experiment.uninformed_risk),
-            rng.integers(2**31, size=len(sizes)),
-        )
+        flat = np.full(TEST_ROWS, experiment.uninformed_risk)
+        seeds = rng.integers(2**31, size=len(sizes))
         for n, seed in zip(sizes.tolist(), seeds.tolist(), strict=True):
             train, alone = take_rows(X, slice(n)), np.arange(n)
             fit = fit_and_predict(
@@ -190,11 +189,8 @@ def simulate_curves(
     """Simulate each way of the experiment that measured `curve`, or say why that cannot be done."""
     from joblib import delayed
 
-    template, ways, (data, donors) = (
-        experiment.template,
-        experiment.ways,
-        _donors_first(experiment.data, rng),
-    )
+    template, ways = experiment.template, experiment.ways
+    data, donors = _donors_first(experiment.data, rng)
     with isolated(template.settings):
         if obstacle := _obstacle(experiment, curve):
             return dict.fromkeys(ways, obstacle)
@@ -252,11 +248,7 @@ def simulate_curves(
             sizes,
             flexible=is_refit and not linear,
             information_gain=information_gain,
-            parameters=terms
-            if is_refit
-            else 1
-            if way == "intercept"
-            else 2,  # those that are not shrunk
+            parameters=terms if is_refit else FEW_TERMS.get(way, 2),  # those that are not shrunk
             share_of_rows=len(data) / len(experiment.data),
         )
 

@@ -14,7 +14,7 @@ from ..measuring.experiment import Experiment
 from ..measuring.ladder import fit_way
 from ..models.estimators import isolated
 from ..models.recalibration import log_odds_of
-from ..models.revision import fit_revision, rough_risks, standardised
+from ..models.revision import FEW_TERMS, fit_revision, rough_risks, standardised
 from .population_model import Population
 from optholdout.simulation.simulated_costs import (
     TEST_ROWS,
@@ -39,7 +39,7 @@ def _best_update(
     from scipy.special import expit
 
     columns = np.c_[np.ones(len(old)), standardised(old[:, None]), features]
-    terms = np.ascontiguousarray(columns[:, : {"intercept": 1, "recalibrate": 2}.get(way)])
+    terms = np.ascontiguousarray(columns[:, : FEW_TERMS.get(way)])
     people = np.ones(len(old)) if weight is None else weight / weight.mean()
     variance = people * shown * (1 - shown)
     inverse = np.linalg.pinv((terms.T * variance) @ terms + 1e-6 * np.eye(terms.shape[1]), 1e-9)
