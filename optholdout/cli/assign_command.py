@@ -17,14 +17,16 @@ from .._base.storage import check_destination
 from .._base.validation import warn_of
 from .flag_words import MAKE_KEY, collected_warnings, in_flag_words
 from .flags import Flags, add_file_flags, count, share
-from ..running.assignment import SCHEME, as_epoch, as_identifiers, choose
-from ..running.identifier_checks import identifier_warnings
+from ..cohorts.identifier_checks import identifier_warnings
+from ..cohorts.identifiers import as_identifiers
+from ..running.assignment import SCHEME, as_epoch, choose
 from ..running.keys import key_warnings, read_key_file
 from ..tables.column_types import Column, as_labels, spelling_key
 from ..tables.file_formats import Reformatted
 from optholdout.tables.reading import (
     ArrowTable,
     Cells,
+    as_assigned,
     find_column,
     read_cells,
     refuse_uncalculated,
@@ -72,38 +74,46 @@ def _identifiers(values: Any, name: str, place: Callable[[int], str]) -> list[st
     return texts
 
 
-def _read_column(path: str, table: Cells | ArrowTable, wanted: str, option: str) -> list[str]:
+def _misreading(
+    name: str, cells: Sequence[str], used: Sequence[str], lines: Sequence[int]
+) -> str | None:
+    """Say why the identifiers that were `used` may not be those that people see in the `cells`."""
+    shown_otherwise = [
+        (line, one) for line, one in zip(lines, cells, strict=True) if isinstance(one, Reformatted)
+    ]
+    for line, cell, text in zip(lines, cells, used, strict=True):
+        if cell != text:
+            return (
+                f"In row {line:,} of column {name!r}, and perhaps others, the arm was drawn from the text as it is stored, before any escape, date format or --encoding "
+                "is applied. That keeps everyone who was assigned from such a file in their arm, but a list of the real "
+                "identifiers would give other arms. If nobody is assigned yet, export the table as CSV and assign that."
+            )
+    if not shown_otherwise:
+        return None
+    if any(len(one) > 15 and one.isdecimal() for _, one in shown_otherwise):
+        return f"Column {name!r} holds numbers of over 15 digits, which a spreadsheet has rounded. Export them again as text."
+    return (
+        f"Column {name!r} is shown in a format, or with labels, that differ from what it stores, as in "
+        f"row {shown_otherwise[0][0]:,}. The stored values were used, so a list of those shown would give other arms. "
+        "If those are the real identifiers, export the column as text."
+    )
+
+
+def _read_column(
+    arguments: argparse.Namespace, table: Cells | ArrowTable, wanted: str, option: str
+) -> list[str]:
     name = find_column(table.names, wanted, option)
     position = table.names.index(name)
     if isinstance(table, ArrowTable):
         return _identifiers(table.table.column(position), name, lambda i: f"in row {i + 1:,}")
-    values, lines = table.columns[position], table.lines
+    cells, lines = table.columns[position], table.lines
     if table.dialect.kind == "text":
-        return _identifiers(values, name, lambda i: f"on line {lines[i]:,}")
-    refuse_uncalculated(path, name, values, lines)
-    if table.dialect.kind == "xlsx":
-        # People have been assigned without this ending, even where it is part of a text.
-        midnight = " 00:00:00"
-        values = [
-            Reformatted(one.removesuffix(midnight)) if one.endswith(midnight) else one
-            for one in values
-        ]
-    shown_otherwise = (
-        line for line, one in zip(lines, values, strict=True) if isinstance(one, Reformatted)
-    )
-    if table.dialect.kind == "xlsx" and any(
-        isinstance(one, Reformatted) and len(one) > 15 and one.isdecimal() for one in values
-    ):
-        warn_of(
-            f"Column {name!r} holds numbers of over 15 digits, which a spreadsheet has rounded. Export them again as text."
-        )
-    elif line := next(shown_otherwise, None):
-        warn_of(
-            f"Column {name!r} is shown in a format, or with labels, that differ from what it stores, as in "
-            f"row {line:,}. The stored values were used, so a list of those shown would give other arms. "
-            "If those are the real identifiers, export the column as text."
-        )
-    return _identifiers(values, name, lambda i: f"in row {lines[i]:,}")
+        return _identifiers(cells, name, lambda i: f"on line {lines[i]:,}")
+    refuse_uncalculated(arguments.file, name, cells, lines)
+    used = as_assigned(arguments.file, table, position, arguments.encoding)
+    if doubt := _misreading(name, cells, used, lines):
+        warn_of(doubt)
+    return _identifiers(used, name, lambda i: f"in row {lines[i]:,}")
 
 # %% ../../nbs/15_cli/10_assign_command.ipynb #7f6e382f
 def _check_name(name: str, names: Sequence[str]) -> None:
@@ -125,9 +135,9 @@ def _assign(arguments: argparse.Namespace) -> dict[str, Any]:
         warn_of(f"{arguments.output} existed already and was replaced.")
     table = read_cells(arguments.file, encoding=arguments.encoding, sheet=arguments.sheet)
     _check_name(arguments.column, table.names)
-    people, groups = _read_column(arguments.file, table, arguments.id, "--id"), None
+    people, groups = _read_column(arguments, table, arguments.id, "--id"), None
     if arguments.group is not None:
-        groups = _read_column(arguments.file, table, arguments.group, "--group")
+        groups = _read_column(arguments, table, arguments.group, "--group")
     amount = {name: getattr(arguments, name) for name in ("fraction", "size", "cluster_count")}
     held, warnings = choose(people, groups, key=key, epoch=epoch, **amount)
     warn_of(*warnings)

@@ -29,10 +29,14 @@ def add_design_flags(parser: argparse.ArgumentParser) -> None:
     add = titled(parser, "if people were followed for different times")
     add.columns("follow-up")
     add("--horizon T", "how far ahead the score predicts, in the units of --time", _horizon)
-    about = "what --time and --horizon count, for the wait until an outcome is known"
+    about = (
+        "what --time and --horizon count, for durations and for the wait until an outcome is known"
+    )
     add("--time-unit", about, DAYS_IN)
     about = "the values of --outcome that rule the event out, such as another cause of death"
     add("--competing LABEL ...", about)
+    about = "the values of --outcome that mean censored, if there are several"
+    add("--censored LABEL ...", about)
     add = titled(parser, "if the cohort is not a random sample")
     about = "for cases and controls: the share of the population who have the event"
     add("--prevalence P", about, inner_share)
@@ -47,6 +51,9 @@ _NEEDS = {
     "time": "horizon",
     "horizon": "time",
     "competing": "time",
+    "censored": "time",
+    "date_format": "date",
+    "date_unit": "date",
     "time_unit": "time",
     "clusters_available": "clusters",
 }

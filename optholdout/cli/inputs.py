@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import argparse
 import re
+import shlex
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -17,19 +18,31 @@ from .._base.notes import Note, note
 from .._base.types import MAX_POPULATION, Floats
 from .._base.validation import warn_of
 from .._base.wording import listed, percent
-from .outcomes import check_blank_outcomes, competing_rows, event_rows
+from .outcomes import check_blank_outcomes, endings, event_rows
 from ..cohorts.cohort_data import CohortData, validate_cohort
+from ..cohorts.dates import span_in_words
 from optholdout.cohorts.feature_checks import (
     looks_like_categories,
     named_like_follow_up,
     numeric_features,
 )
-from ..cohorts.roles import AMOUNTS, LABELS, MARKS, ROLES, TIME, Role, describe_columns
-from ..cohorts.time_to_event import TimeToEvent
+from ..cohorts.missing_codes import missing_codes
+from optholdout.cohorts.roles import (
+    DATES,
+    MARKS,
+    ROLES,
+    SCORES,
+    TIME,
+    TIMES,
+    WEIGHTS,
+    Role,
+    describe_columns,
+)
+from ..cohorts.time_to_event import DAYS_IN, TimeToEvent
 from ..curves.learning_curve import MAX_OBSERVATIONS, LearningCurve
 from ..measuring.influence_checks import holdout_column_warnings, named_like_holdout
 from ..planning.study_design import COLUMN_PREFIX
-from ..tables.column_codes import Declared, MissingCodes
+from ..tables.column_codes import Declared, MissingCodes, as_number_or_nan
 from ..tables.column_types import spelling_key
 from ..tables.reading import find_column, read_table
 
@@ -122,6 +135,8 @@ class _Roles:
         self.names: list[str] = []
         self.kinds: dict[str, Any] = {}  # as the user declared them
         self.missing: dict[str, MissingCodes] = {}
+        self.bare_numbers: dict[str, list[str]] = {}  # codes that may be a role's ordinary values
+        self.with_gaps: set[str] = set()  # the columns that --missing names
 
     @property
     def taken(self) -> dict[str, str]:
@@ -157,10 +172,14 @@ class _Roles:
             self.identifiers = list(filter(_named_like_identifier, undeclared))
             self.features = [name for name in rest if name not in self.identifiers]
         everywhere, own = _missing_codes(names, self.arguments.missing or [])
-        numbers = (name for role, name in self.special.items() if role.kind.holds_numbers)
-        measured = [*self.features, self.outcome, *numbers]
-        self.missing = {name: MissingCodes(codes) for name, codes in own.items()}
-        self.missing |= {name: MissingCodes([*own.get(name, []), *everywhere]) for name in measured}
+        scores = (name for role, name in self.special.items() if role.kind in (SCORES, MARKS))
+        measured = {*self.features, self.outcome, *scores}
+        numbers = [code for code in everywhere if not np.isnan(as_number_or_nan(code))]
+        self.bare_numbers = {name: numbers for name in self.taken if name not in measured}
+        self.with_gaps = set(own)
+        for name in dict.fromkeys([*own, *self.features, *self.taken]):
+            bare = [code for code in everywhere if code not in self.bare_numbers.get(name, ())]
+            self.missing[name] = MissingCodes([*own.get(name, []), *bare])
         return list(
             dict.fromkeys(
                 [*self.taken, *self.features, *self.identifiers, *filter(named_like_holdout, names)]
@@ -171,8 +190,13 @@ class _Roles:
         """Say how a column is to be read."""
         missing = self.missing.get(name, MissingCodes())
         for role, column in self.special.items():
-            if column == name:
-                return Declared("numeric" if role.kind.holds_numbers else "verbatim", missing)
+            if column != name:
+                continue
+            if role is TIME:
+                return Declared("numeric", missing, DAYS_IN.get(self.arguments.time_unit))
+            if role.kind is DATES:
+                return Declared("dates", missing)
+            return Declared("numeric" if role.kind.holds_numbers else "verbatim", missing)
         if name not in self.features:
             return Declared("codes" if name == self.outcome else "verbatim", missing)
         return Declared(self.kinds.get(name, "auto"), missing)
@@ -220,7 +244,7 @@ def _check_declarations(path: str, table: pd.DataFrame, roles: _Roles) -> None:
 
 
 def _warn_of_categories(X: pd.DataFrame, y: Any, roles: _Roles) -> None:
-    features = numeric_features(X, y.to_numpy(float))
+    features = numeric_features(X, y.astype(float))
     coded = [
         one[0] for one in features if one[0] not in roles.kinds and looks_like_categories(*one)
     ]
@@ -245,7 +269,7 @@ def _reading(column: pd.Series) -> str:
 
 
 def _readings(
-    whole: pd.DataFrame, used: pd.DataFrame, roles: _Roles, features: list[str]
+    whole: pd.DataFrame, used: pd.DataFrame, roles: _Roles, features: list[str], data: CohortData
 ) -> dict[str, str]:
     """Say how each column of the file was read."""
     readings = {}
@@ -254,7 +278,11 @@ def _readings(
         parts += ["feature"] if name in features else []
         if parts:
             column = (whole if "outcome" in parts else used)[name]
-            reading = f"{column.nunique():,} different" if parts == ["date"] else _reading(column)
+            reading = (
+                span_in_words(data.dates)
+                if data.dates is not None and parts == ["date"]
+                else _reading(column)
+            )
             readings[name] = f"{' and '.join(parts)}: {reading}"
         else:
             readings[name] = (
@@ -267,29 +295,27 @@ def _readings(
 
 def _values(path: str, column: pd.Series, role: Role) -> Any:
     """Return a column as its role needs it, and name the line of any fault."""
-    if role.kind.holds_numbers:
-        values = _numbers(path, column)
-        if role.kind is AMOUNTS:
-            _refuse(path, column, values < 0, "is negative. Correct it, or delete that row.")
-        if role.kind is MARKS:
-            _refuse(
-                path, column, ~np.isin(values, (0, 1)), "is neither 1 nor 0. Recode the column."
-            )
-        return values
-    _refuse(
-        path, column, column.isna(), f"is missing. Give each row a {role.flag.removesuffix('s')}."
-    )
-    if role.kind is LABELS:
-        return column.map(spelling_key).to_numpy()
-    text = column.astype(str)
-    are_numbers = text.str.fullmatch(r"-?\d+([.,]\d+)?").all()
-    return text.str.replace(",", ".").to_numpy(float) if are_numbers else text.to_numpy()
+    remedy = f"Give each row a value, or leave such rows out with --missing {shlex.quote(f'{column.name}=')}"
+    _refuse(path, column, column.isna(), f"is missing. {remedy}")
+    if not role.kind.holds_numbers:
+        return column.to_numpy()
+    values = _numbers(path, column)
+    if role.kind in (TIMES, WEIGHTS):
+        _refuse(path, column, values < 0, "is negative. Correct it, or declare it with --missing.")
+    if role.kind is MARKS:
+        _refuse(
+            path,
+            column,
+            ~np.isin(values, (0, 1)),
+            "is neither 1 nor 0. Recode it, or declare it with --missing.",
+        )
+    return values
 
 
 def _outcome(
     arguments: argparse.Namespace, table: pd.DataFrame, roles: _Roles, meaning: Mapping[Any, str]
-) -> tuple[Any, pd.Series, str]:
-    """Return `y`, the rows that ever had the event, and the outcome in words."""
+) -> tuple[Any, str]:
+    """Return `y`, and the outcome in words."""
     path, column, time = arguments.file, table[roles.outcome], roles.special.get(TIME)
     if time is None:
         unused = (name for name in roles.names if name not in table)
@@ -297,26 +323,55 @@ def _outcome(
             message = "Column {names} is not used, but looks like follow-up time. If people were followed for different times, {use_time:give it as --time, with a --horizon}."
             warn_of(note(message, names=listed(named)))
         events, label = event_rows(path, column, arguments.event, meaning)
-        return events.to_numpy(), events, f"{column.name} = {label}"
-    competing = competing_rows(column, arguments.competing or [], meaning)
-    events, label = event_rows(path, column[~competing], arguments.event, meaning, timed=True)
-    events, times = events.reindex(column.index, fill_value=False), _values(path, table[time], TIME)
-    y = TimeToEvent(
-        times, events + 2 * competing, horizon=arguments.horizon, unit=arguments.time_unit
-    )
+        return events.to_numpy(), f"{column.name} = {label}"
+    codes, label = endings(arguments, column, meaning)
+    times = _values(path, table[time], TIME)
+    y = TimeToEvent(times, codes, horizon=arguments.horizon, unit=arguments.time_unit)
     competes = f"; {', '.join(arguments.competing)} competes" if arguments.competing else ""
-    return y, events, f"{column.name} = {label}, with {time} up to {y.horizon:,.6g}{competes}"
+    return y, f"{column.name} = {label}, with {time} up to {y.horizon:,.6g}{competes}"
+
+# %% ../../nbs/15_cli/08_inputs.ipynb #32361e8a
+def _blank_bare_numbers(table: pd.DataFrame, roles: _Roles) -> None:
+    """Apply each bare number in --missing to the roles in which it stands apart."""
+    import pandas as pd
+
+    for name, codes in roles.bare_numbers.items():
+        for code in codes:
+            numbers, value = (
+                pd.to_numeric(table[name], errors="coerce").to_numpy(float),
+                as_number_or_nan(code),
+            )
+            if not (found := numbers == value).any():
+                continue
+            others = numbers[~found & ~np.isnan(numbers)]
+            is_far = not len(others) or np.ptp(np.r_[others, value]) > 2 * np.ptp(others)
+            if is_far or value < 0 <= others.min() or value in missing_codes(numbers):
+                table[name] = table[name].mask(found)
+                roles.missing[name].met.add(code)
+            else:
+                message = "{code} was kept in column {name!r}, where it looks like an ordinary value. If it is a code there too, add {name}={code} to {missing}."
+                warn_of(note(message, code=code, name=name))
 
 
-def _with_outcome(table: pd.DataFrame, outcome: str) -> pd.DataFrame:
-    missing = table[outcome].isna()
-    if not missing.any():
-        return table
-    warn_of(
-        f"Left out {missing.sum():,} of {len(table):,} rows with no outcome, the first on {table.index.name} "
-        f"{missing.idxmax():,}. If those people differ from the rest, the plan may be off."
-    )
-    return table[~missing]
+def _complete_rows(table: pd.DataFrame, roles: _Roles) -> pd.DataFrame:
+    lacking = {roles.outcome: "no outcome"} | {
+        name: f"no value in column {name!r}"
+        for name in roles.special.values()
+        if name in roles.with_gaps or roles.missing[name].met
+    }
+    for name, what in lacking.items():
+        if not (missing := table[name].isna()).any():
+            continue
+        advice = "If those people differ from the rest, the plan may be off."
+        if name == roles.outcome and TIME in roles.special:
+            advice = (
+                "If they were lost to follow-up, that overstates the risk: count them as censored."
+            )
+        warn_of(
+            f"Left out {missing.sum():,} of {len(table):,} rows with {what}, the first on {table.index.name} {missing.idxmax():,}. {advice}"
+        )
+        table = table[~missing]
+    return table
 
 # %% ../../nbs/15_cli/08_inputs.ipynb #6145e9b1
 def read_cohort(arguments: argparse.Namespace) -> tuple[CohortData, dict[str, str]]:
@@ -324,26 +379,30 @@ def read_cohort(arguments: argparse.Namespace) -> tuple[CohortData, dict[str, st
     path, roles = arguments.file, _Roles(arguments)
     whole = _read(arguments, columns=roles.choose, declared=roles.declared)
     meaning = whole.attrs.pop("labels", {}).get(roles.outcome) or {}
+    _blank_bare_numbers(whole, roles)
     _check_declarations(path, whole, roles)
     if time := roles.special.get(TIME):
-        check_blank_outcomes(whole[roles.outcome], whole[time], arguments.competing or [], meaning)
-    table = _with_outcome(whole, roles.outcome)
-    y, events, outcome = _outcome(arguments, table, roles, meaning)
+        check_blank_outcomes(whole[roles.outcome], whole[time], arguments.competing, meaning)
+    table = _complete_rows(whole, roles)
+    y, outcome = _outcome(arguments, table, roles, meaning)
     features = _without_identifiers(table, roles)
     X = table[features].astype(
         {name: "category" for name in features if table[name].dtype.kind != "f"}
     )
-    _warn_of_categories(X, events, roles)
+    _warn_of_categories(X, y.event == 1 if time else y, roles)
     columns = {
         role.argument: _values(path, table[name], role) for role, name in roles.special.items()
     }
-    data = validate_cohort(X, y, prevalence=arguments.prevalence, **columns)
+    options = {
+        name: getattr(arguments, name) for role in roles.special for name in role.kind.options
+    }
+    data = validate_cohort(X, y, prevalence=arguments.prevalence, **columns, **options)
     if data.treated is None or data.baseline is None:
         warn_of(*holdout_column_warnings(table.drop(columns=[*features, *roles.taken])))
     described = describe_columns(outcome, features, roles.special)
     if arguments.missing:
         described["Taken as missing"] = " ".join(arguments.missing)
-    readings = _readings(whole, table, roles, features)
+    readings = _readings(whole, table, roles, features, data)
     described |= {COLUMN_PREFIX + name: reading for name, reading in readings.items()}
     return replace(data, readings=readings), described
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.notes import invalid
-from .._base.types import Floats
+from .._base.types import Floats, Integers, Mask
 from .time_to_event import TimeToEvent, censored_early, had_event, horizon_of
 from .weights import effective_weights
 
@@ -24,12 +24,13 @@ _NEWTON_STEPS, _TOLERANCE, _LARGEST_LOG_HAZARD = 30, 1e-4, 15
 
 
 class _RiskSets:
-    """Who is still followed at each time of censoring."""
+    """Who is still followed at each time of censoring, or at each time that `lost` marks."""
 
-    def __init__(self, outcome: TimeToEvent, weight: Floats) -> None:
+    def __init__(self, outcome: TimeToEvent, weight: Floats, lost: Mask | None = None) -> None:
         from scipy.sparse import csr_array
 
-        self.weight, self.lost = weight, censored_early(outcome) & (weight > 0)
+        lost = censored_early(outcome) if lost is None else lost
+        self.weight, self.lost = weight, lost & (weight > 0)
         times, people = np.unique(outcome.time[self.lost]), np.arange(len(weight))
         # The number of those times at which each person could have been censored.
         self.exposures = np.searchsorted(times, outcome.time) + self.lost
@@ -105,14 +106,22 @@ def _nested_terms(linear: Floats) -> Iterator[Floats]:
 _FITTED_ROWS, _CLEAR_P = 20_000, 1e-3
 
 
+def _sampled_rows(count: int) -> Integers:
+    """Return enough rows to see any dependence that matters, with a fixed seed so that costs need none."""
+    return np.random.default_rng(0).permutation(count)[:_FITTED_ROWS]
+
+
+def _null_likelihood(sets: _RiskSets) -> float:
+    return float(-sets.over_lost(1) @ np.log(sets.over_followed(np.ones(len(sets.weight)))))
+
+
 def _chosen_hazards(outcome: TimeToEvent, linear: Floats, weight: Floats) -> tuple[Floats, bool]:
     """Return each person's r under the best model, and whether they clearly differ."""
     from scipy.special import chdtrc
 
-    # Enough rows to see any dependence that matters, with a fixed seed so that costs need none.
-    rows = np.random.default_rng(0).permutation(len(weight))[:_FITTED_ROWS]
+    rows = _sampled_rows(len(weight))
     sets = _RiskSets(outcome[rows], effective_weights(weight[rows]))
-    null = -sets.over_lost(1) @ np.log(sets.over_followed(np.ones(len(rows))))
+    null = _null_likelihood(sets)
     best, r, is_clear = 0.0, np.ones(len(weight)), False
     for terms in _nested_terms(_known_beforehand(outcome, linear)):
         beta, likelihood = _fit_cox(sets, terms[rows])
@@ -120,6 +129,19 @@ def _chosen_hazards(outcome: TimeToEvent, linear: Floats, weight: Floats) -> tup
             best, r = gain, _relative_hazards(terms, beta)
             is_clear = chdtrc(len(beta), 2 * (likelihood - null)) < _CLEAR_P
     return r, is_clear
+
+
+def predictability(outcome: TimeToEvent, linear: Floats, ending: int) -> tuple[float, bool]:
+    """Return about the variance of the log hazard of one `ending`, and whether it is clearly above 0."""
+    from scipy.special import chdtrc
+
+    rows = _sampled_rows(len(outcome))
+    terms, ended = _known_beforehand(outcome, linear)[rows], outcome.event[rows] == ending
+    if not (terms.size and ended.any()):
+        return 0.0, False
+    sets = _RiskSets(outcome[rows], np.ones(len(rows)), ended)
+    ratio, count = 2 * (_fit_cox(sets, terms)[1] - _null_likelihood(sets)), terms.shape[1]
+    return float((ratio - count) / ended.sum()), bool(chdtrc(count, max(ratio, 0)) < _CLEAR_P)
 
 # %% ../../nbs/03_cohorts/04_censoring.ipynb #ba4642ea
 _LARGEST_WEIGHT, _UNLIKELY = 50, 0.05

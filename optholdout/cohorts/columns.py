@@ -6,6 +6,7 @@
 from __future__ import annotations
 
 import numbers
+import re
 from collections.abc import Sequence
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
@@ -138,6 +139,12 @@ def take_column(X: Any, position: int) -> Any:
     return np.asarray(X.iloc[:, position] if hasattr(X, "iloc") else X[:, position])
 
 
+def words_of(name: object) -> str:
+    """Return a column's name as lower-case words, whether it is in snake case or camel case."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name))
+    return " ".join(re.findall(r"[^\W\d_]+", spaced.casefold()))
+
+
 def as_quantities(values: Any) -> Floats | None:
     """Return a column of numbers, dates or durations as floats; for any other column, None."""
     import pandas as pd
@@ -172,6 +179,34 @@ def _quantity(value: Any) -> float:
     if isinstance(value, datetime | time):
         return days + (value.hour + value.minute / 60 + value.second / 3_600) / 24
     return days
+
+# %% ../../nbs/03_cohorts/01_columns.ipynb #cf6d4bee
+_HASHED_COLUMNS = 50
+
+
+def row_hashes(X: Any) -> Any:
+    """Return a number for each row of a dense table, which is the same for rows that are alike."""
+    import pandas as pd
+
+    hashes = np.zeros(X.shape[0], dtype=np.uint64)
+    for position in range(min(X.shape[1], _HASHED_COLUMNS)):
+        column = take_column(X, position)
+        hashes = 31 * hashes + pd.util.hash_array(
+            column if column.dtype.kind in "biuf" else column.astype(str).astype(object)
+        )
+    return hashes
+
+# %% ../../nbs/03_cohorts/01_columns.ipynb #cef11732
+_SHORT_DECIMALS, _LOST_DIGITS = 4, 1e-6
+
+
+def with_decimals_restored(values: Floats) -> Floats:
+    """Undo the error with which single precision stores a number such as 0.02."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        short = np.round(values, _SHORT_DECIMALS)
+        is_near = np.abs(values - short) <= _LOST_DIGITS * np.abs(values)
+        has_lost_digits = is_near.all() or (values == values.astype(np.float32)).all()
+    return np.where(is_near, short, values) if has_lost_digits else values
 
 # %% ../../nbs/03_cohorts/01_columns.ipynb #011b306b
 _MAX_LEVELS = 30

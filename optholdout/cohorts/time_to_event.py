@@ -15,7 +15,7 @@ from .._base.notes import Note, about, invalid, note, refusal
 from .._base.types import Floats, Integers, Mask
 from .._base.validation import as_choice, as_floats, as_number
 from .._base.wording import DAYS_A_YEAR
-from .columns import as_column
+from .columns import as_column, with_decimals_restored
 
 # %% auto #0
 __all__ = ['TimeToEvent']
@@ -80,9 +80,8 @@ def _as_times(time: Any, horizon: Any, unit: str | None) -> tuple[Floats, Horizo
     unit = unit or ("days" if is_duration else None)
     step = pd.Timedelta(days=DAYS_IN[as_choice("unit", unit or "days", tuple(DAYS_IN))])
     length = pd.Timedelta(horizon) / step if is_duration else as_number("horizon", horizon)
-    return as_floats("time", column / step if column.dtype.kind == "m" else column, 0), Horizon(
-        length, unit
-    )
+    times = as_floats("time", column / step if column.dtype.kind == "m" else column, 0)
+    return with_decimals_restored(times), Horizon(length, unit)
 
 
 def _as_codes(event: Any, rows: int) -> Integers:
@@ -90,7 +89,8 @@ def _as_codes(event: Any, rows: int) -> Integers:
     for value in dict.fromkeys(column.tolist()):
         if value not in (0, 1, 2):
             raise ValueError(
-                f"event must be 0 for censored, 1 for the event or 2 for a competing event, but holds {value!r:.60}. Recode it."
+                f"event must be 0 for censored, 1 for the event or 2 for a competing event, but holds {value!r:.60}. "
+                "Recode it, with 0 for every reason for censoring."
             )
     return column.astype(np.int64)
 
@@ -148,6 +148,7 @@ class TimeToEvent:
         _check_reach(times, codes, span)
         vars(self).update(time=times.copy(), event=codes, horizon=span.length, unit=span.unit)
         vars(self)["_labelled"] = time.copy() if hasattr(time, "iloc") else None
+        vars(self)["_event_name"] = getattr(event, "name", None)
 
     def __len__(self) -> int:
         return len(self.time)
@@ -199,6 +200,11 @@ def censored_early(outcome: TimeToEvent) -> Mask:
 def labelled_times(outcome: TimeToEvent) -> Any:
     """Return the times as they were given, if that was with a pandas index."""
     return vars(outcome)["_labelled"]
+
+
+def event_name(outcome: TimeToEvent) -> Any:
+    """Return the name of the column that the events came from, or None."""
+    return vars(outcome).get("_event_name")
 
 
 def coding_warnings(outcome: TimeToEvent) -> list[str]:

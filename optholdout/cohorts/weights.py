@@ -12,6 +12,7 @@ import numpy as np
 from .._base.notes import invalid
 from .._base.types import Floats, Integers, Mask
 from .._base.validation import as_floats, as_fraction
+from .._base.wording import percent
 from .columns import as_column
 
 # %% auto #0
@@ -45,13 +46,21 @@ def population_weights(
 
 # %% ../../nbs/03_cohorts/03_weights.ipynb #58443901
 _OVERSHOOT, _SPARE_SDS = 0.01, 2
+_EXTREME_QUANTILE, _EXTREME_RATIO, _MOST_TRIMMED = 0.99, 5, 1 / 3
+
+
+def _trimmed(weight: Floats) -> Floats:
+    return np.minimum(weight, _EXTREME_RATIO * np.quantile(weight[weight > 0], _EXTREME_QUANTILE))
 
 
 def inclusion_chances(weight: Floats) -> Floats:
     """Scale the weights to sum to the size of the largest sample."""
-    ranked = np.r_[np.sort(weight)[::-1], 0]
+    drawn = _trimmed(weight)
+    if drawn.sum() < (1 - _MOST_TRIMMED) * weight.sum():
+        drawn = weight
+    ranked = np.r_[np.sort(drawn)[::-1], 0]
     overshoot = np.cumsum(ranked) - np.arange(1, len(ranked) + 1) * ranked
-    chance = np.minimum(weight / np.interp(_OVERSHOOT * weight.sum(), overshoot, ranked), 1)
+    chance = np.minimum(drawn / np.interp(_OVERSHOOT * drawn.sum(), overshoot, ranked), 1)
     size = chance.sum() - _SPARE_SDS * np.sqrt(chance @ (1 - chance))
     return weight * max(size, 1) / weight.sum()
 
@@ -67,6 +76,24 @@ def representative(rows: Integers, chance: Floats | None, rng: np.random.Generat
 def effective_weights(weight: Floats) -> Floats:
     """Rescale the weights to sum to equation (3)."""
     return weight * weight.sum() / (weight @ weight) if weight.any() else weight
+
+
+_NOTABLE_LOSS = 0.2
+
+
+def extreme_weight_warnings(weight: Floats) -> list[str]:
+    """Warn of a few rows whose weights make the sample much less informative."""
+    if not weight.any():
+        return []
+    weight = weight / weight.max()
+    worth, if_trimmed = (effective_weights(one).sum() for one in (weight, _trimmed(weight)))
+    if worth > (1 - _NOTABLE_LOSS) * if_trimmed:
+        return []
+    extreme = weight > _trimmed(weight)
+    return [
+        f"A few rows ({extreme.sum():,}) have extreme weights, and carry {percent(weight[extreme].sum() / weight.sum())} of the total. "
+        f"So these {len(weight):,} rows tell only as much as {worth:,.0f} of equal weight. Check those weights, and consider trimming them."
+    ]
 
 
 def weights_within_outcomes(events: Floats, weight: Floats | None) -> Floats:

@@ -275,7 +275,7 @@ class ThresholdCost(_AtThreshold):
     ) -> float:
         """Return true positives per person, less false positives weighted by the threshold's odds."""
         events, risks, weight, warnings = weighted_outcomes(
-            y, risk, prevalence, sample_weight, self.threshold
+            self, y, risk, prevalence, sample_weight, self.threshold
         )
         warn_of(*warnings)
         rule = ThresholdCost(threshold=self.threshold)

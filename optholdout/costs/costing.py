@@ -19,8 +19,14 @@ from .._base.validation import as_floats, warn_of
 from ..cohorts.censoring import censoring_weights
 from ..cohorts.cohort_data import CohortData
 from ..cohorts.columns import encode_column
-from ..cohorts.roles import MARKS, SCORES
-from ..cohorts.time_to_event import NO_PREVALENCE_WITH_FOLLOW_UP, TimeToEvent, had_event
+from ..cohorts.outcome_checks import reversal_warnings
+from ..cohorts.roles import MARKS, SCORES, Role, check_roles, not_risks, roles_in
+from optholdout.cohorts.time_to_event import (
+    NO_PREVALENCE_WITH_FOLLOW_UP,
+    TimeToEvent,
+    coding_warnings,
+    had_event,
+)
 from ..cohorts.weights import population_weights
 
 # %% auto #0
@@ -103,8 +109,11 @@ class Costing(ABC):
         self, y: Floats, risk: Floats, block: Integers, blocks: int, weight: Floats | None
     ) -> Floats: ...
 
-    @abstractmethod
-    def _check(self, data: CohortData) -> list[str]: ...
+    def _check(self, data: CohortData) -> list[str]:
+        for role, scores in data.columns_of(SCORES):
+            if (fault := not_risks(role.argument, scores)) and not only_ranks(self, data.target):
+                raise ValueError(fault)
+        return []
 
 # %% ../../nbs/05_costs/01_costing.ipynb #488054fa
 def checked_cost(cost: Costing, y: Floats, risk: Floats, weight: Floats | None = None) -> float:
@@ -135,6 +144,14 @@ def treatment_of(cost: Costing) -> Treatment:
     return cost._treatment()
 
 
+def only_ranks(cost: Costing, truth: Floats) -> bool:
+    """Say whether a cost depends only on the order of people."""
+    if cost.is_per_person:
+        return not cost.needs_risks
+    risk = np.linspace(0.01, 0.99, len(truth))
+    return checked_cost(cost, truth, risk) == checked_cost(cost, truth, risk / 2)
+
+
 def cost_warnings(cost: Costing, data: CohortData) -> list[str]:
     """Refuse a cohort that the cost cannot judge, and warn of one that it may misjudge."""
     return cost._check(data)
@@ -155,7 +172,11 @@ def takes_true_risks(cost: Costing) -> bool:
     return bool(abs(first + second - 2 * between) <= _PROBE_TOLERANCE * (abs(first) + abs(second)))
 
 # %% ../../nbs/05_costs/01_costing.ipynb #5b11f095
+_DIRECT_ROLES = (Role("risk", SCORES, "the risks"), *roles_in("follow-up", "sampling"))
+
+
 def weighted_outcomes(
+    cost: CostModel,
     y: ArrayLike | TimeToEvent,
     risk: ArrayLike,
     prevalence: float | None,
@@ -171,18 +192,24 @@ def weighted_outcomes(
         )
     if events.max() > 1:
         raise ValueError(f"y must be 1 for an event and 0 otherwise, but holds {events.max():g}.")
-    weight = population_weights(events, prevalence, sample_weight)
+    time = y.time if isinstance(y, TimeToEvent) else None
+    columns = {"risk": risk, "time": time, "sample_weight": sample_weight}
+    checked, warnings = check_roles(columns, len(events), _DIRECT_ROLES)
+    risk, weight = checked["risk"], population_weights(events, prevalence, sample_weight)
+    if cost.needs_risks and (fault := not_risks("risk", risk)):
+        warnings.append(fault)
     if not isinstance(y, TimeToEvent):
-        return events, risk, weight, []
+        return events, risk, weight, warnings
     if prevalence is not None:
         raise ValueError(NO_PREVALENCE_WITH_FOLLOW_UP)
     terms, people = encode_column(risk), np.ones(len(y)) if weight is None else weight
-    weight, warnings = censoring_weights(y, terms, people)
+    weight, doubts = censoring_weights(y, terms, people)
+    warnings += coding_warnings(y) + reversal_warnings(y, terms) + doubts
     treated = risk >= (np.inf if threshold is None else threshold)
     if not (people[~treated].any() and people[treated & (y.time >= y.horizon)].any()):
         return events, risk, weight, warnings
     # A decision curve takes the risk of the treated from their own follow-up.
-    own_terms = terms[treated] if warnings else terms[treated, :0]
+    own_terms = terms[treated] if doubts else terms[treated, :0]
     own = censoring_weights(y[treated], own_terms, people[treated]).weight
     rate, share = np.average(events, weights=weight), np.average(treated, weights=people)
     if_treated = np.average(events[treated], weights=own)
@@ -211,7 +238,7 @@ class CostModel(Costing):
         """
         threshold = self._treatment().threshold if treated is None else None
         events, risks, weight, warnings = weighted_outcomes(
-            y, risk, prevalence, sample_weight, threshold
+            self, y, risk, prevalence, sample_weight, threshold
         )
         warn_of(*warnings)
         if treated is not None:
@@ -231,15 +258,6 @@ class CostModel(Costing):
     ) -> Floats:
         each = self._per_person(y, risk, weight)
         return np.bincount(block, each if weight is None else each * weight, blocks).astype(float)
-
-    def _check(self, data: CohortData) -> list[str]:
-        for role, scores in data.columns_of(SCORES):
-            if self.needs_risks and (scores.min() < 0 or scores.max() > 1):
-                raise invalid(
-                    f"{role.argument} runs from {scores.min():g} to {scores.max():g}, but this cost needs risks from 0 to 1. "
-                    "Write 10% as 0.1. Convert a points score to risks, or to decisions (1 for treated, 0 for not)."
-                )
-        return []
 
     def __repr__(self) -> str:
         given = ((item.name, getattr(self, item.name)) for item in fields(self))  # type: ignore[arg-type]

@@ -62,6 +62,7 @@ class OwnCost(Costing):
         return totals + (whole - totals.sum()) * people / len(y)
 
     def _check(self, data: CohortData) -> list[str]:
+        super()._check(data)
         truth = data.target
         right, wrong = (np.clip(risk, 0.01, 0.99) for risk in (truth, 1 - truth))
         best, worst = (checked_cost(self, truth, risk) for risk in (right, wrong))

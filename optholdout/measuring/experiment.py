@@ -12,10 +12,11 @@ import numpy as np
 
 from .._base.notes import Note, invalid, note, refusal
 from .._base.types import Floats, Integers, Seed
-from .._base.validation import as_count, as_generator
+from .._base.validation import as_count, as_generator, warn_of
 from ..cohorts.cohort_data import CohortData, cohort_from, known_outcomes
 from ..cohorts.columns import take_rows
 from ..cohorts.data_checks import duplicate_warnings, sampling_warnings
+from ..cohorts.feature_checks import feature_warnings
 from ..cohorts.weights import representative
 from ..costs.costing import Cost, Costing, block_totals, checked_cost, decisions_of
 from ..costs.own_costs import as_cost
@@ -30,7 +31,7 @@ from optholdout.measuring.ladder import (
     updated_risks,
     way_of,
 )
-from ..models.estimator_parts import parts_of
+from ..models.estimator_parts import parts_of, unused_and_handled
 from optholdout.models.estimators import (
     EstimatorTemplate,
     fit_and_predict,
@@ -86,8 +87,8 @@ def _model_warnings(
     checked_as_deployed = data.deployed is not None and template.name == "UpdatedScore"
     if template.trained_part is not None and not ignores_outcomes and not checked_as_deployed:
         warnings.append(
-            "Part of the model is trained already. If it was trained on this cohort, it has seen the "
-            "people that it is tested on, and the saving is overstated."
+            "Part of the model is trained already, or frozen, so the plan is for refitting only the rest. If that part was trained on "
+            "this cohort, it has seen the people that it is tested on, and the saving is overstated. Give an untrained model, or other people."
         )
     if any(type(part).__name__ in _THRESHOLDED for part in parts_of(template.fresh(0))):
         warnings.append(
@@ -166,6 +167,10 @@ class Experiment:
     def ways(self) -> tuple[str, ...]:
         """The ways of updating that are measured, with the estimator's own first."""
         return self.way, *self.other_ways
+
+    def feature_warnings(self) -> list[str]:
+        """Warn of codes and follow-up times among the features that the model uses."""
+        return feature_warnings(self.data, *unused_and_handled(self.template.fresh(0), self.data.X))
 
     def __sizeof__(self) -> int:
         # Dask sends an argument to its workers once only if it knows that it is large.
@@ -277,6 +282,7 @@ class Cohort:
     ) -> None:
         self._experiment = Experiment(estimator, cohort_from(locals()), cost)
         self.k1, self.max_size = self._experiment.k1, self._experiment.data.largest_sample * 4 // 5
+        warn_of(*self._experiment.warnings, *self._experiment.feature_warnings())
 
     def measure(self, n: int, rng: Seed = None) -> float:
         """Train once on `n` random rows, and return the cost per person on the other rows."""

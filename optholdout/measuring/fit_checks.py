@@ -10,12 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.notes import Note, note, term
+from .._base.notes import Note, note
 from .._base.types import Floats
 from ..cohorts.cohort_data import CohortData
 from ..cohorts.data_checks import auc
-from ..costs.costing import Costing, checked_cost, treatment_of
+from ..costs.costing import Costing, only_ranks, treatment_of
 from ..curves.direction import CANNOT_FALL
+from ..models.mean_risk import CALIBRATE, is_off
 
 # %% auto #0
 __all__ = []
@@ -66,14 +67,6 @@ def _cannot_fall(reason: str, remedy: str) -> list[str]:
     return [Note(reason, ", ", CANNOT_FALL, ". ", remedy)]
 
 
-def only_ranks(cost: Costing, truth: Floats) -> bool:
-    """Say whether a cost depends only on the order of people."""
-    if cost.is_per_person:
-        return not cost.needs_risks
-    risk = np.linspace(0.01, 0.99, len(truth))
-    return checked_cost(cost, truth, risk) == checked_cost(cost, truth, risk / 2)
-
-
 def learning_warnings(cost: Costing, fits: Sequence[RiskSummary], frozen: bool) -> list[str]:
     """Name the reason, if there is one, why the cost cannot fall with the training size."""
     if not fits:
@@ -106,11 +99,9 @@ def calibration_warnings(cost: Costing, data: CohortData, fits: Sequence[RiskSum
     if not fits:
         return []
     predicted, rate = float(np.mean([fit.mean for fit in fits])), data.event_rate
-    odds = sorted([predicted * (1 - rate), rate * (1 - predicted)])
-    clear = abs(predicted - rate) > 4 * np.sqrt(rate * (1 - rate) / data.largest_sample)
-    if not clear or odds[1] < _MISCALIBRATED_ODDS * odds[0] or only_ranks(cost, data.target):
+    margin = 4 * np.sqrt(rate * (1 - rate) / data.largest_sample)
+    if not is_off(predicted, rate, _MISCALIBRATED_ODDS, margin) or only_ranks(cost, data.target):
         return []
     finding = f"The model is not calibrated: its mean risk is {predicted:.2g} where the event rate is {rate:.2g}, "
-    remedy = "Remove any class weights or resampling, or wrap the model in CalibratedClassifierCV."
     harm = "and this cost takes risks at face value, so the saving is understated. "
-    return [Note(finding, harm, term("calibrate", remedy))]
+    return [Note(finding, harm, CALIBRATE)]

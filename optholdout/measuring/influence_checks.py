@@ -14,8 +14,7 @@ from .._base.notes import note
 from .._base.types import Floats
 from .._base.wording import percent
 from ..cohorts.cohort_data import CohortData
-from ..cohorts.columns import take_column
-from ..cohorts.feature_checks import words_of
+from ..cohorts.columns import take_column, words_of
 from ..costs.costing import Costing, treatment_of
 from ..models.recalibration import recalibrated
 

@@ -13,12 +13,12 @@ import numpy as np
 
 from .._base.types import Floats, Integers
 from ..cohorts.cohort_data import CohortData
-from ..costs.costing import Costing
-from .fit_checks import only_ranks
+from ..costs.costing import Costing, only_ranks
 from ..models.estimator_parts import updated_scores_in
+from ..models.old_score import old_risks
 from ..models.recalibration import log_odds_of, recalibrated
 from ..models.revision import LADDER, fit_revision
-from ..models.revision_terms import RevisionTerms
+from ..models.revision_terms import learn_terms
 
 # %% auto #0
 __all__ = []
@@ -44,8 +44,6 @@ def other_ways(estimator: Any, data: CohortData, cost: Costing) -> tuple[str, ..
 def starting_risks(estimator: Any, data: CohortData) -> Floats | None:
     """Return the risks that an update builds on, if there are any."""
     if way_of(estimator) != "refit":
-        from optholdout.models.updated_score import old_risks
-
         return old_risks(estimator.old, data.X)
     if (scores := data.deployed) is None or 0 <= scores.min() <= scores.max() <= 1:
         return scores
@@ -85,8 +83,8 @@ def updated_risks(
         # With no terms, as when a category was never seen, a revision only recalibrates.
         # The refit meets the same error, and reports it.
         with suppress(ValueError, TypeError, LookupError):
-            encoding = RevisionTerms(estimator, train.X, events.astype(int))
-            terms, test_terms = encoding.of(train.X), encoding.of(test.X)
+            encoding, learnt = learn_terms(estimator, train.X, events.astype(int))
+            terms, test_terms = learnt, encoding.of(test.X)
     for way in ways:
         for n in sizes:
             learns = np.ptp(events[:n]) > 0

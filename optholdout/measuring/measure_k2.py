@@ -19,7 +19,7 @@ from .._base.types import Floats, Integers, Mask, Seed
 from .._base.validation import as_count, as_generator, warn_of
 from ..cohorts.cohort_data import CohortData, cohort_from
 from ..cohorts.data_checks import leakage_warnings, small_sample_warnings
-from ..cohorts.feature_checks import feature_warnings, unvarying_warnings
+from ..cohorts.feature_checks import unvarying_warnings
 from ..cohorts.weights import representative
 from ..costs.costing import Cost
 from ..curves.learning_curve import MAX_OBSERVATIONS, LearningCurve
@@ -29,7 +29,6 @@ from .experiment import Experiment, FitResults
 from .fit_checks import calibration_warnings, learning_warnings, mean_auc
 from .ladder import repeats_for_updates, sizes_for_updates
 from .reliance import TreatedCohort, treated_cohort
-from ..models.estimator_parts import unused_and_handled
 from ..models.fit_problems import CHECK_THE_FIT, ONE_CLASS, problem_warnings, remedies
 
 # %% auto #0
@@ -137,7 +136,7 @@ def _cohort_warnings(experiment: Experiment, runs: list[FitResults]) -> tuple[st
         *calibration_warnings(experiment.cost, data, fits),
         *leakage_warnings(data, mean_auc(fits)),
         *deployed_warnings(data, mean_auc(fits)),
-        *feature_warnings(data, *unused_and_handled(experiment.template.fresh(0), data.X)),
+        *experiment.feature_warnings(),
         *unvarying_warnings(data.X),
         *small_sample_warnings(data),
         *fit_warnings(runs),

@@ -105,11 +105,29 @@ def weight_keyword(model: Any) -> str | None:
         name, learner = model.steps[-1]
         keyword = weight_keyword(learner)
         return keyword and f"{name}__{keyword}"
-    inner = getattr(model, "estimator", None)
     if any(hasattr(model, grid) for grid in _GRIDS):
-        return weight_keyword(inner)
-    passes_on = inner is None or weight_keyword(inner) == "sample_weight"
-    return "sample_weight" if passes_on and has_fit_parameter(model, "sample_weight") else None
+        return weight_keyword(model.estimator)
+    # An ensemble hands the weights on under that name, which a pipeline inside it would refuse.
+    takers = (
+        has_fit_parameter(part, "sample_weight") for part in parts_of(model) if hasattr(part, "fit")
+    )
+    return "sample_weight" if all(takers) else None
+
+
+def reweights_classes(model: Any) -> bool:
+    """Say whether a model is set to give one outcome more weight than it has."""
+    settings = (
+        "class_weight",
+        "class_weights",
+        "auto_class_weights",
+        "scale_pos_weight",
+        "is_unbalance",
+    )
+    return any(
+        hasattr(part, "fit_resample")
+        or any(settings_of(part).get(name) not in (None, 0, 1) for name in settings)
+        for part in parts_of(model)
+    )
 
 
 def group_splitter_in(model: Any) -> Any:

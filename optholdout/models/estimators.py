@@ -50,7 +50,8 @@ def fit_weighted(
 
     is_routed = group is not None or get_config()["enable_metadata_routing"]
     options = {}
-    if weight is not None and not is_routed and (keyword := weight_keyword(model)):
+    keyword = None if weight is None or is_routed or y.dtype.names else weight_keyword(model)
+    if weight is not None and keyword:
         options[keyword] = weight / weight.mean()
     elif weight is not None:
         rows = repeated_rows(_events_in(y), weight)

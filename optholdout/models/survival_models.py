@@ -46,6 +46,8 @@ _ROWS_AT_ONCE = 2_000  # each curve has a value for every time in the training d
 
 def _survival_at(model: Any, X: Any, horizon: float) -> Floats:
     predict = model.predict_survival_function
+    if "times" in inspect.signature(predict).parameters:  # as in lifelines
+        return np.asarray(predict(X, times=[horizon]))[0]
     if hasattr(model, "unique_times_") and "return_array" in inspect.signature(predict).parameters:
         last = np.searchsorted(model.unique_times_, horizon, "right") - 1
         return predict(X, return_array=True)[:, last].copy() if last >= 0 else np.ones(X.shape[0])
@@ -55,10 +57,25 @@ def _survival_at(model: Any, X: Any, horizon: float) -> Floats:
     )
 
 
-def survival_risks(model: Any, horizon: float, X: Any) -> Floats:
-    """Return a fitted survival model's risks by the horizon."""
+def _learner_and_inputs(model: Any, X: Any) -> tuple[Any, Any]:
     X = copy_table(X)
     while hasattr(model := getattr(model, "best_estimator_", model), "steps"):
         X, model = model[:-1].transform(X) if len(model) > 1 else X, model[-1]
+    return model, X
+
+
+def survival_risks(model: Any, horizon: float, X: Any) -> Floats:
+    """Return a fitted survival model's risks by the horizon."""
+    model, X = _learner_and_inputs(model, X)
     parts = (slice(start, start + _ROWS_AT_ONCE) for start in range(0, X.shape[0], _ROWS_AT_ONCE))
     return 1 - np.concatenate([_survival_at(model, take_rows(X, part), horizon) for part in parts])
+
+
+def last_time_of(model: Any, X: Any) -> float:
+    """Return where a fitted survival model's curves end, or infinity if they do not say."""
+    model, X = _learner_and_inputs(model, take_rows(X, slice(1)))
+    if hasattr(model, "unique_times_"):
+        return float(model.unique_times_[-1])
+    curves = model.predict_survival_function(X)
+    times = curves.index if hasattr(curves, "iloc") else getattr(curves[0], "x", [np.inf])
+    return float(times[-1])

@@ -15,8 +15,11 @@ import numpy as np
 from .._base.notes import invalid, note
 from .._base.types import Floats, Mask
 from ..cohorts.cohort_data import CohortData, cohort_from, known_outcomes
+from ..cohorts.time_to_event import DAYS_IN, Horizon, horizon_of
 from ..measuring.ladder import way_of
 from ..models.estimators import EstimatorTemplate, isolated, predict_risk
+from ..models.mean_risk import with_shift
+from ..models.old_score import old_risks, own_columns, without_old_column
 
 # %% auto #0
 __all__ = []
@@ -28,10 +31,15 @@ class FittedOnHoldout:
 
     model: Any
     _marks: Floats | None = field(default=None, kw_only=True)
+    _horizon: Horizon | None = field(default=None, kw_only=True)
 
 
 def _risks(model: Any, data: CohortData) -> Floats:
-    return predict_risk(model, data.X, None if data.follow_up is None else data.follow_up.horizon)
+    return predict_risk(
+        model,
+        own_columns(model, data.X),
+        None if data.follow_up is None else data.follow_up.horizon,
+    )
 
 
 def marks_of(model: Any, data: CohortData) -> Floats:
@@ -90,13 +98,26 @@ def _made_again(model: Any, data: CohortData, training: Mapping[int, Mask]) -> A
     if way_of(model) != "refit":
         return fit_update(again, rows)
     template = EstimatorTemplate(again, rows)
-    return template.fitted(rows.X, template.outcomes(rows), rows.groups, 0, rows.weight)
+    fitted = template.fitted(rows.X, template.outcomes(rows), rows.groups, 0, rows.weight)
+    last = model.steps[-1][1] if hasattr(model, "steps") and not hasattr(model, "shift_") else model
+    return with_shift(fitted, getattr(last, "shift_", 0.0))
+
+
+def _horizon_warnings(refit: FittedOnHoldout, data: CohortData) -> list[str]:
+    if refit._horizon is None or data.follow_up is None:
+        return []
+    then, now = refit._horizon, horizon_of(data.follow_up)
+    scale = DAYS_IN[then.unit] / DAYS_IN[now.unit] if then.unit and now.unit else 1
+    if np.isclose(then.length * scale, now.length, rtol=0.02):
+        return []
+    return [
+        f"The deployed score was fitted for a horizon of {then}, but this plan's is {now}. Its risks are for another outcome, "
+        "which makes it look stale. Plan with its own horizon."
+    ]
 
 
 def _with_refits(data: CohortData, refits: Sequence[FittedOnHoldout], seed: int) -> CohortData:
-    from optholdout.models.updated_score import old_risks, without_old_column
-
-    lineage, warnings = _lineage(model := refits[-1].model), []
+    lineage, warnings = _lineage(model := refits[-1].model), _horizon_warnings(refits[-1], data)
     seen: dict[int, Mask] = {}
     for refit in refits:
         if any(refit.model is one for one in lineage):

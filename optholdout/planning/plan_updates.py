@@ -13,9 +13,9 @@ import numpy as np
 from .._base.notes import invalid
 from .._base.types import Integers, Seed
 from .._base.validation import as_number, recorded_seed
-from .._base.wording import duration
 from ..cohorts.cohort_data import CohortData
 from ..cohorts.date_checks import trend_warnings, with_time_to_mature
+from ..cohorts.dates import span_in_words
 from ..cohorts.time_to_event import horizon_of
 from ..costs.costing import Cost
 from ..costs.own_costs import as_cost
@@ -35,7 +35,7 @@ from .evidence import CohortDates
 from .keep_or_update import is_shown_to_pay
 from .plan import Plan, evidence_of, refit_plan
 from .planners import Options, plan_experiment
-from .study_design import CHOSEN_SIZE
+from .study_design import CHOSEN_SIZE, DATES_READ
 from .update_decision import Ageing
 from .update_interval import Service
 from .update_plan import UpdatePlan, make_update_plan
@@ -50,6 +50,8 @@ def plan_updates(
     y: Any,
     *,
     dates: Any,
+    date_format: str | None = None,
+    date_unit: str | None = None,
     per_year: float,
     years: float,
     cost: Cost | str,
@@ -78,7 +80,12 @@ def plan_updates(
     X, y : array or DataFrame
         Features, and the outcomes that those people had without a score. Leave the date out of `X`.
     dates : array
-        When each person arrived: dates, text such as ``"2021-03-31"``, or numbers of years.
+        When each person arrived: dates, text that has one reading, such as ``"2021-03-31"`` or
+        ``"2021Q2"``, or numbers of years.
+    date_format : str, optional
+        How they are written, if that is in doubt, as for `strptime`: ``"%d/%m/%y"``.
+    date_unit : {"seconds", "hours", "days", "weeks", "months", "quarters", "years"}, optional
+        What they count, if they are numbers from any starting point.
     per_year : float
         The people whom the score will be used on each year.
     years : float
@@ -152,7 +159,7 @@ def plan_dated_cohort(
         months = measured(equal_periods(time % 1, min(count, 12), draws))
     dates = CohortDates.of(time, rows)
     warnings = (*wait_warnings, *plan.warnings, *trend_warnings(data, time), *periods.warnings)
-    inputs = plan.inputs | {"Dates": f"{duration(dates.span)}, cut into {count} periods"}
+    inputs = plan.inputs | {DATES_READ: f"{span_in_words(time)}, cut into {count} periods"}
     evidence = evidence_of(plan).adding(
         decay=fit_decay(periods, months, dates.span, draws), dates=dates
     )

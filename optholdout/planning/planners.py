@@ -18,7 +18,7 @@ from .._base.validation import as_choice, as_count, as_floats, recorded_seed
 from .._base.wording import percent
 from ..cohorts.cohort_data import CohortData
 from ..cohorts.time_to_event import follow_up_in_words, horizon_of
-from ..costs.costing import COST_UNITS, EVENTS, Cost, as_unit, treatment_of
+from ..costs.costing import COST_UNITS, EVENTS, Cost, as_unit, only_ranks, treatment_of
 from ..costs.own_costs import as_cost
 from ..curves.learning_curve import LearningCurve, as_curve
 from ..curves.noise import shares_k1
@@ -26,7 +26,6 @@ from ..estimation.design_effect import MOST_CLUSTERS, fit_clusters
 from ..estimation.intervals import SizingProblem
 from ..measuring.cluster_costs import cluster_sizes, measure_clusters
 from ..measuring.experiment import Experiment
-from ..measuring.fit_checks import only_ranks
 from ..measuring.measure_k2 import run_experiment
 from ..models.estimator_parts import name_without_data
 from ..models.revision import FEW_TERMS

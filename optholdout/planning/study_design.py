@@ -19,7 +19,7 @@ __all__ = []
 
 # %% ../../nbs/09_planning/10_study_design.ipynb #0dd2b57f
 FOLLOW_UP, SAMPLING, CHOSEN_SIZE, COLUMN_PREFIX = "Follow-up", "Sampling", "Chosen size", "Column "
-NOT_SIMULATED = "Not simulated, because"
+NOT_SIMULATED, DATES_READ = "Not simulated, because", "Dates"
 
 
 @dataclass(frozen=True)

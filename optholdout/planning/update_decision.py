@@ -11,10 +11,10 @@ import numpy as np
 
 from .._base.types import Floats
 from .._base.wording import amount, duration, percent
-from ..cohorts.dates import FIRST_CALENDAR_YEAR
+from ..cohorts.dates import date_in_words
 from ..estimation.decay import CLEAR_DRIFT, DECAY_DRAWS
 from .curve_estimate import FROM_SUMMARY
-from .evidence import CohortDates, Evidence
+from .evidence import Evidence
 from .keep_or_update import is_shown_to_pay
 from .part import is_advised
 from .plan import Plan, data_warnings, evidence_of, refit_plan
@@ -140,17 +140,7 @@ def _gain_draws(ageing: Ageing, problem: UpdateProblem, every: float, size: int)
     return np.array(gains)
 
 # %% ../../nbs/09_planning/18_update_decision.ipynb #ed0531a0
-_MONTHS = "January February March April May June July August September October November December"
 _FAR = 2  # times the cohort's span
-
-
-def _in_words(date: float, dates: CohortDates) -> str:
-    """Write a date no more finely than the cohort's are known."""
-    if date < FIRST_CALENDAR_YEAR:
-        return f"year {date:.1f}"
-    if dates.whole_years:
-        return f"{date:.0f}"
-    return f"{_MONTHS.split()[int(date % 1 * 12)]} {int(date)}"
 
 
 def _drift_warnings(ageing: Ageing, service: Service, every: float | None) -> list[str]:
@@ -181,7 +171,7 @@ def _drift_warnings(ageing: Ageing, service: Service, every: float | None) -> li
         )
     if decay.change_date is not None:
         warnings.append(
-            f"The drift looks sudden: one change, at about {_in_words(decay.change_date, dates)}. The plan supposes another such change "
+            f"The drift looks sudden: one change, at about {date_in_words(decay.change_date, dates.whole_years)}. The plan supposes another such change "
             f"every {span}, which is a guess. Find out what changed, and update soon after any like it."
         )
     if decay.seasonal_loss is not None:

@@ -102,6 +102,7 @@ def _element(block: Block) -> Element:
 PLAIN_WORDS = {role.argument: role.words for role in ROLES} | {
     "baseline_c": "the C-statistic of care without a score",
     "calibrate": "Its risks need recalibrating.",
+    "date_unit_example": "months or quarters",
     "make_missing": "treat them as missing",
     "model_message": ".",
     "or_the_refit": "",

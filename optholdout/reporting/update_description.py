@@ -23,6 +23,7 @@ from optholdout._base.wording import (
 )
 from ..costs.costing import EVENTS
 from ..planning.keep_or_update import WAYS, is_shown_to_pay
+from ..planning.study_design import DATES_READ
 from ..planning.update_decision import Ageing, UpdateDecision
 from ..planning.update_plan import UpdatePlan, ageing_of, problem_of
 from optholdout.reporting.shared_sections import (
@@ -160,6 +161,8 @@ def _pictures(plan: UpdatePlan) -> tuple[Picture, Picture]:
 def _why_update(plan: UpdatePlan) -> Iterator[Block]:
     yield Heading("Why update, and why hold people out")
     yield f"People and their care change, so a score can go stale. {WHY_HOLD_OUT}"
+    if dates := plan.inputs.get(DATES_READ):
+        yield f"The cohort's dates were read as spanning {dates}."
     yield _pictures(plan)
 
 
@@ -238,6 +241,8 @@ def describe_updates(plan: UpdatePlan) -> Description:
         provenance(ageing.plan, plan.inputs, rows),
     ]
     facts, pictures = _facts(plan, ageing), _pictures(plan)
+    if dates := plan.inputs.get(DATES_READ):
+        facts.append((DATES_READ, dates))
     return Description(
         "Update plan",
         _headline(plan, ageing),

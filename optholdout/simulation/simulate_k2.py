@@ -22,6 +22,7 @@ from ..measuring.measure_k2 import results_of
 from ..models.estimator_parts import parts_of, starts_from_old_score
 from ..models.estimators import EstimatorTemplate, fit_and_predict, isolated
 from ..models.fit_problems import Problem
+from ..models.old_score import without_old_column
 from ..models.recalibration import log_odds_of
 from ..models.revision import FEW_TERMS
 from ..models.survival_models import survival_outcomes
@@ -173,8 +174,6 @@ def _features(experiment: Experiment, data: CohortData) -> Any:
     """Return the features, without a column of old risks unless there is nothing else."""
     if experiment.way == "refit":
         return data.X
-    from optholdout.models.updated_score import without_old_column
-
     features = without_old_column(experiment.template.fresh(0).old, data.X)
     return features if features.shape[1] else np.c_[log_odds_of(np.asarray(data.old_risk))]
 

@@ -35,6 +35,20 @@ _MARKS = {
 }
 
 
+READ_AS_WESTERN = "It was read as Western European (cp1252); if not, give --encoding."
+
+
+def check_encoding(name: str) -> str:
+    """Return the name of an encoding of text."""
+    try:
+        "a".encode(name)
+    except (LookupError, UnicodeError) as error:
+        raise ValueError(
+            f"--encoding {name!r} is not known. Try utf-8, cp1252, cp1251, gbk or shift_jis."
+        ) from error
+    return name
+
+
 def _blocks(path: PathLike) -> Iterator[bytes]:
     with open_unpacked(path) as stream:
         yield from iter(partial(stream.read, 2**20), b"")
@@ -59,13 +73,7 @@ def _declared_encoding(path: PathLike, given: str | None) -> str | None:
         if start.startswith(mark):
             return encoding
     if given is not None:
-        try:
-            "a".encode(given)
-        except (LookupError, UnicodeError) as error:
-            raise ValueError(
-                f"--encoding {given!r} is not known. Try utf-8, cp1252, cp1251, gbk or shift_jis."
-            ) from error
-        return given
+        return check_encoding(given)
     # Unmarked UTF-16 has a zero beside every Latin letter.
     for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
         if high_bytes.count(0) > 0.8 * len(high_bytes):
@@ -90,7 +98,7 @@ def _encoding(path: PathLike, given: str | None) -> tuple[str, bool]:
         and all(block.decode("utf-8", "ignore").isascii() for block in _blocks(path))
         and _undecodable_line(path, "cp1252") is None
     ):
-        warn_of(f"{problem} It was read as Western European (cp1252); if not, give --encoding.")
+        warn_of(f"{problem} {READ_AS_WESTERN}")
         return "cp1252", True
     raise ValueError(
         f"{problem} Give --encoding (such as cp1252, cp1251 or gbk), or save it as CSV UTF-8."

@@ -47,9 +47,9 @@ class Dialect:
 class StoredColumn(NamedTuple):
     """A column of a file that records its type."""
 
-    kind: str  # "numbers", "text", "categories", "dates", or the file's name for another type
+    kind: str  # "numbers", "text", "categories", "dates", "durations", or the file's name for another type
     texts: Callable[[], list[str]]  # exact, and empty where missing
-    numbers: Floats | None = None
+    numbers: Floats | None = None  # of days, for durations
     labels: Mapping[Any, str] = {}
 
 # %% ../../nbs/14_tables/01_file_formats.ipynb #ebaf6d83
@@ -155,6 +155,7 @@ _READ = {
 _REFUSED = {
     "an old .xls workbook or has a password": rb"\xd0\xcf\x11\xe0",
     "a SAS catalogue, which holds only labels": rb"\0{12}\xc2\xea\x81\x63",
+    "an SPSS file with a password": rb".{8}ENCRYPTEDSAV",
     "a SAS CPORT file": rb"\*\*COMPRESSED\*\*",
     "an R data file (RDS or RData)": rb"RD[ABX]\d\n|[BX]\n\0\0\0[\x02\x03]",
     "a Feather or Arrow file": rb"ARROW1\0|FEA1.?.?\0|\xff{4}..\0\0",

@@ -138,6 +138,11 @@ def _stored_column(array: Any, categorical: bool) -> StoredColumn:
     from pyarrow import types
 
     kind, text = array.type, partial(arrow_text, array)
+    if types.is_duration(kind):
+        ticks = array.cast("int64").cast("float64", safe=False).to_numpy()
+        return StoredColumn(
+            "durations", text, ticks / (np.timedelta64(1, "D") / np.timedelta64(1, kind.unit))
+        )
     if types.is_temporal(kind):
         return StoredColumn("dates", text)
     if types.is_nested(kind) or "binary" in str(kind):

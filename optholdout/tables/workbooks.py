@@ -35,6 +35,22 @@ class Uncalculated(str):
     """The empty text of a formula whose result was never saved."""
 
 
+class Unescaped(str):
+    """A text whose escapes were undone."""
+
+    stored: str
+
+
+# Only these are escaped. openpyxl has already taken the guard off a typed _x0020_.
+ESCAPE = re.compile(r"_x(00[01][0-9A-Fa-f]|005[Ff])_")
+
+
+def _unescaped(stored: str) -> Unescaped:
+    text = Unescaped(ESCAPE.sub(lambda found: chr(int(found[1], 16)), stored))
+    text.stored = stored
+    return text
+
+
 class Aggregate(str):
     """The result of a formula that sums up its own column."""
 
@@ -60,6 +76,8 @@ def _cell_text(cell: Any, exponents: bool) -> str:
         return ""
     pattern = cell.number_format
     if type(value) is str:
+        if "_x00" in value and ESCAPE.search(value):
+            return _unescaped(value)
         return value if _shows_as_stored(pattern, True) else Reformatted(value)
     if type(value) not in (int, float):
         return Reformatted(str(value).removesuffix(" 00:00:00"))

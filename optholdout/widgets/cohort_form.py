@@ -18,6 +18,7 @@ from .._base.description import Description, as_html
 from .._base.notes import worded
 from .._base.wording import percent, sentence
 from ..cohorts.columns import plain_event
+from ..cohorts.outcome_checks import named_like_no_event
 from ..cohorts.roles import ROLES, roles_in
 from ..cohorts.time_to_event import DAYS_IN
 from ..costs.cost_models import ErrorCost, ThresholdCost, TopFractionCost
@@ -60,6 +61,7 @@ _PERCENTAGES = {
 }
 _PRICES = {"event_cost": ("Cost of one event", 10), "treatment_cost": ("Cost of treating one", 1)}
 _COST_FIELDS = (*_PERCENTAGES, *_PRICES, "cost_unit")
+_MOST_ENDINGS = 6
 _FORM_ROLES = [role for role in ROLES if role.label]
 _WORDS = {role.argument: f'{role.words} ("{role.label}")' for role in _FORM_ROLES} | {
     "calibrate": "Try another model.",
@@ -71,6 +73,7 @@ _WORDS = {role.argument: f'{role.words} ("{role.label}")' for role in _FORM_ROLE
     "with_risk_reduction": "Choose to treat a fixed share, or to treat where it pays",
     "pos_label": '"The value that is the event"',
     "see_the_log": "",
+    "swap_codes": 'change "The value that is the event"',
     "time_unit": '"Those units"',
     "unit": '"Unit of those costs"',
     "use_time": 'choose it as "Follow-up time", with a horizon',
@@ -90,9 +93,11 @@ def _dropdown(label: str, values: Iterable[Any] = ()) -> Any:
 
 
 def _values(column: pd.Series) -> list[Any]:
-    """Return the two or three values of a column that could be an outcome, or else nothing."""
-    values = [plain(value) for value in column.dropna().unique()[:4]]
-    return sorted(values, key=str) if len(values) in (2, 3) and None not in values else []
+    """Return the few values of a column that could be an outcome, or else nothing."""
+    values = [plain(value) for value in column.dropna().unique()[: _MOST_ENDINGS + 1]]
+    return (
+        sorted(values, key=str) if 2 <= len(values) <= _MOST_ENDINGS and None not in values else []
+    )
 
 
 def _reading(column: pd.Series) -> str:
@@ -115,6 +120,9 @@ def _controls(table: pd.DataFrame) -> dict[str, Any]:
         "unit": _dropdown("Those units", DAYS_IN),
         "prevalence": widgets.FloatText(description="Prevalence (%), if case-control", **_LOOK),
         "competing": _dropdown("The value that is a competing event"),
+        "censored": widgets.SelectMultiple(
+            description="Values that mean censored, if several", rows=3, **_LOOK
+        ),
         "cost_unit": widgets.Text(
             description="Unit of those costs", placeholder="such as pounds", **_LOOK
         ),
@@ -207,7 +215,7 @@ class CohortForm(Panel):
             return [self.controls[name] for name in names]
 
         wrapped = {"flex_flow": "row wrap", "max_height": "31em", "overflow": "auto"}
-        design = ("horizon", "unit", "competing", "prevalence")
+        design = ("horizon", "unit", "competing", "censored", "prevalence")
         rare = widgets.VBox(
             controls(*_fields("follow-up"), *design, *_fields("sampling", "groups", "clusters"))
         )
@@ -260,7 +268,9 @@ class CohortForm(Panel):
         values = [] if outcome is None else _values(self._table[outcome])
         for name in ("event", "competing"):
             self.controls[name].options, self.controls[name].value = _options(values), None
-        self.controls["event"].value = plain_event(values) if len(values) == 2 else None
+        self.controls["censored"].options = _options(values)[1:]
+        is_plain = len(values) == 2 and not named_like_no_event(outcome)
+        self.controls["event"].value = plain_event(values) if is_plain else None
 
     def _choices(self) -> Choices:
         chosen = {name: control.value for name, control in self.controls.items()}
@@ -281,7 +291,7 @@ class CohortForm(Panel):
         self._use.value = _words(cost_model(**settings).describe())
         call = ", ".join(f"{name}={value!r}".removesuffix(".0") for name, value in settings.items())
         columns = {role: chosen[role.argument] for role in _FORM_ROLES}
-        as_given = ("outcome", "event", "N", "horizon", "unit", "competing")
+        as_given = ("outcome", "event", "N", "horizon", "unit", "competing", "censored")
         return Choices(
             features=[name for name, box in self.features.items() if box.value],
             cost=f"{cost_model.__name__}({call})",

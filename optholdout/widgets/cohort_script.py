@@ -38,6 +38,7 @@ class Choices:
     unit: str | None = None
     prevalence: float | None = None
     competing: Any = None
+    censored: Sequence[Any] = ()  # needed only if there are several
     columns: Mapping[Role, Any] = field(default_factory=dict)
 
     @property
@@ -87,9 +88,15 @@ def _check(table: pd.DataFrame, choices: Choices) -> None:
     competes = choices.time is not None and choices.competing is not None
     if competes and choices.competing == choices.event:
         raise ValueError("The competing event is the event itself. Choose another, or none.")
-    if table[choices.outcome].nunique() > 2 + competes:
+    censored = set() if choices.time is None else set(choices.censored)
+    if censored & {choices.event, choices.competing}:
+        raise ValueError("A value that means censored is also chosen as an event. Choose one.")
+    unnamed = set(table[choices.outcome].dropna()) - {choices.event, *censored}
+    if len(unnamed - ({choices.competing} if competes else set())) > (not censored):
+        count = table[choices.outcome].nunique()
         raise ValueError(
-            f"{choices.outcome!r} has three values. Recode it as two, or choose a follow-up time and a competing event."
+            f"{choices.outcome!r} has {count} values. Recode it as two, or choose a follow-up time, "
+            "every value that means censored, and any competing event."
         )
 
 

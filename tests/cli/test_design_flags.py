@@ -1,8 +1,13 @@
+import shlex
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import optholdout as oh
+from optholdout.cli.command_line import build_parser
+from optholdout.cli.flag_words import collected_warnings
+from optholdout.cli.inputs import read_cohort
 
 QUICK = "--population 20,000 --sizes 60 150 300 --repeats 2 --method parametric"
 PLAN = f"cohort people.csv --outcome status --features a b --cost threshold --threshold 20% {QUICK}"
@@ -61,6 +66,117 @@ def test_follow_up_that_is_left_out_is_pointed_to(table, run):
 def test_a_blank_that_may_mean_censored_is_refused(table, run):
     table.assign(status=table.status.replace("alive", "")).to_csv("people.csv")
     assert "no value stands for censoring" in run(TIMED, 2)
+
+
+@pytest.fixture
+def cohort(table):
+    """Read a changed table as the command would, and return it with any warnings."""
+
+    def read(flags, changed=table, file="people.csv"):
+        getattr(changed, f"to_{file.partition('.')[2]}")(file, index=False)
+        line = f"cohort {file} --outcome status --features a b {flags}"
+        with collected_warnings() as warnings:
+            data, _ = read_cohort(build_parser().parse_args(shlex.split(line)))
+        return data, " ".join([*warnings, *data.warnings])
+
+    return read
+
+
+FOLLOWED = "--time days --horizon 1000"
+STROKES = f"{FOLLOWED} --event stroke --competing died"
+
+
+def test_several_reasons_for_censoring_can_be_stated(table, cohort):
+    expected = table.status.map({"alive": 0, "stroke": 1, "died": 2})
+    codes = table.assign(status=np.choose(expected, [1 + table.id % 2, 0, 3]))
+    for flags in ("--censored 1 2 --event 0", "--censored 1,2"):
+        data, said = cohort(f"{FOLLOWED} --competing 3 {flags}", codes)
+        assert np.array_equal(data.follow_up.event, expected) and not said
+    for flags, message in [
+        ("--event 0 --competing 3", "List every value that means censored in --censored"),
+        ("--event 0 --censored 1 2", "must leave one value"),
+        ("--event 3 --censored 1 2 --competing 3", "--event must be"),
+        ("--censored 1 2 3 --competing 3", "in both"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            cohort(f"{FOLLOWED} {flags}", codes)
+    assert (
+        "count them as censored"
+        in cohort(f"{FOLLOWED} --event 0 --competing 3 --missing status=2", codes)[1]
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "flags"), [("CNSR", FOLLOWED), ("survived", ""), ("event_free", "")]
+)
+def test_an_outcome_named_for_no_event_draws_a_question(table, cohort, name, flags):
+    flagged = table.assign(**{name: 1 * (table.status == "alive")})
+    assert "--event 0 or --event 1" in cohort(f"{flags} --outcome {name}", flagged)[1]
+    assert not cohort(f"{flags} --outcome {name} --event 0", flagged)[1]
+
+
+@pytest.mark.parametrize("file", ["people.parquet", "people.csv"])
+def test_a_duration_is_a_follow_up_time(table, cohort, file):
+    spans = table.assign(days=pd.to_timedelta(table.days + 0.5, "D"))
+    data, _ = cohort(f"{STROKES} --horizon 100 --time-unit weeks", spans, file)
+    assert data.follow_up.time == pytest.approx((table.days + 0.5) / 7)
+    with pytest.raises(ValueError, match=r"holds durations.*--time-unit"):
+        cohort(STROKES, spans, file)
+
+
+@pytest.mark.parametrize(
+    ("flag", "column", "code"),
+    [
+        ("", "days", 99_999),
+        ("--weights", "weight", -9),
+        ("--deployed", "id", 9_999),
+        ("--clusters", "site", "UNK"),
+        ("--groups", "id", -99),
+    ],
+)
+def test_missing_leaves_out_the_rows_that_lack_a_role(table, cohort, flag, column, code):
+    flags, gaps = f"{STROKES} {flag} {column if flag else ''}", table.index < 30
+    coded, blank = (table.assign(**{column: table[column].mask(gaps, one)}) for one in (code, None))
+    for changed, missing in ((coded, code), (coded, f"{column}={code}"), (blank, f"{column}=")):
+        data, said = cohort(f"{flags} --missing={missing}", changed)
+        assert data.X.a.tolist() == table.a[30:].tolist() and said.startswith(
+            "Left out 30 of 1,200"
+        )
+    with pytest.raises(ValueError, match=f"line 2, .* --missing {column}="):
+        cohort(flags, blank)
+
+
+def test_a_bare_code_does_not_take_a_real_time_or_site(table, cohort):
+    years = table.assign(
+        days=table.days // 365, site=table.id % 12, a=table.a.mask(table.index < 9, 9)
+    )
+    data, said = cohort(f"{STROKES} --horizon 3 --clusters site --missing 9", years)
+    assert len(data) == 1_200 and data.X.a.isna().sum() == 9
+    assert "add days=9 to" in said and "add site=9 to" in said
+
+
+@pytest.mark.parametrize(
+    ("form", "flags", "file"),
+    [
+        ("%m.%Y", "", "people.csv"),
+        ("%d-%b-%y", "", "people.parquet"),
+        ("%d%m%Y", "--date-format %d%m%Y", "people.csv"),
+        (None, "", "people.parquet"),
+    ],
+)
+def test_the_span_of_the_dates_is_shown_as_it_was_read(table, cohort, form, flags, file):
+    seen = pd.Series(pd.date_range("2016-01-01", "2021-12-01", periods=1_200))
+    dated = table.assign(seen=seen.dt.strftime(form) if form else seen)
+    data, said = cohort(f"{STROKES} --date seen {flags}", dated, file)
+    assert (
+        data.readings["seen"] == "date: 5.9 years, from January 2016 to December 2021" and not said
+    )
+
+
+def test_a_count_of_days_with_thousands_marked_is_read_in_its_unit(table, cohort):
+    dated = table.assign(seen=[f"{day:,}.0" for day in 42_370 + 2 * table.id])
+    data, _ = cohort(f"{STROKES} --date seen --date-unit days", dated)
+    assert np.ptp(data.dates) == pytest.approx(2 * 1_199 / 365.25)
 
 
 def test_a_timetable_waits_for_the_horizon(run):

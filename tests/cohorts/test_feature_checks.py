@@ -142,7 +142,8 @@ def test_the_baseline_is_checked_and_dropped_columns_are_not_and_odd_values_are_
     model = make_pipeline(make_column_transformer(("passthrough", ["age"])))
     data = validate_cohort(table, DIED, baseline=np.where(GAP, 999, AGE / 200))
     (warning,) = feature_warnings(data, *unused_and_handled(model, data.X))
-    assert warning.endswith(": an extreme value in column 'age'; 999 in the baseline.")
+    assert warning.endswith(": an extreme value in column 'age'.")
+    assert ": 999 in the baseline." in data.warnings[0]
 
 
 def real_cohort(name):

@@ -64,8 +64,6 @@ def test_only_descriptions_reports_and_scikit_learn_classes_are_imported_late():
         if node not in tree.body
     ]
     assert sorted(late) == [
-        ("measuring.ladder", "optholdout.models.updated_score"),
-        ("planning.earlier_holdouts", "optholdout.models.updated_score"),
         ("planning.earlier_holdouts", "optholdout.models.updated_score"),
         ("planning.plan", "optholdout.reporting.plan_description"),
         ("planning.planners", "optholdout.models.updated_score"),
@@ -73,7 +71,6 @@ def test_only_descriptions_reports_and_scikit_learn_classes_are_imported_late():
         ("planning.update_plan", "optholdout.reporting.update_description"),
         ("running.refit", "optholdout.models"),
         ("running.refit", "optholdout.running"),
-        ("simulation.simulate_k2", "optholdout.models.updated_score"),
     ]
 
 

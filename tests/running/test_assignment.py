@@ -16,7 +16,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from optholdout._base.validation import HoldoutWarning
-from optholdout.running.assignment import as_identifiers, assign_holdout, draws
+from optholdout.cohorts.identifiers import as_identifiers
+from optholdout.running.assignment import assign_holdout, draws
 
 KEY = "an example key"
 VECTORS = json.loads((Path(__file__).parents[1] / "data" / "assignment_vectors.json").read_text())

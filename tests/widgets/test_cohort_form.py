@@ -117,6 +117,17 @@ def test_each_cost_and_model_reaches_the_call(table, place, cost, monkeypatch):
     assert call_in(form, table, monkeypatch)["cost"] == cost
 
 
+def test_several_values_may_mean_censored_and_a_flag_for_it_is_not_guessed(table, monkeypatch):
+    form = filled(table, outcome="ending", event=0, time="days", horizon=365, censored=(1, 2))
+    assert np.array_equal(call_in(form, table, monkeypatch)["y"].event, table["ending"] == 0)
+    for censored, words in (((1,), "every value that means censored"), ((0, 1, 2), "Choose one")):
+        form.controls["censored"].value = censored
+        assert words in form.message and not form.code
+    form = explore_cohort(table.assign(CNSR=table["ending"] % 2))
+    form.controls["outcome"].value = "CNSR"
+    assert form.controls["event"].value is None
+
+
 def test_follow_up_and_the_other_roles_reach_the_call(table, monkeypatch):
     roles = {"deployed": HOSTILE, "sample_weight": "age", "groups": 7, "clusters": "ward"}
     form = filled(table, outcome="ending", event=2, competing=1, time="days", horizon=365, **roles)
@@ -135,7 +146,7 @@ def test_follow_up_and_the_other_roles_reach_the_call(table, monkeypatch):
         ({"features": ["days"], "time": "days", "horizon": 9}, "part of the outcome"),
         ({"time": "days"}, "Give the horizon"),
         ({"time": "days", "horizon": 9, "competing": "dead"}, "the event itself"),
-        ({"outcome": "ending", "event": 1}, "three values"),
+        ({"outcome": "ending", "event": 1}, "has 3 values"),
         ({"fraction": 100}, "between 0 and 100"),
         ({"N": 0}, "at least 2"),
     ],
