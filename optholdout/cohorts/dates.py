@@ -127,7 +127,9 @@ def _span_warnings(years: Floats, unit_assumed: bool) -> list[str]:
     first, last = years.min(), years.max()
     if last - first > _LONGEST_SPAN or max(-first, last) > LAST_CALENDAR_YEAR:
         span = about(f"dates runs from the year {first:.0f} to {last:.0f}. ")
-        remedy = Note("Numbers are read as years. ", _SAY_THE_UNIT)
+        remedy = Note(
+            "Numbers are read as years. ", _SAY_THE_UNIT, " A spreadsheet's dates count days."
+        )
         other = "Correct the outliers. If the dates were shifted to hide them, state a yearly loss instead."
         raise ValueError(Note(span, remedy if unit_assumed else other))
     if unit_assumed and first < FIRST_CALENDAR_YEAR:

@@ -187,12 +187,15 @@ def numbered_labels(name: str, column: Any) -> tuple[Integers, list[str]]:
         warnings.append(note(finding, label=repr(unknown[0]), role=term(name)))
     if distinct.dtype.kind in "iu":
         return numbers, warnings
-    keys = [" ".join(unicodedata.normalize("NFKC", label).casefold().split()) for label in labels]
+    keys = [
+        " ".join(unicodedata.normalize("NFKC", label).casefold().removesuffix(".").split())
+        for label in labels
+    ]
     merged, kept = pd.factorize(np.array(keys, dtype=object))
     if _two_spellings(labels):
         finding = (
             "Some labels in {role} differ only in letter case, zeros, spaces or punctuation. Assignment would count {assigned:,} different ones. "
-            "The plan ignores case and spaces, and counts {kept:,}. Spell each one way before you assign."
+            "The plan ignores case, spaces and a final full stop, and counts {kept:,}. Spell each one way before you assign."
         )
         warnings.append(note(finding, role=term(name), kept=len(kept), assigned=len(set(labels))))
     return merged[numbers], warnings

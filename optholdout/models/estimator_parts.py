@@ -103,7 +103,8 @@ def weight_keyword(model: Any) -> str | None:
 
     if hasattr(model, "steps"):
         name, learner = model.steps[-1]
-        keyword = weight_keyword(learner)
+        resamples = any(hasattr(step, "fit_resample") for _, step in model.steps)
+        keyword = None if resamples else weight_keyword(learner)
         return keyword and f"{name}__{keyword}"
     if any(hasattr(model, grid) for grid in _GRIDS):
         return weight_keyword(model.estimator)

@@ -68,7 +68,8 @@ def with_shift(model: Any, shift: float) -> Any:
     return ShiftedRisks(model, shift) if shift else model
 
 # %% ../../nbs/04_models/06_mean_risk.ipynb #66c6f44d
-_FOLDS, _STANDARD_ERRORS, _WORTH_CORRECTING, _WORTH_A_WARNING = 3, 3, 1.1, 1.25
+_FOLDS, _MORE_FOLDS = 3, 10
+_STANDARD_ERRORS, _WORTH_CORRECTING, _WORTH_A_WARNING = 3, 1.1, 1.25
 CALIBRATE = term(
     "calibrate",
     "Remove any class weights or resampling, or wrap the model in CalibratedClassifierCV.",
@@ -90,15 +91,17 @@ def is_off(predicted: float, rate: float, odds: float, margin: float) -> bool:
     return high >= odds * low and abs(predicted - rate) > margin
 
 
-def _risks_on_new_rows(template: EstimatorTemplate, data: CohortData, seed: int) -> Floats | None:
-    """Return each row's risk from a fit to the other folds, unless one of those gives no risks."""
-    fold = dealt(data.groups, data.events, _FOLDS, np.random.default_rng(seed))
+def _risks_on_new_rows(
+    template: EstimatorTemplate, data: CohortData, folds: int, seed: int
+) -> Floats:
+    """Return each row's risk from a fit to the other folds, or no risks if one of those gives none."""
+    fold = dealt(data.groups, data.events, folds, np.random.default_rng(seed))
     risks = np.empty(len(data))
     with isolated(template.settings):
         for tested in (fold == number for number in np.unique(fold)):
             train, X = data.take(np.flatnonzero(~tested)), take_rows(data.X, np.flatnonzero(tested))
             if isinstance(found := fit_to_cohort(template, train, X, seed, True), Problem):
-                return None
+                return np.empty(0)
             risks[tested] = np.clip(found, 0, 1)
     return risks
 
@@ -116,24 +119,31 @@ def check_mean_risk(
     """Compare the event `rate` with the risks of a model that is fitted to rows like those of `data`."""
     from scipy.optimize import brentq
 
-    if (risks := _risks_on_new_rows(template, data, seed)) is None:
-        return MeanRisk()
-    weight = np.ones(len(data)) if data.weight is None else data.weight
-    predicted = float(np.average(risks, weights=weight))
-    error = np.sqrt(
-        np.average((risks - predicted) ** 2, weights=weight) / effective_weights(weight).sum()
+    weight, is_meant = (
+        np.ones(len(data)) if data.weight is None else data.weight,
+        reweights_classes(template.fresh(seed)),
     )
-    is_correctable = not (
-        data.weight is None or template.horizon or reweights_classes(template.fresh(seed))
-    )
+    is_correctable = not (data.weight is None or template.horizon or is_meant)
     odds = _WORTH_CORRECTING if is_correctable else _WORTH_A_WARNING
-    if not is_off(predicted, rate, odds, _STANDARD_ERRORS * error):
-        return MeanRisk()
+    for folds in (_FOLDS,) if is_correctable or is_meant else (_FOLDS, _MORE_FOLDS):
+        if not len(risks := _risks_on_new_rows(template, data, folds, seed)):
+            return MeanRisk()
+        predicted = float(np.average(risks, weights=weight))
+        variance = (
+            np.average((risks - predicted) ** 2, weights=weight) / effective_weights(weight).sum()
+        )
+        if not is_off(predicted, rate, odds, _STANDARD_ERRORS * np.sqrt(variance)):
+            return MeanRisk()
     finding = f"On people whom it has not seen, the refitted model's mean risk is {predicted:.2g} where the event rate is {rate:.2g}. "
     if template.horizon is not None:
         return MeanRisk(0.0, (finding + "Use it only to rank people, or try another model.",))
     if not is_correctable:
-        return MeanRisk(0.0, (Note(finding, "As it is, it can only rank people. ", CALIBRATE),))
+        remedy = (
+            CALIBRATE
+            if is_meant
+            else "It may be overfitted: use a simpler one, or wrap it in CalibratedClassifierCV."
+        )
+        return MeanRisk(0.0, (Note(finding, "As it is, it can only rank people. ", remedy),))
     shift = brentq(lambda by: np.average(shifted(risks, by), weights=weight) - rate, -50, 50)
     correction = f"Its risks do not follow the weights, so their log odds were moved by {shift:.2f} to match. The order of people is unchanged."
     return MeanRisk(shift, (finding + correction,))

@@ -46,8 +46,8 @@ _ROWS_AT_ONCE = 2_000  # each curve has a value for every time in the training d
 
 def _survival_at(model: Any, X: Any, horizon: float) -> Floats:
     predict = model.predict_survival_function
-    if "times" in inspect.signature(predict).parameters:  # as in lifelines
-        return np.asarray(predict(X, times=[horizon]))[0]
+    if "times" in inspect.signature(predict).parameters:  # as in lifelines, though some ignore it
+        return predict(X, times=[horizon]).loc[:horizon].to_numpy()[-1]
     if hasattr(model, "unique_times_") and "return_array" in inspect.signature(predict).parameters:
         last = np.searchsorted(model.unique_times_, horizon, "right") - 1
         return predict(X, return_array=True)[:, last].copy() if last >= 0 else np.ones(X.shape[0])
