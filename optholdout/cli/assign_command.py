@@ -60,7 +60,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 # %% ../../nbs/15_cli/10_assign_command.ipynb #3ebf9089
 def _identifiers(values: Any, name: str, place: Callable[[int], str]) -> list[str]:
-    texts = as_identifiers(f"Column {name!r}", values, place)
+    try:
+        texts = as_identifiers(f"Column {name!r}", values, place)
+    except TypeError as error:  # a Parquet column may have any type
+        raise ValueError(*error.args) from error
     # Only a short word with no digit can stand for a missing value.
     words = list(dict.fromkeys(re.findall(r"\0([^\d\0]{1,8})(?=\0)", "\0".join(["", *texts, ""]))))
     for word, label in zip(words, as_labels(Column(words, place), merge=False), strict=True):

@@ -35,7 +35,9 @@ def add_design_flags(parser: argparse.ArgumentParser) -> None:
     add("--time-unit", about, DAYS_IN)
     about = "the values of --outcome that rule the event out, such as another cause of death"
     add("--competing LABEL ...", about)
-    about = "the values of --outcome that mean censored, if there are several"
+    about = (
+        "the values of --outcome that mean censored, if there are several; blank is a missing one"
+    )
     add("--censored LABEL ...", about)
     add = titled(parser, "if the cohort is not a random sample")
     about = "for cases and controls: the share of the population who have the event"

@@ -18,8 +18,9 @@ from .._base.notes import Note, note
 from .._base.types import MAX_POPULATION, Floats
 from .._base.validation import warn_of
 from .._base.wording import listed, percent
-from .outcomes import check_blank_outcomes, endings, event_rows
+from .outcomes import blanks_are_censored, check_blank_outcomes, endings, event_rows
 from ..cohorts.cohort_data import CohortData, validate_cohort
+from ..cohorts.columns import named_like_identifier
 from ..cohorts.dates import span_in_words
 from optholdout.cohorts.feature_checks import (
     looks_like_categories,
@@ -27,6 +28,7 @@ from optholdout.cohorts.feature_checks import (
     numeric_features,
 )
 from ..cohorts.missing_codes import missing_codes
+from ..cohorts.outcome_checks import repeated_person_warnings
 from optholdout.cohorts.roles import (
     DATES,
     MARKS,
@@ -74,17 +76,6 @@ def _numbers(path: str, column: pd.Series) -> Floats:
     return column.to_numpy()
 
 # %% ../../nbs/15_cli/08_inputs.ipynb #ddfc8685
-_IDENTIFIER = re.compile(
-    r"(.* )?(id|pid|uid|uuid|guid|mrn|identifier)|id .*|index|rownames|unnamed \d+|row"
-    r"|(patient|subject|person|participant|record|case|nhs|hospital|row|study) ?(id|no|nr|number)"
-)
-
-
-def _named_like_identifier(name: str) -> bool:
-    words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=I[dD]$)", " ", name).casefold())
-    return bool(_IDENTIFIER.fullmatch(" ".join(words)))
-
-
 def _valued_like_identifier(column: pd.Series) -> bool:
     known = column.dropna()
     if len(known) < 50:
@@ -169,7 +160,7 @@ class _Roles:
             unwanted = _find_columns(names, self.arguments.exclude, "--exclude")
             rest = [name for name in names if name not in {*unwanted, *self.taken}]
             undeclared = (name for name in rest if name not in self.kinds)
-            self.identifiers = list(filter(_named_like_identifier, undeclared))
+            self.identifiers = list(filter(named_like_identifier, undeclared))
             self.features = [name for name in rest if name not in self.identifiers]
         everywhere, own = _missing_codes(names, self.arguments.missing or [])
         scores = (name for role, name in self.special.items() if role.kind in (SCORES, MARKS))
@@ -180,11 +171,10 @@ class _Roles:
         for name in dict.fromkeys([*own, *self.features, *self.taken]):
             bare = [code for code in everywhere if code not in self.bare_numbers.get(name, ())]
             self.missing[name] = MissingCodes([*own.get(name, []), *bare])
-        return list(
-            dict.fromkeys(
-                [*self.taken, *self.features, *self.identifiers, *filter(named_like_holdout, names)]
-            )
-        )
+        telling = [*self.identifiers, *filter(named_like_holdout, names)]
+        if TIME in self.special:  # an identifier can show that the rows are intervals
+            telling += filter(named_like_identifier, names)
+        return list(dict.fromkeys([*self.taken, *self.features, *telling]))
 
     def declared(self, name: str) -> Declared:
         """Say how a column is to be read."""
@@ -287,7 +277,7 @@ def _readings(
         else:
             readings[name] = (
                 "left out as an identifier"
-                if name in whole and not named_like_holdout(name)
+                if name in (*roles.identifiers, *roles.features)
                 else "left out"
             )
     return readings
@@ -327,6 +317,7 @@ def _outcome(
     codes, label = endings(arguments, column, meaning)
     times = _values(path, table[time], TIME)
     y = TimeToEvent(times, codes, horizon=arguments.horizon, unit=arguments.time_unit)
+    warn_of(*repeated_person_warnings(y, table))
     competes = f"; {', '.join(arguments.competing)} competes" if arguments.competing else ""
     return y, f"{column.name} = {label}, with {time} up to {y.horizon:,.6g}{competes}"
 
@@ -354,7 +345,8 @@ def _blank_bare_numbers(table: pd.DataFrame, roles: _Roles) -> None:
 
 
 def _complete_rows(table: pd.DataFrame, roles: _Roles) -> pd.DataFrame:
-    lacking = {roles.outcome: "no outcome"} | {
+    lacking = {} if blanks_are_censored(roles.arguments) else {roles.outcome: "no outcome"}
+    lacking |= {
         name: f"no value in column {name!r}"
         for name in roles.special.values()
         if name in roles.with_gaps or roles.missing[name].met
@@ -364,9 +356,7 @@ def _complete_rows(table: pd.DataFrame, roles: _Roles) -> pd.DataFrame:
             continue
         advice = "If those people differ from the rest, the plan may be off."
         if name == roles.outcome and TIME in roles.special:
-            advice = (
-                "If they were lost to follow-up, that overstates the risk: count them as censored."
-            )
+            advice = "If they were lost to follow-up, that overstates the risk: count them as censored, by adding the word blank to the values in --censored."
         warn_of(
             f"Left out {missing.sum():,} of {len(table):,} rows with {what}, the first on {table.index.name} {missing.idxmax():,}. {advice}"
         )
@@ -381,7 +371,7 @@ def read_cohort(arguments: argparse.Namespace) -> tuple[CohortData, dict[str, st
     meaning = whole.attrs.pop("labels", {}).get(roles.outcome) or {}
     _blank_bare_numbers(whole, roles)
     _check_declarations(path, whole, roles)
-    if time := roles.special.get(TIME):
+    if (time := roles.special.get(TIME)) and not blanks_are_censored(arguments):
         check_blank_outcomes(whole[roles.outcome], whole[time], arguments.competing, meaning)
     table = _complete_rows(whole, roles)
     y, outcome = _outcome(arguments, table, roles, meaning)

@@ -61,7 +61,7 @@ def check_blank_outcomes(
     if blank.any() and column[~rows_named("--competing", column, competing, meaning)].nunique() < 2:
         raise ValueError(
             f"{column.name!r} is blank in {blank.sum():,} rows that have a time, and no value stands for censoring. "
-            "If a blank means that nothing happened, fill those rows with a word such as 'none'."
+            "If a blank means that nothing happened, give --censored blank."
         )
 
 
@@ -118,14 +118,21 @@ def event_rows(
     )
 
 # %% ../../nbs/15_cli/07_outcomes.ipynb #f3c39bb1
+_BLANK = {"", "blank", "missing", "na", "n/a", "nan", "null"}
+
+
+def blanks_are_censored(arguments: argparse.Namespace) -> bool:
+    """Say whether --censored names the outcomes that are read as missing."""
+    return any(spelling_key(word) in _BLANK for word in arguments.censored or [])
+
+
 def endings(
     arguments: argparse.Namespace, column: pd.Series, meaning: Mapping[Any, str]
 ) -> tuple[pd.Series, str]:
     """Return the codes of a `TimeToEvent` for each row, and the event's label."""
-    competing, censored = (
-        rows_named(f"--{name}", column, getattr(arguments, name), meaning)
-        for name in ("competing", "censored")
-    )
+    competing = rows_named("--competing", column, arguments.competing, meaning)
+    words = [word for word in arguments.censored or [] if spelling_key(word) not in _BLANK]
+    censored = rows_named("--censored", column, words, meaning) | column.isna()
     if (competing & censored).any():
         raise ValueError("A value is in both --censored and --competing. Choose one.")
     rest, event = column[~competing & ~censored], arguments.event

@@ -71,7 +71,9 @@ def _deliver(
         plan = plan.what_if(size=arguments.hold_out)
     if isinstance(plan, Plan) and (service := read_service(arguments)):
         plan = plan_updates_from_loss(plan, yearly_loss=arguments.yearly_loss, **vars(service))
-    in_words = tuple(in_flag_words(one, arguments) for one in (*warnings, *plan.warnings))
+    in_words = tuple(
+        in_flag_words(one, arguments) for one in dict.fromkeys([*warnings, *plan.warnings])
+    )
     plan = replace(plan, warnings=in_words, inputs=inputs | plan.inputs | inputs)
     for path, write in [(arguments.save, plan.save), (arguments.report, plan.to_html)]:
         if path is not None:

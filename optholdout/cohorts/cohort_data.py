@@ -16,7 +16,16 @@ from .._base.types import Floats, Integers, Mask
 from .censoring import censoring_weights
 from .columns import as_events, as_table, encode_column, encode_columns, take_rows
 from .outcome_checks import interval_warnings, reversal_warnings
-from .roles import DATES, RISKS, ROLES, SCORES, Kind, Role, check_roles
+from optholdout.cohorts.roles import (
+    DATES,
+    RISKS,
+    ROLES,
+    SCORES,
+    Kind,
+    Role,
+    check_roles,
+    times_to_check,
+)
 from optholdout.cohorts.time_to_event import (
     NO_PREVALENCE_WITH_FOLLOW_UP,
     TimeToEvent,
@@ -173,7 +182,7 @@ def validate_cohort(
         )
     outcome = {"y": y} if follow_up is None else {"time": labelled_times(y)}
     misaligned = _misalignment_warnings(X, outcome | columns)
-    checked, doubts = check_roles(columns | {"time": follow_up and follow_up.time}, rows)
+    checked, doubts = check_roles(columns | {"time": times_to_check(y)}, rows)
     checked.pop("time", None)
     data = CohortData(
         X=table,

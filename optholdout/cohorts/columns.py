@@ -139,12 +139,6 @@ def take_column(X: Any, position: int) -> Any:
     return np.asarray(X.iloc[:, position] if hasattr(X, "iloc") else X[:, position])
 
 
-def words_of(name: object) -> str:
-    """Return a column's name as lower-case words, whether it is in snake case or camel case."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name))
-    return " ".join(re.findall(r"[^\W\d_]+", spaced.casefold()))
-
-
 def as_quantities(values: Any) -> Floats | None:
     """Return a column of numbers, dates or durations as floats; for any other column, None."""
     import pandas as pd
@@ -207,6 +201,24 @@ def with_decimals_restored(values: Floats) -> Floats:
         is_near = np.abs(values - short) <= _LOST_DIGITS * np.abs(values)
         has_lost_digits = is_near.all() or (values == values.astype(np.float32)).all()
     return np.where(is_near, short, values) if has_lost_digits else values
+
+# %% ../../nbs/03_cohorts/01_columns.ipynb #2fc50dfe
+_IDENTIFIER = re.compile(
+    r"(.* )?(id|pid|uid|uuid|guid|mrn|identifier)|id .*|index|rownames|unnamed \d+|row"
+    r"|(patient|subject|person|participant|record|case|nhs|hospital|row|study) ?(id|no|nr|number)"
+)
+
+
+def named_like_identifier(name: str) -> bool:
+    """Say whether a column's name suggests that it numbers people or rows."""
+    words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=I[dD]$)", " ", name).casefold())
+    return bool(_IDENTIFIER.fullmatch(" ".join(words)))
+
+
+def words_of(name: object) -> str:
+    """Return a column's name as lower-case words, whether it is in snake case or camel case."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name))
+    return " ".join(re.findall(r"[^\W\d_]+", spaced.casefold()))
 
 # %% ../../nbs/03_cohorts/01_columns.ipynb #011b306b
 _MAX_LEVELS = 30

@@ -28,6 +28,7 @@ MONTHS = (
 FIRST_CALENDAR_YEAR, LAST_CALENDAR_YEAR = 1_800, 3_000
 
 _MONTH_WORDS = {name.lower()[:end] for name in MONTHS for end in (3, 4, None)}
+_PERIOD_WORDS = {"q", "qtr", "quarter", "w", "wk", "week", "period"}
 _CLOCK = re.compile(r"(?<=[\st:_,])\d\d?:\d\d(:\d\d([.,]\d+)?)?|(?<=\d)t\d{4,6}")
 
 # The orders that can fit a value's parts: Y has four digits, n has one or two, and b names a month.
@@ -62,10 +63,14 @@ def _parts(text: str) -> list[str]:
     ]
     # Beside a whole date, any other word is a weekday, a time zone or the like.
     unknown = {one for one in words if not one.isdigit()} - _MONTH_WORDS - {"m", "年", "月"}
-    return [] if unknown and len(parts) < 3 else parts[:3]
+    return [] if unknown and (len(parts) < 3 or unknown & _PERIOD_WORDS) else parts[:3]
 
 
 def _parsed(text: str, date_format: str) -> date | None:
+    if re.search("%[UVW]", date_format) and not re.search("%[aAuwd]", date_format):
+        # strptime drops a week that has no weekday, and takes an ISO week only with its own year.
+        date_format = date_format.replace("%Y", "%G") if "%V" in date_format else date_format
+        text, date_format = f"{text} 1", f"{date_format} %u"
     try:
         return datetime.strptime(text, date_format).date()
     except (ValueError, re.error):
@@ -82,44 +87,39 @@ def _unreadable(value: Any, problem: str) -> ValueError:
 
 # %% ../../nbs/03_cohorts/06_date_formats.ipynb #4c33b8e5
 _WIDE_RANGE = 24  # days
+_NEARLY_ALL = 0.9
 
 
-def _realism(days: Sequence[date]) -> int:
-    """Rank a reading by how like real ones its days of the month are."""
-    seen = {one.day for one in days}
+def _rank(days: Sequence[date | None]) -> tuple[int, int]:
+    """Rank a reading by how like real ones its days of the month are, and then by the dates that it allows."""
+    seen, allowed = {one.day for one in days if one}, len(days) - days.count(None)
+    if allowed < _NEARLY_ALL * len(days):
+        return -1, allowed
     if max(seen) - min(seen) >= _WIDE_RANGE:
-        return 2
-    return int(seen in ({1}, {15}) or min(seen) >= 28)
+        return 2, allowed
+    return int(seen in ({1}, {15}) or min(seen) >= 28), allowed
 
 
-def _read_alike(parts: dict[str, list[str]], orders: list[str]) -> tuple[date, ...]:
+def _read_alike(parts: dict[str, list[str]], orders: list[str]) -> tuple[Any, ...]:
     """Return the one reading of some texts whose parts are of the same kinds."""
-    formats = (" ".join(f"%{letter}" for letter in order) for order in orders or ["Y"])
-    readings: list[Any] = [
-        tuple(_parsed(" ".join(one), date_format) for one in parts.values())
-        for date_format in formats
-    ]
-    possible = sorted({one for one in readings if None not in one}, key=_realism, reverse=True)
-    if not possible:
-        odd = min(readings, key=lambda one: one.count(None)).index(None)
-        is_a_date = any(one[odd] for one in readings)
-        problem = (
-            "shows that the column is written in two ways"
-            if is_a_date
-            else "is no date that can be read"
-        )
-        raise _unreadable(list(parts)[odd], problem)
-    if possible[1:] and _realism(possible[0]) == _realism(possible[1]):
-        differing = (
-            text for text, *days in zip(parts, *possible, strict=True) if len(set(days)) > 1
-        )
-        raise _unreadable(next(differing), "could be read in two ways")
-    return possible[0]
+    texts, formats = list(parts), [" ".join(f"%{letter}" for letter in order) for order in orders]
+    readings = (tuple(_parsed(" ".join(one), form) for one in parts.values()) for form in formats)
+    best, *others = sorted(dict.fromkeys(readings), key=_rank, reverse=True) or [(None,)]
+    if None in best:
+        odd = best.index(None)
+        if any(other[odd] for other in others):
+            raise _unreadable(texts[odd], "is impossible, unless the column is written in two ways")
+        raise _unreadable(texts[odd], "is no date that can be read")
+    if others and _rank(best) == _rank(others[0]):
+        odd = next(i for i, day in enumerate(best) if day != others[0][i])
+        raise _unreadable(texts[odd], "could be read in two ways")
+    return best
 
 # %% ../../nbs/03_cohorts/06_date_formats.ipynb #9acce399
 _PERIOD = re.compile(r"(?P<year>\d{4})\W?(?P<kind>[qhw])(?P<place>\d\d?)")
 _PERIOD_FIRST = re.compile(r"([qhw]\d\d?|\d ?q)\W{0,2}(\d{4})")
 _FINANCIAL_YEAR = re.compile(r"(?:fy ?)?(\d{4})(?:[-/\N{EN DASH}](\d\d|\d{4}))?")
+_NUMBERED_QUARTER = re.compile(r"\d{4}\W[1-4]|[1-4]\W\d{4}")
 _PERIODS_A_YEAR = {"q": 4, "h": 2, "w": 53}
 
 
@@ -145,6 +145,9 @@ def _from_texts(texts: list[str]) -> dict[str, date]:
     tidy = {text: unicodedata.normalize("NFKC", text).casefold().strip() for text in texts}
     if all(years := [_financial_year(one) for one in tidy.values()]):
         tidy = dict(zip(texts, map(str, years), strict=True))
+    numbered = [_NUMBERED_QUARTER.fullmatch(one) for one in tidy.values()]
+    if all(numbered) and len(tidy) > 4:  # over a year in which no month comes after April
+        tidy = {text: re.sub(r"\b(\d)\b", r"q\1", one) for text, one in tidy.items()}
     days: dict[str, date] = {}
     alike: dict[str, dict[str, list[str]]] = defaultdict(dict)
     for text, plain in tidy.items():
@@ -158,7 +161,7 @@ def _from_texts(texts: list[str]) -> dict[str, date]:
     return days
 
 # %% ../../nbs/03_cohorts/06_date_formats.ipynb #e4dc28f9
-_NUMBER_FORMATS, _MOST = ("%Y%m%d%H%M%S", "%Y%m%d", "%Y%m", "%m.%Y", "%Y.%m"), 0.8
+_NUMBER_FORMATS, _MOST = ("%Y%m%d%H%M%S", "%Y%m%d", "%Y%j", "%Y%m", "%m.%Y", "%Y.%m"), 0.8
 
 
 def _from_number(number: float, date_format: str) -> date | None:
@@ -168,13 +171,41 @@ def _from_number(number: float, date_format: str) -> date | None:
     return _parsed(text, date_format) if is_exact else None
 
 
-def format_of_numbers(numbers: Floats) -> str | None:
+def _format_of_numbers(numbers: Floats) -> str | None:
     """Return the format of the dates that some different numbers spell, if they do."""
     sample = numbers[:: len(numbers) // 500 + 1]
     for date_format in _NUMBER_FORMATS:
         years = np.array([getattr(_from_number(one, date_format), "year", 0) for one in sample])
         if np.mean((years >= FIRST_CALENDAR_YEAR) & (years <= LAST_CALENDAR_YEAR)) > _MOST:
             return date_format
+    return None
+
+
+def _periods_of_numbers(numbers: Floats) -> list[str] | None:
+    """Return some different numbers as text, if they are all financial years, quarters or weeks."""
+    for scale, base, kind in ((1, 100, ""), (1, 10, "q"), (10, 10, "q"), (1, 100, "w")):
+        year, place = np.divmod(np.round(numbers * scale, 2), base)
+        fits = place == (year + 1) % 100
+        if kind:
+            most = _PERIODS_A_YEAR[kind]
+            fits = np.isin(place, range(1, most + 1)) & (len(set(place)) >= min(most, 13))
+        if (fits & (year >= FIRST_CALENDAR_YEAR) & (year <= LAST_CALENDAR_YEAR)).all():
+            return [
+                f"{y:.0f}" + (kind and f"{kind}{p:.0f}") for y, p in zip(year, place, strict=True)
+            ]
+    return None
+
+
+def days_spelt_by(numbers: Floats) -> Any:
+    """Return the days that some different numbers spell, or None if they are counts or years."""
+    if periods := _periods_of_numbers(numbers):
+        return as_days(periods)
+    if date_format := _format_of_numbers(numbers):
+        return as_days(numbers.tolist(), date_format)
+    if {11, 20} <= set(np.round(numbers % 1 * 100, 1)) <= {11, 12, *range(10, 100, 10)}:
+        raise refusal(
+            "{dates} seems to hold years and months, but as a number 2016.1 could be January or October. Write them as in 2016-01."
+        )
     return None
 
 

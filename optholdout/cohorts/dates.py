@@ -20,7 +20,7 @@ from optholdout.cohorts.date_formats import (
     LAST_CALENDAR_YEAR,
     MONTHS,
     as_days,
-    format_of_numbers,
+    days_spelt_by,
 )
 from .time_to_event import DAYS_IN
 
@@ -28,7 +28,12 @@ from .time_to_event import DAYS_IN
 __all__ = []
 
 # %% ../../nbs/03_cohorts/07_dates.ipynb #d9f3ba08
-DATE_UNITS = {"seconds": 1 / 86_400, "hours": 1 / 24, "quarters": DAYS_A_YEAR / 4} | DAYS_IN
+DATE_UNITS = {
+    "milliseconds": 1e-3 / 86_400,
+    "seconds": 1 / 86_400,
+    "hours": 1 / 24,
+    "quarters": DAYS_A_YEAR / 4,
+} | DAYS_IN
 
 
 def _in_years(days: Any) -> Floats:
@@ -48,7 +53,7 @@ def _numbers(values: Any) -> Floats | None:
 
 
 def _read(column: Any, date_format: str | None, unit: str | None) -> tuple[Floats, bool]:
-    """Return the years, and whether they are numbers that were only assumed to be years."""
+    """Return the years, and whether they come from numbers that spell no date."""
     import pandas as pd
 
     if column.dtype.kind == "M":
@@ -60,12 +65,11 @@ def _read(column: Any, date_format: str | None, unit: str | None) -> tuple[Float
     codes, distinct = pd.factorize(column.astype(object))
     numbers = _numbers(values := distinct.tolist())
     if numbers is not None and date_format is None:
-        numbers = as_floats("dates", numbers[codes])
-        if unit is not None:
-            return numbers * (DATE_UNITS[unit] / DAYS_A_YEAR), False
-        if (date_format := format_of_numbers(np.unique(numbers))) is None:
-            return numbers, True
-        values = list(map(float, values))
+        distinct, codes = np.unique(as_floats("dates", numbers[codes]), return_inverse=True)
+        # 201652 is followed by 201701, so such numbers are no count, whatever unit is given.
+        if unit != "years" and (days := days_spelt_by(distinct)) is not None:
+            return _in_years(days)[codes], False
+        return distinct[codes] * (DATE_UNITS[unit or "years"] / DAYS_A_YEAR), True
     if unit is not None:
         raise refusal(
             "{date_unit} says what numbers count, but {dates} holds no numbers. Leave it out."
@@ -73,23 +77,32 @@ def _read(column: Any, date_format: str | None, unit: str | None) -> tuple[Float
     return _in_years(as_days(values, date_format))[codes], False
 
 # %% ../../nbs/03_cohorts/07_dates.ipynb #eb9f0fb0
-_PLACEHOLDERS, _GAP_RATIO = 3, 10
+_PLACEHOLDERS, _GAP_RATIO, _PLACEHOLDER_GAP = 3, 10, 15
 
 
-def _placeholders(years: Floats) -> Mask:
+def _standing_apart(years: Floats, least_gap: float) -> Mask:
     distinct = np.unique(years)
     gaps, most = np.diff(distinct), min(_PLACEHOLDERS, len(distinct) // 3)
     ends = [(low, high) for low in range(most + 1) for high in range(most + 1)]
     for low, high in sorted(ends, key=sum, reverse=True):
         inner = gaps[low : len(gaps) - high]
         outer = [gaps[place] for place, cut in ((low - 1, low), (-high, high)) if cut]
-        if len(inner) >= 2 and min(outer, default=0) > max(1, _GAP_RATIO * inner.max()):
+        if len(inner) >= 2 and min(outer, default=0) > max(least_gap, _GAP_RATIO * inner.max()):
             return (years < distinct[low]) | (years > distinct[-high - 1])
     return np.zeros(len(years), dtype=bool)
 
 
+def _lone_date_warnings(years: Floats) -> list[str]:
+    if not (apart := _standing_apart(years, 1)).any():
+        return []
+    return [
+        f"The dates of {apart.sum():,} rows stand apart from the rest, as in the year {int(years[apart][0])}, and were kept. "
+        "If they stand for an unknown date, leave those rows out."
+    ]
+
+
 def _without_outliers(years: Floats) -> tuple[Floats, list[str]]:
-    outlying = _placeholders(years)
+    outlying = _standing_apart(years, _PLACEHOLDER_GAP)
     low, high = np.quantile(years[~outlying], [0.01, 0.99])
     outlying |= (np.abs(years - (low + high) / 2) > high - low) & (high > low)
     if not outlying.any():
@@ -104,6 +117,9 @@ def _without_outliers(years: Floats) -> tuple[Floats, list[str]]:
 _DOUBTFUL_SPAN, _LONGEST_SPAN = 30, 150
 _SAY_THE_UNIT = note(
     "Say what they count, as in {date_unit_example:date_unit='months'}, or give real dates."
+)
+_OR_THE_FORMAT = note(
+    " A spreadsheet's dates count days. If the digits spell a date, as in 31032021, give {date_format} instead."
 )
 
 
@@ -127,10 +143,8 @@ def _span_warnings(years: Floats, unit_assumed: bool) -> list[str]:
     first, last = years.min(), years.max()
     if last - first > _LONGEST_SPAN or max(-first, last) > LAST_CALENDAR_YEAR:
         span = about(f"dates runs from the year {first:.0f} to {last:.0f}. ")
-        remedy = Note(
-            "Numbers are read as years. ", _SAY_THE_UNIT, " A spreadsheet's dates count days."
-        )
-        other = "Correct the outliers. If the dates were shifted to hide them, state a yearly loss instead."
+        remedy = Note("Numbers are read as years. ", _SAY_THE_UNIT, _OR_THE_FORMAT)
+        other = "Check any unit, and correct the outliers. If the dates were shifted to hide them, state a yearly loss instead."
         raise ValueError(Note(span, remedy if unit_assumed else other))
     if unit_assumed and first < FIRST_CALENDAR_YEAR:
         finding = f"The dates are numbers from {first:.4g} to {last:.4g}, and were read as years. "
@@ -157,9 +171,9 @@ def as_years(
         as_choice("date_unit", date_unit, DATE_UNITS)
         if date_format is not None:
             raise refusal("Give {date_format} or {date_unit}, not both.")
-    years, unit_assumed = _read(as_column("dates", dates, rows), date_format, date_unit)
+    years, is_count = _read(as_column("dates", dates, rows), date_format, date_unit)
     years, warnings = _without_outliers(years)
-    if date_unit not in (None, "years"):  # a count starts anywhere
+    if is_count and date_unit not in (None, "years"):  # it starts anywhere
         years = years - np.nanmin(years)
     known = years[~np.isnan(years)]
     if (count := len(np.unique(known))) < 3:
@@ -168,4 +182,6 @@ def as_years(
             "Give finer dates, or state a yearly loss with {yearly_loss:plan_updates_from_loss}.",
             count=count,
         )
-    return years, warnings + _span_warnings(known, unit_assumed)
+    return years, warnings + _lone_date_warnings(known) + _span_warnings(
+        known, is_count and date_unit is None
+    )

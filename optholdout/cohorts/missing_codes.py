@@ -94,14 +94,14 @@ def codes_apart(labels: Floats) -> list[float]:
     return labels[usual & far].tolist()
 
 
+def is_usual_code(value: float) -> bool:
+    """Say whether a number is one of the conventional codes."""
+    return value in (0, 7, 8) or bool(np.isclose(value, _USUAL_CODES, 1e-7, 0).any())
+
+
 def codes_in_words(codes: list[float]) -> str:
     """Name the conventional codes, and no value that may be somebody's own."""
-    known = (
-        code == 0 or code in (7, 8) or np.isclose(code, _USUAL_CODES, 1e-7, 0).any()
-        for code in codes
-    )
     names = (
-        f"{round(code, 2):.15g}" if usual else "an extreme value"
-        for code, usual in zip(codes, known, strict=True)
+        f"{round(code, 2):.15g}" if is_usual_code(code) else "an extreme value" for code in codes
     )
     return ", ".join(dict.fromkeys(names))

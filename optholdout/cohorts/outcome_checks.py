@@ -13,7 +13,14 @@ import numpy as np
 from .._base.notes import note
 from .._base.types import Floats, Integers
 from .censoring import predictability
-from .columns import as_quantities, row_hashes, take_column, take_rows, words_of
+from optholdout.cohorts.columns import (
+    as_quantities,
+    named_like_identifier,
+    row_hashes,
+    take_column,
+    take_rows,
+    words_of,
+)
 from .time_to_event import TimeToEvent, event_name
 
 # %% auto #0
@@ -60,6 +67,10 @@ def reversal_warnings(outcome: TimeToEvent, terms: Floats) -> list[str]:
 
 # %% ../../nbs/03_cohorts/05_outcome_checks.ipynb #08ee2667
 _FEWEST_PEOPLE, _NEARLY_ALL, _ROWS_READ, _COLUMNS_READ = 10, 0.9, 20_000, 300
+_INTERVALS = (
+    "The rows look like intervals of one follow-up, in start-stop form. Each was taken for a person, so the risk is far too low. "
+    "Give one row for each person, with the features of their first interval, and the time and outcome of their last."
+)
 
 
 def _ends_only_in_last_row(outcome: TimeToEvent, person: Integers) -> bool:
@@ -73,7 +84,10 @@ def _ends_only_in_last_row(outcome: TimeToEvent, person: Integers) -> bool:
 
 
 def _is_start(values: Floats | None, outcome: TimeToEvent) -> bool:
-    if values is None or values.min() != 0 or not (values < outcome.time).all():
+    if values is None or values.min() not in (0, 1):
+        return False
+    values = values - values.min()
+    if not (values < outcome.time).all():
         return False
     starts, counts = np.unique(values[values > 0], return_counts=True)
     stops = np.sort(outcome.time[outcome.event == 0])
@@ -92,9 +106,13 @@ def interval_warnings(outcome: TimeToEvent, X: Any, groups: Integers | None) -> 
         found = _ends_only_in_last_row(outcome[first], alike) or any(
             _is_start(one, outcome) for one in numeric
         )
-    if not found:
-        return []
-    return [
-        "The rows look like intervals of one follow-up, in start-stop form. Each was taken for a person, so the risk is far too low. "
-        "Give one row for each person, with the features of their first interval, and the time and outcome of their last."
-    ]
+    return [_INTERVALS] if found else []
+
+
+def repeated_person_warnings(outcome: TimeToEvent, table: Any) -> list[str]:
+    """Warn likewise, if an identifier among the columns of a whole `table` shows it."""
+    import pandas as pd
+
+    named = (table[name] for name in table if named_like_identifier(str(name)))
+    people = (pd.factorize(column)[0] for column in named if column.notna().all())
+    return [_INTERVALS] if any(_ends_only_in_last_row(outcome, one) for one in people) else []

@@ -16,7 +16,8 @@ from .._base.validation import as_floats
 from .columns import as_column, with_decimals_restored
 from .dates import as_years
 from .identifier_checks import numbered_labels
-from .missing_codes import codes_in_words, missing_codes
+from .missing_codes import codes_in_words, is_usual_code, missing_codes
+from .time_to_event import TimeToEvent
 from .weights import extreme_weight_warnings
 
 # %% auto #0
@@ -218,6 +219,16 @@ _CODES = (
     "Some values look like codes for a missing value, and were used as measurements: {codes}. "
     "If they are codes, {leave_rows_out:leave those rows out}."
 )
+
+
+def times_to_check(y: Any) -> Floats | None:
+    """Return the times of an outcome that has them, with the close of the study moved in among the rest."""
+    if not isinstance(y, TimeToEvent):
+        return None
+    at_close = y.time == (last := y.time.max())
+    if y.event[at_close].any() or is_usual_code(last):
+        return y.time
+    return np.minimum(y.time, y.time[~at_close].max(initial=0))
 
 
 def check_roles(

@@ -20,7 +20,15 @@ from ..cohorts.censoring import censoring_weights
 from ..cohorts.cohort_data import CohortData
 from ..cohorts.columns import encode_column
 from ..cohorts.outcome_checks import reversal_warnings
-from ..cohorts.roles import MARKS, SCORES, Role, check_roles, not_risks, roles_in
+from optholdout.cohorts.roles import (
+    MARKS,
+    SCORES,
+    Role,
+    check_roles,
+    not_risks,
+    roles_in,
+    times_to_check,
+)
 from optholdout.cohorts.time_to_event import (
     NO_PREVALENCE_WITH_FOLLOW_UP,
     TimeToEvent,
@@ -192,8 +200,7 @@ def weighted_outcomes(
         )
     if events.max() > 1:
         raise ValueError(f"y must be 1 for an event and 0 otherwise, but holds {events.max():g}.")
-    time = y.time if isinstance(y, TimeToEvent) else None
-    columns = {"risk": risk, "time": time, "sample_weight": sample_weight}
+    columns = {"risk": risk, "time": times_to_check(y), "sample_weight": sample_weight}
     checked, warnings = check_roles(columns, len(events), _DIRECT_ROLES)
     risk, weight = checked["risk"], population_weights(events, prevalence, sample_weight)
     if cost.needs_risks and (fault := not_risks("risk", risk)):

@@ -58,6 +58,10 @@ class ShiftedRisks:
         risks = shifted(np.asarray(self.estimator_.predict_proba(X), float)[:, 1], self.shift_)
         return np.c_[1 - risks, risks]
 
+    def predict_log_proba(self, X: Any) -> Floats:
+        """Return the logs of those chances."""
+        return np.log(self.predict_proba(X))
+
     def predict(self, X: Any) -> Any:
         """Return the likelier class for each person."""
         return self.classes_[self.predict_proba(X).argmax(axis=1)]

@@ -29,7 +29,8 @@ def _names_in(model: Any) -> list[Any]:
     """Return the names of the columns that a fitted model takes, if it has recorded them."""
     design: Any = getattr(model, "model", None)
     if hasattr(design, "exog_names"):  # statsmodels
-        return [] if getattr(design, "formula", None) else list(design.exog_names)
+        # The coefficients keep their names when the data have been removed.
+        return [] if getattr(design, "formula", None) else list(getattr(model.params, "index", ()))
     for attribute in ("feature_names_in_", "feature_name_", "feature_names_", "feature_name"):
         if (names := getattr(model, attribute, None)) is not None:
             return list(names() if callable(names) else names)
@@ -53,13 +54,16 @@ def own_columns(model: Any, X: Any) -> Any:
     found = [name if name in added else known.get(name, known.get(_key(name))) for name in wanted]
     if None not in found:
         return (X.assign(**dict.fromkeys(added, 1.0)) if added else X)[found]
-    if all(_MADE_UP_NAME.fullmatch(str(name)) for name in wanted):
+    is_misplaced = len(names) != len(found) or any(
+        match not in (None, name) for match, name in zip(found, names, strict=True)
+    )
+    if set(found) <= {None, *_INTERCEPTS} and all(
+        _MADE_UP_NAME.fullmatch(str(name)) for name in wanted
+    ):
         return X
     absent = [str(name) for name, match in zip(wanted, found, strict=True) if match is None]
     lacks = f"The old model takes the columns {listed(absent)}, which X lacks"
-    if len(names) != len(found) or any(
-        match not in (None, name) for match, name in zip(found, names, strict=True)
-    ):
+    if is_misplaced:
         raise ValueError(f"{lacks}. Add or rename them, or give a function from X to its risks.")
     warn_of(f"{lacks}, so its columns were matched by position. If that is right, rename them.")
     return X
@@ -94,7 +98,12 @@ def _predictions(old: Any, X: Any) -> Any:
             "or give it to refit_on_holdout with a TimeToEvent."
         )
     if hasattr(old, "predict") and not hasattr(old, "classes_"):  # as in statsmodels
-        return old.predict(copy_table(own_columns(old, X)))
+        try:
+            return np.asarray(old.predict(copy_table(own_columns(old, X))), float)
+        except TypeError as error:
+            raise TypeError(
+                f"The old score is a {type(old).__name__}, whose predict does not turn X into risks. Give a function that does."
+            ) from error
     if callable(old):
         return old(copy_table(X))
     raise TypeError(

@@ -84,8 +84,9 @@ def plan_updates(
         ``"2021Q2"``, or numbers of years.
     date_format : str, optional
         How they are written, if that is in doubt, as for `strptime`: ``"%d/%m/%y"``.
-    date_unit : {"seconds", "hours", "days", "weeks", "months", "quarters", "years"}, optional
-        What they count, if they are numbers from any starting point.
+    date_unit : str, optional
+        What they count, if they are numbers from any starting point: ``"years"``, ``"quarters"``,
+        ``"months"``, ``"weeks"``, ``"days"``, ``"hours"``, ``"seconds"`` or ``"milliseconds"``.
     per_year : float
         The people whom the score will be used on each year.
     years : float

@@ -95,7 +95,7 @@ class Declared(NamedTuple):
 def _in_unit(days: Floats, declared: Declared, place: str) -> Floats:
     if declared.days_in_unit is None:
         raise ValueError(f"{place}, holds durations. Say what --horizon counts with --time-unit.")
-    return declared.missing.blank_numbers(days / declared.days_in_unit)
+    return declared.missing.blank_numbers(np.round(days / declared.days_in_unit, 10))
 
 # %% ../../nbs/14_tables/09_column_codes.ipynb #4fb3e99b
 def _holds_codes(name: str, column: Column, numbers: Floats, stored_as_text: bool) -> bool:

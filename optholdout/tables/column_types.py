@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from .._base.notes import Note, note, term
 from .._base.types import Floats
+from ..cohorts.time_to_event import DAYS_IN
 
 # %% auto #0
 __all__ = []
@@ -211,7 +212,9 @@ def as_labels(column: Column, *, merge: bool = True) -> NDArray[Any]:
     return column.mapped(labels, object)
 
 
-_DURATION = re.compile(r"(?:(\d+(?:\.\d+)?) days?,? ?)?(?:(\d+):(\d\d):(\d\d(?:\.\d+)?))?")
+_DURATION = re.compile(
+    r"(?:(\d+(?:\.\d+)?) ?(day|week|month|year)s?,? ?)?(?:(\d+):(\d\d):(\d\d(?:\.\d+)?))?"
+)
 
 
 def durations_in_days(column: Column) -> Floats | None:
@@ -222,8 +225,10 @@ def durations_in_days(column: Column) -> Floats | None:
             continue
         if not (found := _DURATION.fullmatch(key)):
             return None
-        whole, hours, minutes, seconds = (float(part or 0) for part in found.groups())
-        days[value] = whole + (hours + minutes / 60 + seconds / 3_600) / 24
+        count, hours, minutes, seconds = (float(part or 0) for part in found.group(1, 3, 4, 5))
+        days[value] = (
+            count * DAYS_IN[f"{found[2] or 'day'}s"] + (hours + minutes / 60 + seconds / 3_600) / 24
+        )
     return column.mapped(days, float) if days else None
 
 

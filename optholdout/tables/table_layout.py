@@ -68,6 +68,7 @@ def _header_position(rows: list[Row]) -> int:
     return at
 
 # %% ../../nbs/14_tables/07_table_layout.ipynb #56197c01
+_FOOTER = re.compile(r"\(\d+ rows?( affected)?\)")
 _TOTAL = re.compile(r"\s*((grand |sub)?totals?|sum|summe|gesamt|mean|average):?\s*", re.IGNORECASE)
 
 
@@ -115,9 +116,9 @@ def _refuse_totals(path: PathLike, line: int, recent: list[list[str]]) -> None:
 
 
 def _batches(
-    path: PathLike, rows: Iterator[Row], least: int, width: int
+    path: PathLike, rows: Iterator[Row], least: int, header: list[str]
 ) -> Iterator[tuple[list[int], list[tuple[str, ...]]]]:
-    count, last_line, notes = 0, 0, list[int]()
+    count, last_line, width, notes = 0, 0, len(header), list[int]()
     previous: list[list[str]] = []
     recent: list[list[str]] = []
     while batch := list(islice(rows, 500)):
@@ -125,7 +126,9 @@ def _batches(
         for line, cells in batch:
             if (len(cells) == width > 1 and cells[0].strip()) or not _is_empty(cells):
                 lines.append(line)
-                if cells[0][:1] == "#" and _is_note(cells):
+                if cells == header or (
+                    cells[0][:1] in "#(" and (_is_note(cells) or _FOOTER.fullmatch(cells[0]))
+                ):
                     notes.append(line)
                 kept.append(
                     cells if len(cells) == width else _fit(path, (line, cells), least, width)
@@ -139,7 +142,7 @@ def _batches(
     _refuse_totals(path, last_line, previous + recent)
     if 0 < len(notes) < count / 2:
         warn_of(
-            f"Line {notes[0]:,} starts with #, but was read as a row of data. If it is a comment, delete it."
+            f"Line {notes[0]:,} looks like a comment, a count of rows or the header again, but was read as a row of data. If so, delete such lines."
         )
 
 # %% ../../nbs/14_tables/07_table_layout.ipynb #7b873068
@@ -179,9 +182,7 @@ def _find_table(path: PathLike, dialect: Dialect, rows: Iterator[Row]) -> Table:
     unused = {i for i in unnamed if i == 0 or not any(_filled(c[i : i + 1]) for _, c in data)}
     titles = dict(start[:at])
     above = [titles.get(number, []) for number in range(1, line)]
-    return Table(
-        dialect, above, header, unused, _batches(path, chain(data, rows), least, len(header))
-    )
+    return Table(dialect, above, header, unused, _batches(path, chain(data, rows), least, header))
 
 
 @contextmanager

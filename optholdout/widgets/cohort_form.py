@@ -5,7 +5,7 @@
 # %% ../../nbs/13_widgets/03_cohort_form.ipynb #8ad921d7
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -18,8 +18,8 @@ from .._base.description import Description, as_html
 from .._base.notes import worded
 from .._base.wording import percent, sentence
 from ..cohorts.columns import plain_event
-from ..cohorts.outcome_checks import named_like_no_event
-from ..cohorts.roles import ROLES, roles_in
+from ..cohorts.outcome_checks import named_like_no_event, repeated_person_warnings
+from ..cohorts.roles import ROLES, TIME, roles_in
 from ..cohorts.time_to_event import DAYS_IN
 from ..costs.cost_models import ErrorCost, ThresholdCost, TopFractionCost
 from ..measuring.influence_checks import holdout_column_warnings
@@ -61,7 +61,7 @@ _PERCENTAGES = {
 }
 _PRICES = {"event_cost": ("Cost of one event", 10), "treatment_cost": ("Cost of treating one", 1)}
 _COST_FIELDS = (*_PERCENTAGES, *_PRICES, "cost_unit")
-_MOST_ENDINGS = 6
+_MOST_ENDINGS = 10
 _FORM_ROLES = [role for role in ROLES if role.label]
 _WORDS = {role.argument: f'{role.words} ("{role.label}")' for role in _FORM_ROLES} | {
     "calibrate": "Try another model.",
@@ -100,6 +100,10 @@ def _values(column: pd.Series) -> list[Any]:
     )
 
 
+def _is_duration(column: pd.Series) -> bool:
+    return column.dtype.kind == "m"
+
+
 def _reading(column: pd.Series) -> str:
     kind = "numbers" if holds_numbers(column) else f"{column.nunique():,} categories"
     if column.is_unique and column.dtype.kind != "f":
@@ -116,6 +120,9 @@ def _controls(table: pd.DataFrame) -> dict[str, Any]:
             role.argument: _dropdown(role.label, numeric if role.kind.holds_numbers else table)
             for role in _FORM_ROLES
         },
+        "time": _dropdown(
+            TIME.label, [*numeric, *(name for name in table if _is_duration(table[name]))]
+        ),
         "horizon": widgets.FloatText(description="Horizon, in the same units", **_LOOK),
         "unit": _dropdown("Those units", DAYS_IN),
         "prevalence": widgets.FloatText(description="Prevalence (%), if case-control", **_LOOK),
@@ -141,7 +148,7 @@ def _controls(table: pd.DataFrame) -> dict[str, Any]:
 
 def _is_plain(column: pd.Series) -> bool:
     is_text = column.dtype.kind == "O" and all(map(pd.api.types.is_hashable, column))
-    return holds_numbers(column) or is_text
+    return holds_numbers(column) or is_text or _is_duration(column)
 
 
 def _usable_columns(table: object) -> pd.DataFrame:
@@ -194,6 +201,7 @@ class CohortForm(Panel):
                 description=f"{name} ({_reading(column)})", indent=False, layout={"width": "27em"}
             )
             for name, column in self._table.items()
+            if not _is_duration(column)
         }
         self.plan_button = widgets.Button(description="Plan", button_style="primary")
         self.save_button = widgets.Button(description="Save the report")
@@ -340,8 +348,16 @@ class CohortForm(Panel):
         if "plan" in names:
             self.plan, self.save_button.disabled = names["plan"], False
             self._result.value = self._shown(description_of(names["plan"]))
-            left_out = len(self._table) - len(names["rows"])
-            self._say(f"Left out {left_out:,} rows that have no outcome." if left_out else "")
+            self._say(" ".join(self._notes_on_rows(names["rows"], names["y"])))
+
+    def _notes_on_rows(self, rows: pd.DataFrame, y: Any) -> Iterator[str]:
+        is_timed = self.controls["time"].value is not None
+        if left_out := len(self._table) - len(rows):
+            yield f"Left out {left_out:,} rows that have no outcome."
+            if is_timed:
+                yield "If they were lost to follow-up, that overstates the risk: fill them in as censored."
+        if is_timed:
+            yield from repeated_person_warnings(y, rows)
 
     def _save_report(self, _button: object) -> None:
         if self.plan is None:

@@ -88,11 +88,18 @@ def _check(table: pd.DataFrame, choices: Choices) -> None:
     competes = choices.time is not None and choices.competing is not None
     if competes and choices.competing == choices.event:
         raise ValueError("The competing event is the event itself. Choose another, or none.")
+    if choices.time is not None and table[choices.time].dtype.kind == "m" and choices.unit is None:
+        raise ValueError(f"{choices.time!r} holds durations. Choose the units of the horizon.")
     censored = set() if choices.time is None else set(choices.censored)
     if censored & {choices.event, choices.competing}:
         raise ValueError("A value that means censored is also chosen as an event. Choose one.")
     unnamed = set(table[choices.outcome].dropna()) - {choices.event, *censored}
-    if len(unnamed - ({choices.competing} if competes else set())) > (not censored):
+    unnamed -= {choices.competing} if competes else set()
+    if competes and not (unnamed or censored) and table[choices.outcome].isna().any():
+        raise ValueError(
+            f"{choices.outcome!r} has blanks, and no value that means censored. If a blank means that nothing happened, fill it in."
+        )
+    if len(unnamed) > (not censored):
         count = table[choices.outcome].nunique()
         raise ValueError(
             f"{choices.outcome!r} has {count} values. Recode it as two, or choose a follow-up time, "

@@ -106,6 +106,20 @@ def test_several_reasons_for_censoring_can_be_stated(table, cohort):
     )
 
 
+def test_blank_outcomes_can_be_counted_as_censored(table, cohort):
+    for kept in (table.status != "alive", (table.status != "alive") | (table.id % 2 == 0)):
+        blanks = table.assign(status=table.status.where(kept))
+        data, said = cohort(
+            f"{STROKES} --censored blank {'alive' * blanks.status.eq('alive').any().item()}", blanks
+        )
+        assert np.array_equal(data.follow_up.event == 0, table.status == "alive") and not said
+
+
+def test_an_identifier_that_is_not_used_shows_start_stop_rows(table, cohort):
+    earlier = table.assign(a=-table.a, days=table.days / 2, status="alive")
+    assert "start-stop" in cohort(STROKES, pd.concat([earlier, table]))[1]
+
+
 @pytest.mark.parametrize(
     ("name", "flags"), [("CNSR", FOLLOWED), ("survived", ""), ("event_free", "")]
 )
@@ -120,6 +134,9 @@ def test_a_duration_is_a_follow_up_time(table, cohort, file):
     spans = table.assign(days=pd.to_timedelta(table.days + 0.5, "D"))
     data, _ = cohort(f"{STROKES} --horizon 100 --time-unit weeks", spans, file)
     assert data.follow_up.time == pytest.approx((table.days + 0.5) / 7)
+    worded = table.assign(days=[f"{one} months" for one in table.days])
+    data, _ = cohort(f"{STROKES} --time-unit months", worded, file)
+    assert np.array_equal(data.follow_up.time, table.days)
     with pytest.raises(ValueError, match=r"holds durations.*--time-unit"):
         cohort(STROKES, spans, file)
 

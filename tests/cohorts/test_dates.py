@@ -125,12 +125,25 @@ def test_months_are_read_as_text_and_as_the_numbers_that_a_reader_makes_of_it(fo
         assert_read_as(numbers, starts("M"), date_format=form)
 
 
-@pytest.mark.parametrize("form", ["{y}Q{q}", "{y}-q{q}", "Q{q} {y}", "Q{q}/{y}", "{q} Q {y}"])
+@pytest.mark.parametrize(
+    "form",
+    [
+        "{y}Q{q}",
+        "{y}-q{q}",
+        "Q{q} {y}",
+        "Q{q}/{y}",
+        "{q} Q {y}",
+        "{y}-{q}",
+        "{q}/{y}",
+        "{y}{q}",
+        "{y}.{q}",
+    ],
+)
 def test_quarters(form):
     assert_read_as([form.format(y=day.year, q=day.quarter) for day in ARRIVALS], starts("Q"))
 
 
-@pytest.mark.parametrize("form", ["{0}/{1}", "{0}-{2}", "FY{0}/{2}", "FY {0}"])
+@pytest.mark.parametrize("form", ["{0}/{1}", "{0}-{2}", "FY{0}/{2}", "FY {0}", "{0}{2}"])
 def test_financial_years_are_not_months(form):
     assert_read_as([form.format(y, y + 1, y - 1999) for y in ARRIVALS.dt.year], starts("Y"))
 
@@ -153,6 +166,34 @@ def test_weeks_halves_and_stored_types():
     assert np.ptp(as_years(elapsed, 400)[0]) == pytest.approx(6, abs=0.05)
 
 
+@pytest.mark.parametrize(
+    ("form", "unit"), [("%G%V", "weeks"), ("%Y%j", "days"), ("%Y%m", "months")]
+)
+def test_a_year_and_a_period_in_one_number_are_no_count(form, unit):
+    numbers = ARRIVALS.dt.strftime(form).astype(int)
+    for options in ({}, {"date_unit": unit}, {"date_format": form}):
+        years, warnings = as_years(numbers, 400, **options)
+        assert years == pytest.approx(in_years(ARRIVALS), abs=31 / 365) and not warnings
+
+
+def test_weeks_in_a_format_count_and_unpadded_months_are_refused():
+    years, _ = as_years(ARRIVALS.dt.strftime("%Y-%W"), 400, date_format="%Y-%W")
+    assert years == pytest.approx(in_years(ARRIVALS), abs=8 / 365)
+    with pytest.raises(ValueError, match="January or October"):
+        as_years([f"{day.year}.{day.month}" for day in ARRIVALS], 400)
+
+
+def test_an_early_wave_is_kept_and_pointed_out():
+    years, (warning,) = as_years([2008, 2019, 2020, 2021] * 100, 400)
+    assert years.min() == 2008 and "were kept" in warning
+
+
+def test_one_impossible_date_does_not_change_the_order_of_the_rest():
+    texts = ARRIVALS.dt.strftime("%d/%m/%y")
+    with pytest.raises(ValueError, match="'31/02/21', which is impossible"):
+        as_years(texts.mask(texts.index == 7, "31/02/21"), 400)
+
+
 def test_a_format_settles_what_is_in_doubt():
     early = ARRIVALS[ARRIVALS.dt.day <= 12]
     with pytest.raises(ValueError, match=r"two ways.*date_format"):
@@ -170,7 +211,9 @@ def test_a_format_settles_what_is_in_doubt():
             as_years(ARRIVALS.astype(str), 400, **options)
 
 
-@pytest.mark.parametrize("form", ["T%m %Y", "%d März %Y", "%d-%b", "%m/%y", "%H:%M", "Wave %m"])
+@pytest.mark.parametrize(
+    "form", ["T%m %Y", "%d März %Y", "%d-%b", "%m/%y", "%H:%M", "Wave %m", "%Y/%m Q1"]
+)
 def test_what_is_no_whole_date_is_refused(form):
     with pytest.raises(ValueError, match="date_format"):
         as_years(ARRIVALS.dt.strftime(form), 400)

@@ -4,6 +4,7 @@ import pytest
 
 import optholdout as oh
 from optholdout.cohorts.cohort_data import known_outcomes, validate_cohort
+from optholdout.cohorts.outcome_checks import repeated_person_warnings
 
 ROWS = 1_500
 
@@ -66,6 +67,10 @@ def test_start_stop_rows_are_named(irregular):
     assert "start-stop" in warnings_of(X, stop, died)
     assert "start-stop" in warnings_of(changing, stop, died, groups=person)
     assert "start-stop" in warnings_of(pd.DataFrame(changing).assign(t0=start), stop, died)
+    assert irregular or "start-stop" in warnings_of(np.c_[changing, start + 1], stop, died)
+    outcome = oh.TimeToEvent(stop, died, horizon=3)
+    assert repeated_person_warnings(outcome, pd.DataFrame({"patient_id": person}))
+    assert not repeated_person_warnings(outcome, pd.DataFrame({"id": range(len(stop))}))
 
 
 def test_people_who_are_scored_twice_clinics_and_counts_are_not_intervals():

@@ -51,6 +51,12 @@ def test_a_code_in_the_time_or_the_weights_is_named(entry):
     assert "99 in the weights" in said_by(lambda: entry(y, sample_weight=coded))
 
 
+def test_the_close_of_a_study_is_no_code():
+    for last, is_code in ((90, False), (365, False), (999, True)):
+        follow_up = oh.TimeToEvent(np.where(y, ROW % 40 + 1, last), y, horizon=90)
+        assert bool(validate_cohort(X, follow_up).warnings) == is_code
+
+
 def test_an_updated_score_checks_its_times():
     follow_up = oh.TimeToEvent(np.where(ROW < 40, 9999, DAYS), y, horizon=300)
     update = oh.UpdatedScore(lambda X: np.full(len(X), 0.2), "intercept")

@@ -72,6 +72,7 @@ def test_a_corrected_model_still_acts_as_its_classifier():
     for same in (copy.deepcopy(model), pickle.loads(pickle.dumps(model)), make_pipeline(model)):
         assert np.array_equal(same.predict_proba(NEW), risks)
     assert np.array_equal(model.predict(NEW), risks[:, 1] > 0.5)
+    assert np.allclose(np.exp(model.predict_log_proba(NEW)), risks)
     assert model.feature_importances_.shape == (2,) and type(clone(model)) is ExtraTreesClassifier
     assert np.array_equal(old_risks(model, NEW), risks[:, 1])
 
@@ -121,6 +122,18 @@ def test_an_old_model_gets_its_columns_by_name(fit):
     risks = old_risks(old, TABLE)
     assert np.corrcoef(risks, RISK)[0, 1] > 0.85
     assert np.array_equal(old_risks(old, TABLE.assign(new=1.0).iloc[:, ::-1]), risks)
+
+
+def test_a_regression_keeps_its_names_without_its_data_and_x1_may_be_a_real_name():
+    old = sm.Logit(y, sm.add_constant(TABLE)).fit(disp=0)
+    risks = old_risks(old, TABLE)
+    old.remove_data()
+    assert np.array_equal(old_risks(old, TABLE.iloc[:, ::-1]), risks)
+    numbered = lightgbm.LGBMClassifier(n_estimators=2, **QUIET).fit(
+        TABLE.set_axis(["x1", "x2"], axis=1), y
+    )
+    with pytest.raises(ValueError, match="'x2', which X lacks"):
+        old_risks(numbered, TABLE.set_axis(["x3", "x1"], axis=1))
 
 
 def test_names_that_are_not_there_are_pointed_out():

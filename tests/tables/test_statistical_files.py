@@ -100,7 +100,7 @@ def test_a_corrected_date_or_duration_moves_nobody(assign):
     assert copy.id[0] == "2016-04-02" and has_the_arms_of(copy, days) and "other arms" in said
     copy, _ = assign(write("xport", {"id": days}, id="DATE9."))
     assert has_the_arms_of(copy, copy.id)
-    copy, said = assign(write("sav", {"id": 3_600.0 * np.arange(40)}, id="DTIME11"))
+    copy, said = assign(write("sav", {"id": 3_600.0 * np.arange(40)}, id="TIME8"))
     assert has_the_arms_of(copy, [f"{hour % 24:02}:00:00" for hour in range(40)])
     assert copy.id[39] == "39:00:00" and "row 25" in said
 
@@ -190,6 +190,14 @@ def test_a_comment_under_the_header_is_pointed_out():
     Path("file").write_text("id,age\n#text,years\n" + people)
     with pytest.raises(ValueError, match="line 2, starts with #"):
         read_cells("file")
-    Path("file").write_text("id,age\n" + people + "# end,of file\n")
-    with pytest.warns(oh.HoldoutWarning, match="Line 11 starts with #"):
-        read_cells("file")
+    for stray in ("# end,of file", "id,age", "(9 rows),"):
+        Path("file").write_text(f"id,age\n{people}{stray}\n")
+        with pytest.warns(oh.HoldoutWarning, match="Line 11 looks like a comment"):
+            read_cells("file")
+
+
+def test_a_parquet_type_that_is_no_identifier_is_refused_in_words(run_json):
+    pd.DataFrame({"id": pd.date_range("2020", periods=3)}).to_parquet("file")
+    assert "Turn it into text" in run_json(
+        "assign file --id id --fraction 0.5 --key-file key --output out", 2
+    )

@@ -128,6 +128,19 @@ def test_several_values_may_mean_censored_and_a_flag_for_it_is_not_guessed(table
     assert form.controls["event"].value is None
 
 
+def test_a_duration_is_a_time_and_blanks_need_a_value_for_censoring(table, monkeypatch):
+    table["spent"] = pd.to_timedelta(table["days"], "D")
+    form = filled(table, time="spent", horizon=52)
+    assert "Choose the units" in form.message and "spent" not in form.features
+    form.controls["unit"].value = "weeks"
+    assert call_in(form, table, monkeypatch)["y"].time == pytest.approx(table["days"] / 7)
+    table["cause"] = table["ending"].map({1: "heart", 2: "other"})
+    form = filled(
+        table, outcome="cause", event="heart", competing="other", time="days", horizon=365
+    )
+    assert "no value that means censored" in form.message
+
+
 def test_follow_up_and_the_other_roles_reach_the_call(table, monkeypatch):
     roles = {"deployed": HOSTILE, "sample_weight": "age", "groups": 7, "clusters": "ward"}
     form = filled(table, outcome="ending", event=2, competing=1, time="days", horizon=365, **roles)
