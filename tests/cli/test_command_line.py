@@ -24,6 +24,8 @@ from optholdout.models.standard_models import MAX_CATEGORIES
 PROGRAM = str(Path(sys.executable).with_name("optholdout"))
 QUICK = "--population 20000 --sizes 30 60 150 400 --repeats 5"
 COHORT = f"cohort people.csv --outcome died {QUICK}"
+# How a file was read shows without the simulation, which takes most of a small plan's time.
+MEASURED = f"{COHORT} --method parametric"
 CURVE = "curve curve.csv --population 100000 --k1 0.35"
 TRUTH = oh.PowerLaw(a=2, b=0.6, c=0.24)
 SIZES = np.repeat([100, 200, 400, 800, 1_600, 3_200, 6_400], 2)
@@ -179,13 +181,13 @@ def test_workers_do_not_change_the_plan(plan):
 
 def test_a_column_that_gives_the_outcome_away_is_named(plan, people):
     people["cause"] = np.where(people.died, "Heart", None)
-    assert "'cause' may give the outcome away" in " ".join(plan(COHORT, people)["warnings"])
+    assert "'cause' may give the outcome away" in " ".join(plan(MEASURED, people)["warnings"])
 
 
 @pytest.mark.slow
 def test_other_ways_to_save_the_cohort_give_the_same_plan(plan, people):
     people.loc[::7, "marker"] = people.loc[::11, "town"] = None
-    clean = answer(plan(COHORT, people))
+    clean = answer(plan(MEASURED, people))
     untidy = people.assign(died=people.died.map({0: " no", 1: "YES"})).rename(columns=str.upper)
     untidy.loc[::5, "TOWN"] = untidy.TOWN.str.lower()
     untidy.to_csv("a.csv", sep=";", decimal=",", encoding="cp1252", na_rep="N/A")
@@ -194,34 +196,34 @@ def test_other_ways_to_save_the_cohort_give_the_same_plan(plan, people):
         people[:60].to_excel(book, sheet_name="Pilot")
         people.to_excel(book, sheet_name="All", startrow=2)
     for file in ["a.csv --encoding cp1252 --decimal ,", "a.parquet", "a.xlsx --sheet all"]:
-        assert answer(plan(COHORT.replace("people.csv", file))) == clean
-    assert "cp1252" in " ".join(plan(COHORT.replace("people", "a"))["warnings"])
+        assert answer(plan(MEASURED.replace("people.csv", file))) == clean
+    assert "cp1252" in " ".join(plan(MEASURED.replace("people", "a"))["warnings"])
 
 
 @pytest.mark.parametrize(
     ("labels", "event"), [(["Alive", "Dead"], "dead"), ([1, 2], "2"), (["yes", "no"], "No")]
 )
 def test_the_event_can_be_named(plan, people, labels, event):
-    clean = answer(plan(COHORT))
+    clean = answer(plan(MEASURED))
     people["died"] = np.take(labels, people.died)
-    assert answer(plan(f"{COHORT} --event {event}", people)) == clean
+    assert answer(plan(f"{MEASURED} --event {event}", people)) == clean
 
 
 def test_identifiers_and_rows_without_an_outcome_are_left_out_and_reported(plan, people):
-    clean = plan(f"{COHORT} --treat-fraction 0.1 --risk-reduction 0.5")
+    clean = plan(f"{MEASURED} --treat-fraction 0.1 --risk-reduction 0.5")
     assert not re.search("Left out|Assumed", " ".join(clean["warnings"]))
     more = pd.concat([people, people[:20].assign(died=None)], ignore_index=True)
     more = more.assign(
         patientId=more.index // 2, serial=more.index, code=more.index.map("X{}".format)
     )
-    found = plan(COHORT, more)
+    found = plan(MEASURED, more)
     assert answer(found) == answer(clean)
     said = " ".join(found["warnings"])
     assert "Assumed --treat-fraction 0.1 and --risk-reduction 0.5" in said
     assert "Left out 20 of 620 rows with no outcome, the first on line 602" in said
     assert "'patientId', 'serial', 'code'" in said
     assert "name it in --groups" in said
-    assert plan(f"{COHORT} --features age,SERIAL")["inputs"]["Features"] == "age, serial"
+    assert plan(f"{MEASURED} --features age,SERIAL")["inputs"]["Features"] == "age, serial"
 
 
 @pytest.mark.parametrize("model", ["logistic", "forest", "boosting"])

@@ -1,9 +1,12 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import expit
 
 import optholdout as oh
+from optholdout.measuring import measure_k2
 
 COSTS = "--treat-fraction 0.2 --risk-reduction 0.5"
 DATED = "--date seen --per-year 20,000 --years 6"
@@ -38,7 +41,8 @@ def test_the_deployed_column_is_judged_and_is_no_feature(table, run):
 
 
 @pytest.mark.slow
-def test_dates_give_one_plan_in_every_kind_of_file(table, run):
+def test_dates_give_one_plan_in_every_kind_of_file(table, run, monkeypatch):
+    monkeypatch.setattr(measure_k2, "_default_repeats", lambda rows: 5)
     table.to_csv("a.csv", index=False, date_format="%d/%m/%Y")
     table.to_excel("a.xlsx", index=False)
     table.to_parquet("a.parquet")
@@ -47,7 +51,9 @@ def test_dates_give_one_plan_in_every_kind_of_file(table, run):
         f"cohort a.csv --outcome y --exclude old {DATED} --save plan.json --report plan.html"
     )
     assert first["worthwhile"] and first["inputs"]["Features"] == "a, b"
-    assert oh.UpdatePlan.load("plan.json").every == first["every"]
+    assert (saved := oh.UpdatePlan.load("plan.json")).every == first["every"]
+    for shown in (" ".join(str(saved).split()), Path("plan.html").read_text("utf-8")):
+        assert "3.8 years, from January 2020 to October 2023" in shown
     for suffix in ("xlsx", "parquet", "dta"):
         assert run(f"cohort a.{suffix} --outcome y --exclude old {DATED}")["gain"] == first["gain"]
 

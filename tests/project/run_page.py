@@ -5,6 +5,7 @@ nothing that they make can help the visible code.
 """
 
 import contextlib
+import gc
 import json
 import shutil
 import sys
@@ -14,6 +15,7 @@ from pathlib import Path
 import optholdout
 
 assert optholdout.__file__.startswith(sys.prefix), "this is the checkout, not the installed package"
+gc.set_threshold(50_000)  # collecting takes a fifth of the time of the imports
 reader, checker = {}, {}
 for visible, code in json.loads(Path(sys.argv[1]).read_text("utf-8")):
     if visible:
