@@ -109,9 +109,7 @@ def event_rows(
     word = "1" if event is None else event
     if (label := _label_named(word, labels, meaning)) is not None:
         return column == label, label if isinstance(label, str) else meaning.get(label, word)
-    if (answer := YES_NO.get(spelling_key(word))) in labels and not any(
-        one is not None for one in answers
-    ):
+    if (answer := YES_NO.get(spelling_key(word))) in labels and set(answers) == {None}:
         return column == answer, word
     raise ValueError(
         f"--event must be one of the values of {column.name!r} ({_values(labels, meaning)}), but got {event!r:.60}."

@@ -144,14 +144,7 @@ def identifier_warnings(name: str, texts: list[str], place: Callable[[int], str]
         )
 
 # %% ../../nbs/03_cohorts/10_identifier_checks.ipynb #44eee631
-_UNKNOWN = {gap.casefold() for gap in _GAPS} | {
-    "",
-    "none",
-    "<na>",
-    "unknown",
-    "missing",
-    "not known",
-}
+_UNKNOWN = {"", "none", "<na>", "unknown", "missing", "not known", *map(str.casefold, _GAPS)}
 
 
 def _spelt(label: Any) -> str:

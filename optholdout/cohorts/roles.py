@@ -43,20 +43,12 @@ def not_risks(name: str, scores: Floats, verb: str = "this cost needs") -> str |
     finding = about(
         f"{name} runs from {scores.min():g} to {scores.max():g}, but {verb} risks from 0 to 1. "
     )
-    if codes := [
-        code for code in missing_codes(scores) if outside.mean() < 0.5 and not 0 <= code <= 1
-    ]:
-        return Note(
-            finding,
-            note(
-                "If {codes} stands for a missing value, {leave_rows_out:leave those rows out}.",
-                codes=codes_in_words(codes),
-            ),
-        )
-    return Note(
-        finding,
-        "Write 10% as 0.1. Convert a points score to risks, or to decisions (1 for treated, 0 for not).",
-    )
+    codes = [code for code in missing_codes(scores) if not 0 <= code <= 1]
+    if codes and outside.mean() < 0.5:
+        remedy = "If {codes} stands for a missing value, {leave_rows_out:leave those rows out}."
+        return Note(finding, note(remedy, codes=codes_in_words(codes)))
+    remedy = "Write 10% as 0.1. Convert a points score to risks, or to decisions (1 for treated, 0 for not)."
+    return Note(finding, remedy)
 
 
 def _as_risks(name: str, values: Any, rows: int) -> _Checked:
@@ -226,7 +218,8 @@ def times_to_check(y: Any) -> Floats | None:
     if not isinstance(y, TimeToEvent):
         return None
     at_close = y.time == (last := y.time.max())
-    if y.event[at_close].any() or is_usual_code(last):
+    ends_most = 2 * at_close.sum() > np.count_nonzero(y.event == 0)
+    if not ends_most or y.event[at_close].any() or is_usual_code(last):
         return y.time
     return np.minimum(y.time, y.time[~at_close].max(initial=0))
 

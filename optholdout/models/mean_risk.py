@@ -72,7 +72,7 @@ def with_shift(model: Any, shift: float) -> Any:
     return ShiftedRisks(model, shift) if shift else model
 
 # %% ../../nbs/04_models/06_mean_risk.ipynb #66c6f44d
-_FOLDS, _MORE_FOLDS = 3, 10
+_FOLDS, _MORE_FOLDS, _LARGEST_PERSON = 3, 10, 0.02
 _STANDARD_ERRORS, _WORTH_CORRECTING, _WORTH_A_WARNING = 3, 1.1, 1.25
 CALIBRATE = term(
     "calibrate",
@@ -99,7 +99,14 @@ def _risks_on_new_rows(
     template: EstimatorTemplate, data: CohortData, folds: int, seed: int
 ) -> Floats:
     """Return each row's risk from a fit to the other folds, or no risks if one of those gives none."""
-    fold = dealt(data.groups, data.events, folds, np.random.default_rng(seed))
+    # A person's rows stay together. Clinics do not, or their own rates would pass for the model's error.
+    are_people = np.bincount(data.groups).max() <= _LARGEST_PERSON * len(data)
+    fold = dealt(
+        data.groups if are_people else np.arange(len(data)),
+        data.events,
+        folds,
+        np.random.default_rng(seed),
+    )
     risks = np.empty(len(data))
     with isolated(template.settings):
         for tested in (fold == number for number in np.unique(fold)):
@@ -123,10 +130,8 @@ def check_mean_risk(
     """Compare the event `rate` with the risks of a model that is fitted to rows like those of `data`."""
     from scipy.optimize import brentq
 
-    weight, is_meant = (
-        np.ones(len(data)) if data.weight is None else data.weight,
-        reweights_classes(template.fresh(seed)),
-    )
+    weight = np.ones(len(data)) if data.weight is None else data.weight
+    is_meant = reweights_classes(template.fresh(seed))
     is_correctable = not (data.weight is None or template.horizon or is_meant)
     odds = _WORTH_CORRECTING if is_correctable else _WORTH_A_WARNING
     for folds in (_FOLDS,) if is_correctable or is_meant else (_FOLDS, _MORE_FOLDS):

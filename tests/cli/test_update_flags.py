@@ -51,7 +51,8 @@ def test_dates_give_one_plan_in_every_kind_of_file(table, run, monkeypatch):
         f"cohort a.csv --outcome y --exclude old {DATED} --save plan.json --report plan.html"
     )
     assert first["worthwhile"] and first["inputs"]["Features"] == "a, b"
-    assert (saved := oh.UpdatePlan.load("plan.json")).every == first["every"]
+    saved = oh.UpdatePlan.load("plan.json")
+    assert saved.every == first["every"]
     for shown in (" ".join(str(saved).split()), Path("plan.html").read_text("utf-8")):
         assert "3.8 years, from January 2020 to October 2023" in shown
     for suffix in ("xlsx", "parquet", "dta"):

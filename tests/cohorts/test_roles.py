@@ -55,6 +55,8 @@ def test_the_close_of_a_study_is_no_code():
     for last, is_code in ((90, False), (365, False), (999, True)):
         follow_up = oh.TimeToEvent(np.where(y, ROW % 40 + 1, last), y, horizon=90)
         assert bool(validate_cohort(X, follow_up).warnings) == is_code
+    never = oh.TimeToEvent(np.where(~y & (ROW < 90), 32_767, DAYS), y, horizon=90)
+    assert "an extreme value in the follow-up time" in validate_cohort(X, never).warnings[0]
 
 
 def test_an_updated_score_checks_its_times():

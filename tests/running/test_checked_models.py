@@ -92,6 +92,13 @@ def test_class_weights_draw_a_warning_and_are_left_as_they_are(sampling):
     assert not refitted(LogisticRegression(), X, y, **sampling).warnings
 
 
+def test_clinics_with_different_rates_do_not_pass_for_a_fault_of_the_model():
+    clinic = np.digitize(np.arange(3_000), [2_400, 2_700])
+    events = y | ((clinic > 0) & (np.arange(3_000) % 2 == 0))
+    refit = refitted(LogisticRegression(), X, events, groups=clinic, sample_weight=1 + STUDY)
+    assert type(refit.model) is LogisticRegression
+
+
 def test_an_ensemble_of_pipelines_can_be_weighted():
     steps, (follow_up, rate) = make_pipeline(StandardScaler(), LogisticRegression()), censored()
     for model in (
