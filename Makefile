@@ -18,7 +18,7 @@ lab: $(VENV)/.lab
 
 # tests/project/test_examples.py runs the skipped notebooks, against an installed copy.
 test: lint $(VENV)/.tables
-	$(ONE_THREAD) $(BIN)/nbdev-test --skip-folder-re '^([_.]|start|how_to|methods|studies)'
+	$(ONE_THREAD) $(BIN)/nbdev-test --skip-folder-re '^([_.]|start|how_to|methods|studies)' --skip-file-re '^([_.]|index)'
 	$(ONE_THREAD) $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 test-quick: $(VENV)/.dev $(VENV)/.tables

@@ -11,6 +11,8 @@ from nbdev.serve import proc_nbs
 from tools.notebooks import ROOT
 from tools.preview import build_preview
 
+_NOT_PAGES = r"^[_.\d]"  # a chapter reads the numbered notebooks from their source
+
 
 def build_with_quarto(quarto: str, site: Path) -> None:
     """Process the notebooks with nbdev, and render them in one process.
@@ -18,7 +20,7 @@ def build_with_quarto(quarto: str, site: Path) -> None:
     nbdev-docs renders in parallel, and Quarto's processes can lock each other out of its cache.
     """
     # nbdev's cache goes by each notebook's date, and misses a change in what it includes.
-    processed = proc_nbs(str(ROOT / "nbs"), force=True)
+    processed = proc_nbs(str(ROOT / "nbs"), force=True, skip_folder_re=_NOT_PAGES)
     # On Windows, git checks out the link nbs/_quarto.yml as a line of text.
     shutil.copy(ROOT / "_quarto.yml", processed)
     subprocess.run([quarto, "render"], cwd=processed, check=True)

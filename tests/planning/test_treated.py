@@ -216,13 +216,9 @@ def test_a_column_that_marks_a_holdout_is_named_by_every_interface(name, table, 
     plan = oh.plan_holdout(LogisticRegression(), table[["a", name]], table.y, **QUICK)
     table.to_csv("both.csv", index=False)
     table.query(f"`{name}` == 1").to_csv("one.csv", index=False)
+    flags = "--outcome y --features a --population 9000 --repeats 2 --method parametric"
     both, one = (
-        " ".join(
-            run_json(f"cohort {file} --outcome y --features a --population 9000 --repeats 2")[
-                "warnings"
-            ]
-        )
-        for file in ("both.csv", "one.csv")
+        " ".join(run_json(f"cohort {file} {flags}")["warnings"]) for file in ("both.csv", "one.csv")
     )
     form = explore_cohort(table)
     form.controls["outcome"].value, form.features["a"].value = "y", True
