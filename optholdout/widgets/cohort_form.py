@@ -277,6 +277,7 @@ class CohortForm(Panel):
         for name in ("event", "competing"):
             self.controls[name].options, self.controls[name].value = _options(values), None
         self.controls["censored"].options = _options(values)[1:]
+        self.controls["censored"].rows = max(len(values), 3)  # so that no value is out of sight
         is_plain = len(values) == 2 and not named_like_no_event(outcome)
         self.controls["event"].value = plain_event(values) if is_plain else None
 

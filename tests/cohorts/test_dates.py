@@ -68,7 +68,7 @@ ARRIVALS = pd.Series(
 
 
 def in_years(days):
-    return (days.dt.year + (days.dt.dayofyear - 1) / (365 + days.dt.is_leap_year)).to_numpy()
+    return (days.dt.year + (days.dt.day_of_year - 1) / (365 + days.dt.is_leap_year)).to_numpy()
 
 
 def starts(period):
