@@ -521,6 +521,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                    'optholdout/cohorts/roles.py'),
                                           'optholdout.cohorts.roles._as_weights': ( '03_cohorts/roles.html#_as_weights',
                                                                                     'optholdout/cohorts/roles.py'),
+                                          'optholdout.cohorts.roles._codes_beyond': ( '03_cohorts/roles.html#_codes_beyond',
+                                                                                      'optholdout/cohorts/roles.py'),
                                           'optholdout.cohorts.roles.check_roles': ( '03_cohorts/roles.html#check_roles',
                                                                                     'optholdout/cohorts/roles.py'),
                                           'optholdout.cohorts.roles.describe_columns': ( '03_cohorts/roles.html#describe_columns',

@@ -182,6 +182,5 @@ def as_years(
             "Give finer dates, or state a yearly loss with {yearly_loss:plan_updates_from_loss}.",
             count=count,
         )
-    return years, warnings + _lone_date_warnings(known) + _span_warnings(
-        known, is_count and date_unit is None
-    )
+    warnings += _lone_date_warnings(known) + _span_warnings(known, is_count and date_unit is None)
+    return years, warnings

@@ -35,6 +35,11 @@ def _as_scores(name: str, values: Any, rows: int) -> _Checked:
     return with_decimals_restored(as_floats(name, as_column(name, values, rows))), []
 
 
+def _codes_beyond(limit: float, values: Floats) -> list[float]:
+    """Return the likely codes for a missing value that lie outside the range from 0 to `limit`."""
+    return [code for code in missing_codes(values) if not 0 <= code <= limit]
+
+
 def not_risks(name: str, scores: Floats, verb: str = "this cost needs") -> str | None:
     """Say what is wrong, and the remedy, if `scores` are not all risks."""
     outside = (scores < 0) | (scores > 1)
@@ -43,7 +48,7 @@ def not_risks(name: str, scores: Floats, verb: str = "this cost needs") -> str |
     finding = about(
         f"{name} runs from {scores.min():g} to {scores.max():g}, but {verb} risks from 0 to 1. "
     )
-    codes = [code for code in missing_codes(scores) if not 0 <= code <= 1]
+    codes = _codes_beyond(1, scores)
     if codes and outside.mean() < 0.5:
         remedy = "If {codes} stands for a missing value, {leave_rows_out:leave those rows out}."
         return Note(finding, note(remedy, codes=codes_in_words(codes)))
@@ -236,7 +241,7 @@ def check_roles(
         checked[role.argument], doubts = role.kind.check(role.argument, values, rows, *options)
         warnings += doubts
         if (limit := role.kind.ordinary_up_to) < np.inf:
-            found = [one for one in missing_codes(checked[role.argument]) if not 0 <= one <= limit]
+            found = _codes_beyond(limit, checked[role.argument])
             codes += [f"{codes_in_words(found)} in {role.words}"] if found else []
     return checked, warnings + ([note(_CODES, codes="; ".join(codes))] if codes else [])
 

@@ -86,10 +86,11 @@ def extreme_weight_warnings(weight: Floats) -> list[str]:
     if not weight.any():
         return []
     weight = weight / weight.max()
-    worth, if_trimmed = (effective_weights(one).sum() for one in (weight, _trimmed(weight)))
+    trimmed = _trimmed(weight)
+    worth, if_trimmed = (effective_weights(one).sum() for one in (weight, trimmed))
     if worth > (1 - _NOTABLE_LOSS) * if_trimmed:
         return []
-    extreme = weight > _trimmed(weight)
+    extreme = weight > trimmed
     return [
         f"A few rows ({extreme.sum():,}) have extreme weights, and carry {percent(weight[extreme].sum() / weight.sum())} of the total. "
         f"So these {len(weight):,} rows tell only as much as {worth:,.0f} of equal weight. Check those weights, and consider trimming them."

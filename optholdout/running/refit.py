@@ -189,7 +189,9 @@ def _number_as_assigned(groups: Any) -> tuple[Any, list[str]]:
     if groups is None:
         return None, []
     texts = as_identifiers("groups", groups)
-    numbers = type(groups)(codes(texts), groups.index) if hasattr(groups, "iloc") else codes(texts)
+    numbers = codes(texts)
+    if hasattr(groups, "iloc"):
+        numbers = type(groups)(numbers, groups.index)
     return numbers, list(identifier_warnings("groups", texts, "at position {}".format))
 
 

@@ -28,10 +28,7 @@ from ..models.old_score import old_column, old_risks, own_columns, without_old_c
 from ..models.recalibration import log_odds_of, recalibrated
 from ..models.revision import LADDER
 from ..models.survival_models import is_survival_model, last_time_of, survival_risks
-from optholdout.models.updated_score import (
-    UpdatedScore,
-    fit_update,
-)
+from ..models.updated_score import UpdatedScore, fit_update
 
 # %% auto #0
 __all__ = []

@@ -135,9 +135,7 @@ def read_table(
                 if kind == "xlsx":
                     refuse_uncalculated(path, name, batch[position[name]], numbers)
                 parts.append(_packed(batch[position[name]]))
-    measured = [
-        name for name in names if declared(name).kind not in ("verbatim", "categorical", "dates")
-    ]
+    measured = [name for name in names if declared(name).kind in ("auto", "numeric", "codes")]
     seen = decimal_marks(value for name in measured for value in packed[name][0].split("\0"))
     unit = "row" if kind == "xlsx" else "line"
     for name in names:
