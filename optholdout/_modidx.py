@@ -832,6 +832,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                        'optholdout/curves/fit.py'),
                                        'optholdout.curves.fit.LeastSquares._profile': ( '01_curves/fit.html#leastsquares._profile',
                                                                                         'optholdout/curves/fit.py'),
+                                       'optholdout.curves.fit.LeastSquares.falls': ( '01_curves/fit.html#leastsquares.falls',
+                                                                                     'optholdout/curves/fit.py'),
                                        'optholdout.curves.fit.LeastSquares.influence': ( '01_curves/fit.html#leastsquares.influence',
                                                                                          'optholdout/curves/fit.py'),
                                        'optholdout.curves.fit.LeastSquares.solve': ( '01_curves/fit.html#leastsquares.solve',

@@ -17,7 +17,7 @@ from .learning_curve import Pooled
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/01_curves/05_direction.ipynb #978a1d75
+# %% ../../nbs/01_curves/05_direction.ipynb #fc9b17d7
 Direction: TypeAlias = Literal["falls", "rises", "flat", "unclear"]
 _FALSE_ALARM_RATE = 0.001
 # In a warning, this marks a reason for a flat curve that further measuring would not remove.
@@ -46,10 +46,11 @@ def direction_of(means: Pooled, clearly_falls: bool = False) -> Direction:
     """Classify the mean costs; `clearly_falls` is the finding of a posterior, if there is one."""
     if clearly_falls:
         return "falls"
-    if (np.diff(means.k2) > 0).all() or _clearly_rises(means):
+    falls = LeastSquares(power_law, means.n, means.weight).falls(means.k2 - means.k2[-1])
+    # Most curves fall at every exponent, and then there is no rise to fit.
+    if (np.diff(means.k2) > 0).all() or (falls.min() < 0 and _clearly_rises(means)):
         return "rises"
-    fall, _, _ = LeastSquares(power_law, means.n, means.weight).solve(means.k2 - means.k2[-1])
-    return "unclear" if fall > 0 else "flat"
+    return "unclear" if falls.max() > 0 else "flat"
 
 
 def direction_warnings(direction: Direction) -> tuple[str, ...]:

@@ -35,7 +35,7 @@ from optholdout.curves.noise import (
 # %% auto #0
 __all__ = ['Fit', 'fit_curve']
 
-# %% ../../nbs/01_curves/04_fit.ipynb #8754fa13
+# %% ../../nbs/01_curves/04_fit.ipynb #618a3da1
 @dataclass(frozen=True)
 class LeastSquares:
     """A family with the sizes and weights at which it is fitted."""
@@ -82,6 +82,11 @@ class LeastSquares:
             2 * (2 * top - left - right), 1e-300 + abs(right - left)
         )
         return self._profile((grid[peak] + shift * step)[:, None], k2)[0]
+
+    def falls(self, k2: Floats) -> Floats:
+        """Return the unbounded a of equation (2), up to a positive factor, for exponents over the range."""
+        exponents = np.exp(np.linspace(*search_box(self.formula, self.n)[0], 40))[:, None]
+        return self._centred(self.formula(self.n, 1, exponents, 0))[0] @ self._centred(k2)[0]
 
     def influence(self, params: Floats) -> Floats:
         """Return how each parameter moves with the cost measured at each size."""
