@@ -9,10 +9,12 @@ import time
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
 from optholdout._base.storage import write_text
 
 RESULTS = Path(__file__).with_name("results")
+CACHE = Path(__file__).parents[1] / ".benchmark_cache"
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,15 @@ def record(name: str, figures: list[Figure]) -> None:
     content = {"command": f"python -m benchmarks.{name}", "machine": machine, "figures": rows}
     RESULTS.mkdir(exist_ok=True)
     write_text(RESULTS / f"{name}.json", json.dumps(content, indent=1) + "\n")
+
+
+def cached(name: str, work: Callable[[], Any]) -> Any:
+    """Keep slow work that no change to a plan affects, such as a true curve, as JSON."""
+    path = CACHE / f"{name}.json"
+    if not path.exists():
+        CACHE.mkdir(exist_ok=True)
+        write_text(path, json.dumps(work()))
+    return json.loads(path.read_text())
 
 
 def best_time(work: Callable[[], object], repeats: int = 5) -> float:

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 import optholdout as oh
-from benchmarks.populations import real
+from benchmarks.populations import known, real
 from benchmarks.populations.learners import LEARNERS
 from benchmarks.populations.simulated import TOP_TENTH, Setting
+from benchmarks.results import cached
 from optholdout._base.types import Floats
 from optholdout.planning.curve_estimate import CurveEstimate
 
 GRID = np.geomspace(100, 400_000, 2_000)
 _REPEATS = {"logistic regression": 150, "boosting": 50, "forest": 25}
+_SIZES = {"logistic regression": 11, "boosting": 11, "forest": 9}
 _REFITS = {"boosting": 30, "forest": 12}
 
 
@@ -46,22 +49,40 @@ class Truth:
         return float(np.clip(1 - self.saving(size, N) / self.saving(self.best(N), N), 0, 1))
 
 
+def _cached_truth(name: str, measure: Callable[[], oh.LearningCurve]) -> Truth:
+    def plain() -> dict[str, Any]:
+        curve = measure()
+        return {"n": curve.n.tolist(), "k2": curve.k2.tolist(), "k1": curve.k1}
+
+    return Truth(oh.LearningCurve(**cached(f"curve {name}", plain)))
+
+
 def cohort_truth(cohort: str, learner: str) -> Truth:
     """Measure the curve on all of a real cohort's rows."""
     X, y, baseline = real.load(cohort)
-    plan = oh.plan_holdout(
-        LEARNERS[learner],
-        X,
-        y,
-        N=400_000,
-        cost=TOP_TENTH,
-        baseline=baseline,
-        method="emulation",
-        repeats=_REPEATS[learner],
-        progress=False,
-        rng=0,
+    sizes = np.geomspace(max(8 / y.mean(), 200), 0.79 * len(y), _SIZES[learner]).astype(int)
+    return _cached_truth(
+        f"{cohort} {learner}",
+        lambda: oh.measure_curve(
+            LEARNERS[learner],
+            X,
+            y,
+            cost=TOP_TENTH,
+            baseline=baseline,
+            sizes=sizes,
+            repeats=_REPEATS[learner],
+            progress=False,
+            rng=0,
+        ),
     )
-    return Truth(plan.curve)
+
+
+def known_truth(cohort: str, kind: str, learner: str = "logistic regression") -> Truth:
+    """Train on new samples of a population that is both real and known."""
+    refits = _REFITS.get(learner, 30 if kind in known.CODINGS else 150)
+    return _cached_truth(
+        f"{cohort} {kind} {learner}", lambda: known.load(cohort, kind).true_curve(learner, refits)
+    )
 
 
 def setting_truth(setting: Setting) -> Truth:

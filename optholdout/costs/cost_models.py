@@ -108,7 +108,7 @@ class _AtThreshold(CostModel):
         if "_default" in state:  # it is known by its identity, which a float loses in a pickle
             vars(self)["_default"] = state["threshold"]
 
-# %% ../../nbs/05_costs/02_cost_models.ipynb #ee236f3b
+# %% ../../nbs/05_costs/02_cost_models.ipynb #5c7da9dc
 @dataclass(frozen=True, kw_only=True, repr=False)
 class TopFractionCost(CostModel):
     """Events per person when a fixed share, those ranked highest, are treated.
@@ -166,6 +166,17 @@ class TopFractionCost(CostModel):
         running = np.cumsum(weight[order])
         shares = self.fraction + min(self.fraction, 1 - self.fraction) * np.array([0.5, 0, -0.5])
         return risk[order[np.searchsorted(running, shares * running[-1])]]
+
+    def _mean(self, y: Floats, risk: Floats, weight: Floats | None = None) -> Any:
+        if weight is not None:
+            return super()._mean(y, risk, weight)
+        # A simulation asks for this thousands of times, and it needs no person's own cost.
+        places = self.fraction * len(risk)
+        last = len(risk) - math.ceil(places)
+        cut_off = np.partition(risk, last)[last]
+        above, tied = y[risk > cut_off], y[risk == cut_off]
+        treated_events = above.sum() + (places - len(above)) * tied.mean()
+        return (y.sum() - self.risk_reduction * treated_events) / len(y)
 
     def _per_person(self, y: Floats, risk: Floats, weight: Floats | None = None) -> Floats:
         low, cut_off, high = self._around_cut_off(risk, weight)

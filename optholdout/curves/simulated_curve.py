@@ -17,7 +17,7 @@ from .._base.validation import as_count, as_floats, as_number
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/01_curves/06_simulated_curve.ipynb #155825f2
+# %% ../../nbs/01_curves/06_simulated_curve.ipynb #21aacced
 _MAX_LENGTH, _MAX_FACTOR = 1_000, 1e6
 
 
@@ -49,6 +49,7 @@ class SimulatedCurve:
     share_of_rows: float = 1.0  # that the population was fitted to
     deployed_gain: Floats | None = None  # as G, but over the deployed score
     first_gain: float | None = None  # of an update over the deployed score, at the smallest size
+    tie_chance: float | None = None  # that two people have the same features, for a linear refit
 
     def __post_init__(self) -> None:
         draws, sizes, refits = (len(self.gain),), (len(self.n),), (len(self.refit_speed),)
@@ -77,6 +78,7 @@ class SimulatedCurve:
             as_number("first_gain", self.first_gain, *cost)
             if self.deployed_gain is None:
                 raise ValueError("first_gain needs deployed_gain")
+        as_number("tie_chance", self.tie_chance or 0, 0, 1)
         as_number("share_of_rows", self.share_of_rows, 0, 1)
         as_count("parameters", self.parameters)
 

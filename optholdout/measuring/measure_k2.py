@@ -34,9 +34,11 @@ from ..models.fit_problems import CHECK_THE_FIT, ONE_CLASS, problem_warnings, re
 # %% auto #0
 __all__ = ['measure_curve']
 
-# %% ../../nbs/06_measuring/08_measure_k2.ipynb #3082df4e
-def default_sizes(rows: int, event_rate: float, N: int | None = None) -> Integers:
-    """Return 8 to 16 training sizes up to `rows`, and suited to `N` people where that is known."""
+# %% ../../nbs/06_measuring/08_measure_k2.ipynb #21bc351b
+def default_sizes(
+    rows: int, event_rate: float, N: int | None = None, to_correct: bool = False
+) -> Integers:
+    """Return training sizes up to `rows`, and suited to `N` people where that is known."""
     largest, enough = rows, max(30, 8 / min(event_rate, 1 - event_rate))
     if N is not None:
         # The best size is of the order of sqrt(N) or more. Far smaller ones only distort the trend.
@@ -44,14 +46,15 @@ def default_sizes(rows: int, event_rate: float, N: int | None = None) -> Integer
         enough = max(enough, min(largest / 32, N**0.5 / 3))
     smallest = max(min(enough, largest / 16), min(4, largest))
     most = 16 if largest <= 100_000 else 12  # close neighbours among dear fits add little
-    steps = np.clip(np.log(largest / smallest) / np.log(1.5), 8, most)
+    ratio, fewest, most = (2, 6, 8) if to_correct else (1.5, 8, most)
+    steps = np.clip(np.log(largest / smallest) / np.log(ratio), fewest, most)
     return np.unique(np.rint(np.geomspace(smallest, largest, round(steps))).astype(np.int64))
 
 
-def _default_repeats(rows: int) -> int:
-    return 5 * min(max(round(160_000 / rows), 2), 8)
+def _default_repeats(rows: int, to_correct: bool) -> int:
+    return 5 * min(max(round(160_000 / rows), 2), 4 if to_correct else 8)
 
-# %% ../../nbs/06_measuring/08_measure_k2.ipynb #5f55a201
+# %% ../../nbs/06_measuring/08_measure_k2.ipynb #1c3ecccf
 _MAX_SIZES = 1_000
 
 
@@ -63,14 +66,19 @@ def progress_bar(progress: bool | None, **options: Any) -> Any:
 
 
 def _splits_and_sizes(
-    data: CohortData, sizes: ArrayLike | None, repeats: int, N: int | None, rng: np.random.Generator
+    data: CohortData,
+    sizes: ArrayLike | None,
+    repeats: int,
+    N: int | None,
+    to_correct: bool,
+    rng: np.random.Generator,
 ) -> tuple[Splits, Integers]:
     """Return the test sets, and the distinct training sizes that they leave room for."""
     strata = data.events if data.prevalence_is_known else None
     deal = partial(make_splits, data.groups, repeats, rng, chance=data.weight, strata=strata)
     if sizes is None:
         splits = deal()
-        grid = default_sizes(splits.training_rows, data.event_rate, N)
+        grid = default_sizes(splits.training_rows, data.event_rate, N, to_correct)
     else:
         grid = np.unique(
             [as_count("A count of rows in sizes", n) for n in np.ravel(sizes).tolist()]
@@ -199,16 +207,20 @@ def run_experiment(
     progress: bool | None,
     rng: Seed,
     N: int | None = None,
+    to_correct: bool = False,
 ) -> dict[str, Measurements]:
-    """Measure each way, with default sizes that suit `N`. The estimator's own curve holds the warnings."""
+    """Measure each way. The estimator's own curve holds the warnings.
+
+    The default sizes suit `N`. Fewer fits are made if they are only `to_correct` a simulation.
+    """
     from joblib import delayed
 
     if repeats is None:
-        repeats = _default_repeats(len(experiment.data))
+        repeats = _default_repeats(len(experiment.data), to_correct)
     repeats, rng = as_count("repeats", repeats, high=10_000), as_generator(rng)
     if n_jobs is not None and as_count("n_jobs", n_jobs, low=-1_000) == 0:
         raise ValueError("n_jobs must not be 0. Give a number of workers, or -1 for all cores.")
-    splits, grid = _splits_and_sizes(experiment.data, sizes, repeats, N, rng)
+    splits, grid = _splits_and_sizes(experiment.data, sizes, repeats, N, to_correct, rng)
     if not experiment.cost.is_per_person:  # a plain function is called for each block
         splits = splits.coarsened()
 

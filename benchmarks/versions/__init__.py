@@ -1,0 +1,1 @@
+"""Make the same plans with this checkout and with a release."""
