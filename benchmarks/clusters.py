@@ -12,10 +12,11 @@ from sklearn.linear_model import LogisticRegression
 import optholdout as oh
 from benchmarks.populations import real
 from benchmarks.populations.designs import Clinics
-from benchmarks.populations.simulated import TOP_TENTH
-from benchmarks.results import Figure, record
+from benchmarks.populations.simulated import TOP_TENTH, Linear, Setting
+from benchmarks.results import Figure, cached, record
 
-SERVICES, DRAWS = 12, 100
+SERVICES, DRAWS, RANDOM_RUNS = 12, 100, 30
+RANDOM_SITES = Setting(features=8, prevalence=0.15, log_odds=Linear(0.5))
 SETTINGS = {
     "12 clinics that differ": Clinics(12, 0.2, rows=6_000, N=36_000),
     "60 clinics that are alike": Clinics(60, 0.0, rows=6_000, N=60_000),
@@ -37,7 +38,7 @@ def judge_one(service: Clinics) -> dict[str, float]:
     assert plan.cluster_count is not None and plan.individual_size is not None
     each = service.N / service.count
     counts = np.unique(np.rint(np.geomspace(1, service.count / 2, 10)))
-    savings = service.true_savings(counts, DRAWS)
+    savings = np.array(cached(repr(service), lambda: service.true_savings(counts, DRAWS).tolist()))
 
     def saving(count: float) -> float:
         return float(np.interp(np.log(count), np.log(counts), savings))
@@ -71,6 +72,47 @@ def simulated_figures() -> list[Figure]:
             ),
         ]
     return [*figures, Figure("Coverage of the saving, in all of those", f"{np.mean(covered):.0%}")]
+
+
+def with_random_sites(seed: int) -> tuple[float, bool, float]:
+    """Plan from a new cohort whose sites mean nothing, for sites that are fifty times as large."""
+    rng = np.random.default_rng([seed, 9])
+    X, y, baseline = RANDOM_SITES.people(4_000, rng)[0]
+    plan = oh.plan_holdout(
+        LogisticRegression(),
+        X,
+        y,
+        N=200_000,
+        cost=TOP_TENTH,
+        baseline=baseline,
+        clusters=rng.integers(100, size=4_000),
+        progress=False,
+        rng=seed,
+    )
+    assert plan.design_effect and plan.design_effect_interval and plan.individual_size
+    return (
+        plan.design_effect,
+        plan.design_effect_interval[0] < 1.05,
+        plan.size / plan.individual_size,
+    )
+
+
+def random_site_figures() -> list[Figure]:
+    """Sum up the design effects, where the truth is 1."""
+    runs = Parallel(n_jobs=-1)(delayed(with_random_sites)(seed) for seed in range(RANDOM_RUNS))
+    effect, covered, ratio = np.array(runs).T
+    return [
+        Figure(
+            "Random sites: design effects under 2 (the median; the largest)",
+            f"{np.sum(effect < 2)} of {RANDOM_RUNS} ({np.median(effect):.1f}; {effect.max():.1f})",
+            "nine in ten",
+            np.mean(effect < 2) >= 0.9,
+        ),
+        Figure(
+            "Random sites: intervals that reach 1; the median size over that for individuals",
+            f"{covered.sum():.0f} of {RANDOM_RUNS}; {np.median(ratio):.2f}",
+        ),
+    ]
 
 
 def stroke_figures() -> list[Figure]:
@@ -110,7 +152,7 @@ def stroke_figures() -> list[Figure]:
 def main() -> None:
     """Run the benchmark."""
     stroke = stroke_figures() if "stroke" in real.available() else []
-    record("clusters", simulated_figures() + stroke)
+    record("clusters", simulated_figures() + random_site_figures() + stroke)
 
 
 if __name__ == "__main__":

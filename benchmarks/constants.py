@@ -81,7 +81,14 @@ def pilot(
     data = validate_cohort(sample.X, sample.y, baseline=sample.baseline)
     experiment = Experiment(LEARNERS[learner], data, cost)
     curve = run_experiment(
-        experiment, sizes=None, repeats=None, n_jobs=1, progress=False, rng=seed, N=400_000
+        experiment,
+        sizes=None,
+        repeats=None,
+        n_jobs=1,
+        progress=False,
+        rng=seed,
+        N=400_000,
+        to_correct=True,
     )["refit"].curve
     simulation = simulate_curves(experiment, curve, 400_000, 1, np.random.default_rng(seed))[
         "refit"
@@ -134,9 +141,10 @@ def coverage(cases: list[Case], prior: DiscrepancyPrior) -> float:
     """Return how often the 90% interval holds the best size."""
     covered = []
     for case in cases:
-        (N,) = case.populations
-        low, high = np.quantile(best_sizes(case.corrected(prior).draws(GRID), N), [0.05, 0.95])
-        covered.append(low <= case.truth.best(N) <= high)
+        draws = case.corrected(prior).draws(GRID)
+        for N in case.populations:
+            low, high = np.quantile(best_sizes(draws, N), [0.05, 0.95])
+            covered.append(low <= case.truth.best(N) <= high)
     return float(np.mean(covered))
 
 

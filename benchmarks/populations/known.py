@@ -1,9 +1,9 @@
-"""Populations that are both real and known: a real cohort's people, with risks from a flexible model."""
+"""Populations that are real and known: a real cohort's people, with risks from a flexible model."""
 
 from __future__ import annotations
 
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import lightgbm
 import numpy as np
@@ -85,7 +85,7 @@ class Known(NamedTuple):
         return real.Sample(self.X[chosen], y, self.baseline[chosen])
 
     def true_curve(self, learner: str, refits: int) -> oh.LearningCurve:
-        """Return the costs, on everybody's true risk, of models that are trained on such samples."""
+        """Return the costs, on everybody's true risk, of models trained on such samples."""
         costs = []
         for seed in range(refits):
             X, y, _ = self.sample(_SIZES[-1], seed)
@@ -98,7 +98,7 @@ class Known(NamedTuple):
 
 @cache
 def load(cohort: str, kind: str) -> Known:
-    """Return a cohort under one of the `RISK_MODELS`, or with `CATEGORIES` in one of the `CODINGS`."""
+    """Return a cohort under one of the `RISK_MODELS`, or with categories in one of `CODINGS`."""
     X, y, baseline = real.load(cohort)
     seen = np.c_[X, _standardised(baseline[:, None])]
     indicators = _indicators(cohort) if kind in CODINGS else X[:, :0]
@@ -111,3 +111,9 @@ def load(cohort: str, kind: str) -> Known:
     if kind == "standardised indicators":
         indicators = _standardised(indicators)
     return Known(np.c_[X, indicators], risk, baseline)
+
+
+def published_figures(cohort: str, kind: str) -> dict[str, Any]:
+    """Return what a paper would report, from a study as large as the real cohort."""
+    people = load(cohort, kind)
+    return cached(f"figures {cohort} {kind}", people.sample(len(people.risk), 0).published_figures)

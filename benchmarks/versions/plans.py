@@ -35,25 +35,33 @@ class Pilots(NamedTuple):
         return [people.sample(self.rows, 0 if self.same_rows else i) for i in range(self.plans)]
 
 
-def plans_of(pilots: Pilots, released: bool) -> list[dict[str, Any]]:
-    """Return the worker's findings for each pilot."""
+def _worker(released: bool, *arguments: str | Path) -> Any:
     with tempfile.TemporaryDirectory() as folder:
         if released:
             command = ["git", "archive", RELEASE, "optholdout"]
             archive = subprocess.run(command, cwd=ROOT, check=True, capture_output=True).stdout
             subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        X, y, baseline = map(np.array, zip(*pilots.samples(), strict=True))
-        np.savez(
-            path := Path(folder, "pilots.npz"), X=X, y=y, baseline=baseline, seed=range(len(y))
-        )
         worker = subprocess.run(
-            [sys.executable, "-m", "benchmarks.versions.worker", path, pilots.learner],
+            [sys.executable, "-m", "benchmarks.versions.worker", *arguments],
             cwd=folder if released else ROOT,
             env=os.environ | {"PYTHONPATH": str(ROOT), "OMP_NUM_THREADS": "1"},
             check=True,
             stdout=subprocess.PIPE,
         )
     return json.loads(worker.stdout)
+
+
+def summary_sizes(figures: dict[str, Any], released: bool) -> list[list[int]]:
+    """Return each population with the size that some published figures give it."""
+    return _worker(released, "figures", json.dumps(figures))
+
+
+def plans_of(pilots: Pilots, released: bool) -> list[dict[str, Any]]:
+    """Return the worker's findings for each pilot."""
+    with tempfile.TemporaryDirectory() as folder:
+        X, y, baseline = map(np.array, zip(*pilots.samples(), strict=True))
+        np.savez(path := Path(folder, "pilots.npz"), X=X, y=y, baseline=baseline)
+        return _worker(released, "pilots", path, pilots.learner)
 
 
 def released_plans_of(pilots: Pilots) -> list[dict[str, Any]]:

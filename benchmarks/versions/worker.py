@@ -1,4 +1,4 @@
-"""Plan each pilot in a file, with the optholdout of the working directory, and print the findings.
+"""Plan with the optholdout of the working directory, and print the findings.
 
 It uses only what every release has.
 """
@@ -50,19 +50,32 @@ def findings(learner: str, X: Any, y: Any, baseline: Any, seed: int) -> dict[str
     }
 
 
-def main(path: str, learner: str) -> None:
-    """Read the pilots that `plans_of` stored."""
-    pilots = np.load(path)
-    columns = zip(*(pilots[name] for name in ("X", "y", "baseline")), strict=True)
-    X, y, baseline = (pilots[name][0][:300] for name in ("X", "y", "baseline"))
-    findings("logistic regression", X, y, baseline, 0)  # so that no import is timed
-    seeds = pilots["seed"].tolist()
-    print(
-        json.dumps(
-            [findings(learner, *one, seed) for one, seed in zip(columns, seeds, strict=True)]
-        )
+def from_pilots(path: str, learner: str) -> list[dict[str, Any]]:
+    """Plan from each pilot that `plans_of` stored, with its place as the seed."""
+    stored = np.load(path)
+    pilots = list(zip(*(stored[name] for name in ("X", "y", "baseline")), strict=True))
+    X, y, baseline = (column[:300] for column in pilots[0])
+    # So that no import is timed.
+    oh.plan_holdout(
+        LEARNERS["naive Bayes"],
+        X[:, :2],
+        y,
+        N=999,
+        cost=COST,
+        baseline=baseline,
+        repeats=2,
+        progress=False,
     )
+    return [findings(learner, X, y, care, seed) for seed, (X, y, care) in enumerate(pilots)]
+
+
+def from_figures(figures: str) -> list[tuple[int, int]]:
+    """Plan from published figures, which are given as JSON."""
+    return [
+        (N, oh.plan_from_summary(**json.loads(figures), N=N, cost=COST).size) for N in POPULATIONS
+    ]
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    route, *arguments = sys.argv[1:]
+    print(json.dumps(from_pilots(*arguments) if route == "pilots" else from_figures(*arguments)))

@@ -22,7 +22,7 @@ from ..measuring.deployed_score import DeployedGap
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/08_estimation/11_correction.ipynb #24e57c92
+# %% ../../nbs/08_estimation/11_correction.ipynb #17e2c7d7
 _SCALES = (0.01, 0.03, 0.1, 0.3, 1.0)
 _LENGTH_SCALE = 2.0
 _CENTRES = np.arange(-2 * _LENGTH_SCALE, np.log(MAX_POPULATION) + 2 * _LENGTH_SCALE, 1.5)
@@ -35,8 +35,7 @@ class DiscrepancyPrior(NamedTuple):
 
     unseen_gain: float = 4.0  # kappa
     step_odds: float = 0.5  # q
-    misfit: float = 0.02  # s_0
-    misfit_of_ties: float = 0.3  # s_1
+    misfit: float = 0.4  # s_t
 
     def unseen(self, reducible: float, largest: float) -> tuple[Floats, Floats, Floats]:
         """Return columns of the values of H and D, and their probabilities."""
@@ -81,7 +80,7 @@ def _fit_discrepancy(
     misfit = ((targets - modes @ jacobian.T) ** 2).sum(axis=1) + (modes**2).sum(axis=1)
     return _Discrepancy(modes, root, misfit, -misfit / 2 - np.log(np.diag(root)).sum())
 
-# %% ../../nbs/08_estimation/11_correction.ipynb #af528f18
+# %% ../../nbs/08_estimation/11_correction.ipynb #024cc25e
 _LOG_KNOTS = np.r_[np.arange(0, 16, 0.2), np.arange(16, np.log(MAX_POPULATION) + 1, 0.5)]
 _ROUGHNESS, _LEAST_ERROR = 0.05, 1e-4
 _CONTRADICTING_P = 1e-3
@@ -193,9 +192,13 @@ class CorrectedCurve:
     def _bases(self, n: Floats, scales: Sequence[tuple[float, ...]]) -> list[tuple[Floats, Floats]]:
         """Return what multiplies z to give lambda and f at each size, for each pair of scales."""
         simulation, process, error = self.simulation, _process_basis(n), self._excess.error(n)
-        if simulation.tie_chance is not None:
-            variance = self._prior.misfit**2 + self._prior.misfit_of_ties**2 * simulation.tie_chance
-            error = np.c_[error, np.sqrt(variance) * np.exp(self._excess.log_reducible(n) / 4)]
+        if simulation.tie_chance:
+            misfit = (
+                self._prior.misfit
+                * np.sqrt(simulation.tie_chance)
+                * np.exp(self._excess.log_reducible(n) / 4)
+            )
+            error = np.c_[error, misfit[:, None] * process]
         unused_rows = (1 - simulation.share_of_rows) * np.var(simulation.gain / self._unit)
         bases = []
         for level_sd, shape_sd in scales:

@@ -19,7 +19,7 @@ from .decision import Choice, Decision
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/09_planning/04_part.ipynb #72ad011d
+# %% ../../nbs/09_planning/04_part.ipynb #5bcc7fe1
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Findings(Decision):
     """A decision, and the figures of its parts as attributes."""
@@ -41,6 +41,9 @@ class Findings(Decision):
     design_effect: float | None = None
     individual_size: int | None = None
     price_of_clusters: float | None = None
+    c_statistic_interval: tuple[float, float] | None = None
+    calibration_slope_interval: tuple[float, float] | None = None
+    design_effect_interval: tuple[float, float] | None = None
 
 
 def holdout_in_words(plan: Findings) -> str:

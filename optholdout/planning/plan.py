@@ -54,7 +54,7 @@ from .whole_clusters import WholeClusters
 # %% auto #0
 __all__ = ['Plan']
 
-# %% ../../nbs/09_planning/13_plan.ipynb #c7704f3b
+# %% ../../nbs/09_planning/13_plan.ipynb #c7dacf39
 @dataclass(frozen=True, repr=False)
 class Plan(Result, Findings):
     """How many people to hold out, how sure that is, and what it costs them.
@@ -93,10 +93,10 @@ class Plan(Result, Findings):
         How many whole clusters to hold out, and of how many. `size` is then their mean total.
     size_range : (low, high) or None
         The people in that many clusters drawn at random, at `level`.
-    design_effect : float or None
-        How many of those people teach as much as one drawn from everywhere.
+    design_effect, design_effect_interval
+        How many of those people teach as much as one drawn from everywhere, and its interval.
     individual_size, price_of_clusters
-        The best holdout of individuals, and how much more it would save. These six need `clusters`.
+        The best holdout of individuals, and how much more it would save. These seven need `clusters`.
     chance_no_gain : float
         The chance that no size of holdout pays, or beats keeping any deployed score.
     cost_per_person_held_out : float
@@ -105,10 +105,12 @@ class Plan(Result, Findings):
         Events to expect among them, where the event rate is known.
     c_statistic, calibration_slope : float or None
         What to expect of a score that is refitted on `size` people.
+    c_statistic_interval, calibration_slope_interval : (low, high) or None
+        For those two, at `level`, where refits on a cohort have measured them.
     chance_worse : float or None
         The chance that the one refit does worse than the deployed score, or than care without a score.
     minimum_size : int or None
-        Riley's minimum sample size. These four need a simulation, and a holdout that pays.
+        Riley's minimum sample size. These figures of the score need a simulation, and a holdout that pays.
     simulated_up_to : int or None
         The largest training size that was simulated, if any was.
     parametric_size, emulation_size : int
@@ -216,7 +218,7 @@ class Plan(Result, Findings):
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_refit"}
 
-# %% ../../nbs/09_planning/13_plan.ipynb #3c2d2614
+# %% ../../nbs/09_planning/13_plan.ipynb #4492ec69
 _FORMAT_VERSION = 5
 CURRENT_PRACTICE = "Current practice"  # the released name of an input, which a report rewords
 # In the order in which they speak.
@@ -233,7 +235,7 @@ PARTS: tuple[type[Part], ...] = (
     ColumnReadings,
 )
 # What neither a decision nor a part stores.
-_OWN_EVIDENCE = ("paired", "simulation", "not_simulated", "way", "other_ways")
+_OWN_EVIDENCE = ("paired", "simulation", "not_simulated", "way", "other_ways", "quality")
 
 
 def _assemble(decision: Decision, evidence: Evidence, parts: Iterable[Part]) -> Plan:

@@ -31,9 +31,10 @@ from ..theory.minimum_size import as_c_statistic
 # %% auto #0
 __all__ = ['plan_from_summary']
 
-# %% ../../nbs/09_planning/16_published_figures.ipynb #3327b6de
+# %% ../../nbs/09_planning/16_published_figures.ipynb #0c3a151d
 _GAIN_DEPARTURE, _EXCESS_DEPARTURE = 0.044, 0.44  # s_G and s_E
 _SIZES, _SMALLEST_SIZE, _REACH = 14, 10, 300
+_DENSE, _EXPONENT = 30, 0.4  # of equation (2)
 _RAREST, _MAX_PARAMETERS = 1e-5, 100_000
 
 
@@ -44,12 +45,17 @@ class IdealCurve(NamedTuple):
     simulation: SimulatedCurve
 
 
-def _departures(seed: int) -> tuple[Floats, Floats]:
+def effective_parameters(parameters: int, exponent: float = _EXPONENT) -> int:
+    """Return equation (2)."""
+    return min(parameters, round(_DENSE * (parameters / _DENSE) ** exponent))
+
+
+def _departures(seed: int, excess_sd: float) -> tuple[Floats, Floats]:
     """Return the two variables of equation (1): the same quantiles, paired at random."""
     from scipy.special import ndtri
 
     normal = ndtri((np.arange(DRAWS) + 0.5) / DRAWS)
-    factors = np.exp(_EXCESS_DEPARTURE * np.random.default_rng(seed).permutation(normal))
+    factors = np.exp(excess_sd * np.random.default_rng(seed).permutation(normal))
     return _GAIN_DEPARTURE * normal, factors / factors.mean()
 
 
@@ -68,9 +74,14 @@ def ideal_curve(
         calibrated_cost(population, cost, rho)
         for rho in (0, population.correlation_for(baseline_c), 1)
     )
-    largest = _REACH * np.clip(natural_size(population, parameters), 10 * _SMALLEST_SIZE, 1e12)
+    effective = effective_parameters(parameters)
+    excess_sd = np.hypot(_EXCESS_DEPARTURE, np.log(parameters / effective) / 2)
+    largest = _REACH * np.clip(natural_size(population, effective), 10 * _SMALLEST_SIZE, 1e12)
     n = np.rint(np.geomspace(_SMALLEST_SIZE, largest, _SIZES))
-    refits, (shifts, factors) = normal_refits(population, cost, parameters, n), _departures(seed)
+    refits, (shifts, factors) = (
+        normal_refits(population, cost, effective, n),
+        _departures(seed, excess_sd),
+    )
     departures, deployed_gain = (uninformed - best) / (c_statistic - 0.5) * shifts, None
     if deployed_c is not None:
         unshared = (c_statistic - deployed_c) / (c_statistic - 0.5)
@@ -95,7 +106,7 @@ def ideal_curve(
     curve = LearningCurve(n, refits.cost.mean(axis=0), k1=k1, event_rate=prevalence)
     return IdealCurve(curve, simulation)
 
-# %% ../../nbs/09_planning/16_published_figures.ipynb #a7c1a5cd
+# %% ../../nbs/09_planning/16_published_figures.ipynb #6c23a543
 _NO_BASELINE_C = note(
     "{baseline_c} is 0.5, so care without a score is taken to know nothing about the person. If it "
     "does better than that, the saving is overstated and the holdout too small."
@@ -124,7 +135,8 @@ def plan_from_summary(
     c_statistic : float
         The C-statistic that the score reaches when it is trained on very many people.
     parameters : int
-        The coefficients that a refit estimates, without the intercept.
+        The coefficients that a refit estimates, without the intercept. Beyond 30 they are taken
+        to be mostly rare categories under a penalty, and count for less.
     N : int
         People seen between one update and the next.
     cost : cost model
@@ -178,6 +190,10 @@ def plan_from_summary(
         "Cost": repr(cost),
         CURRENT_PRACTICE: f"A C-statistic of {baseline_c:g}",
     }
+    if (effective := effective_parameters(parameters)) < parameters:
+        inputs["Published figures"] += (
+            f", which count as {effective:,} if many are rare categories and the fit is penalised"
+        )
     evidence = Evidence(
         curve, FROM_SUMMARY, True, seed, simulation, true_positive=treatment_of(cost).true_positive
     )

@@ -2,7 +2,7 @@
 // chapter on normal theory, and a browser test holds the two to the same answers.
 const planFromSummary = (() => {
   const REACH = 6.5, SIZES = 14, SMALLEST = 10, PAIRS = 16, DRAWS = 1000;
-  const GAIN_DEPARTURE = 0.044, EXCESS_DEPARTURE = 0.44;
+  const GAIN_DEPARTURE = 0.044, EXCESS_DEPARTURE = 0.44, DENSE = 30, EXPONENT = 0.4;
 
   const range = (count) => [...Array(count).keys()];
   const dot = (weights, term) => weights.reduce((sum, weight, i) => sum + weight * term(i), 0);
@@ -134,10 +134,10 @@ const planFromSummary = (() => {
   }
 
   // The 90% interval for the best size, from the draws (2.1), which a lattice pairs evenly.
-  function sizeInterval(sizes, excesses, N, gain, gainError) {
+  function sizeInterval(sizes, excesses, N, gain, gainError, excessSd) {
     const best = range(DRAWS).map((j) => {
       const drawnGain = gain + gainError * GAIN_DEPARTURE * QUANTILES[j];
-      const factor = Math.exp(EXCESS_DEPARTURE * QUANTILES[(j * 619) % DRAWS] - EXCESS_DEPARTURE ** 2 / 2);
+      const factor = Math.exp(excessSd * QUANTILES[(j * 619) % DRAWS] - excessSd ** 2 / 2);
       let size = N, most = 0;
       for (let i = 0; i < sizes.length; i++) {
         const saving = (drawnGain - factor * excesses[i]) * (N - sizes[i]);
@@ -155,7 +155,10 @@ const planFromSummary = (() => {
     const most = prevented(1), overChance = most - prevented(0);
     const gain = baselineC < cStatistic ? most - prevented(baseline) : 0;
 
-    const { refits, naturalSize } = unitErrors(people, parameters);
+    // Equation (2.2).
+    const effective = Math.min(parameters, Math.round(DENSE * (parameters / DENSE) ** EXPONENT));
+    const excessSd = Math.hypot(EXCESS_DEPARTURE, Math.log(parameters / effective) / 2);
+    const { refits, naturalSize } = unitErrors(people, effective);
     const largest = 300 * Math.min(Math.max(naturalSize, 10 * SMALLEST), 1e12);
     let scaled = 0; // the excess may not fall faster than the cube of the size
     const calculated = geometric(SMALLEST, largest, SIZES).map(Math.round);
@@ -177,7 +180,7 @@ const planFromSummary = (() => {
     const size = Math.round(root((n) => savingAt(n - 0.5) - savingAt(n + 0.5), ...around));
     const saving = savingAt(size);
     if (!(saving > 0 && size < N)) return { worthwhile: false, size: N, savingAt };
-    const [low, high] = sizeInterval(sizes, sizes.map(excess), N, gain, overChance / (cStatistic - 0.5));
+    const [low, high] = sizeInterval(sizes, sizes.map(excess), N, gain, overChance / (cStatistic - 0.5), excessSd);
     return {
       worthwhile: true, size, saving, savingAt,
       nearOptimal: [
