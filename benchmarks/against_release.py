@@ -11,7 +11,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 from benchmarks.populations import known, real
-from benchmarks.populations.truth import cohort_truth, known_truth
+from benchmarks.populations.truth import Truth, cohort_truth, known_truth
 from benchmarks.results import Figure, record
 from benchmarks.versions.plans import REAL, Pilots, plans_of, released_plans_of, summary_sizes
 
@@ -53,13 +53,13 @@ def effort_figures() -> list[Figure]:
     return figures
 
 
+def _truth(cohort: str, kind: str, learner: str) -> Truth:
+    return cohort_truth(cohort, learner) if kind == REAL else known_truth(cohort, kind, learner)
+
+
 def judged(pilots: Pilots, plans: Callable[[Pilots], list[dict[str, Any]]]) -> pd.DataFrame:
     """Return a row for each pilot and population."""
-    truth = (
-        cohort_truth(pilots.cohort, pilots.learner)
-        if pilots.kind == REAL
-        else known_truth(pilots.cohort, pilots.kind, pilots.learner)
-    )
+    truth = _truth(pilots.cohort, pilots.kind, pilots.learner)
     rows = [
         {
             "N": N,
@@ -139,13 +139,13 @@ def steadiness_figures() -> list[Figure]:
     ours, theirs = ratios(table_of(sets)), ratios(table_of(sets, released_plans_of))
     return [
         Figure(
-            "The standard deviation of the log size over seeds, as a share of the interval's half-width: mean (the release's)",
+            "Seeds: the mean ratio (the release's)",
             f"{ours.mean():.3f} ({theirs.mean():.3f})",
             f"at most {MOST_SD}",
             ours.mean() <= MOST_SD,
         ),
         Figure(
-            "The same: median (the release's); largest (the release's)",
+            "Seeds: the median ratio (the release's); the largest (the release's)",
             f"{ours.median():.3f} ({theirs.median():.3f}); {ours.max():.2f} ({theirs.max():.2f})",
         ),
     ]
@@ -180,15 +180,38 @@ def coverage_figures() -> list[Figure]:
     ]
 
 
-def _from_figures(cohort: str, coding: str, released: bool) -> list[dict[str, Any]]:
-    truth, figures = known_truth(cohort, coding), known.published_figures(cohort, coding)
+def from_figures(pairs: Iterable[tuple[str, str]], released: bool) -> pd.DataFrame:
+    """Judge the sizes from the published figures of each cohort, of some kind."""
+    rows = []
+    for cohort, kind in pairs:
+        truth = _truth(cohort, kind, LOGISTIC)
+        figures = (
+            real.load(cohort).published_figures()
+            if kind == REAL
+            else known.published_figures(cohort, kind)
+        )
+        rows += [
+            {
+                "cohort": cohort,
+                "regret": truth.regret(size, N),
+                "regret_of_rule": truth.regret(10 * N**0.5, N),
+            }
+            for N, size in summary_sizes(figures, released)
+        ]
+    return pd.DataFrame(rows)
+
+
+def summary_figures() -> list[Figure]:
+    """Judge plans from the published figures of the real cohorts."""
+    ours, theirs = (from_figures(product(real.available(), [REAL]), one) for one in (False, True))
     return [
-        {
-            "cohort": cohort,
-            "regret": truth.regret(size, N),
-            "regret_of_rule": truth.regret(10 * N**0.5, N),
-        }
-        for N, size in summary_sizes(figures, released)
+        Figure(
+            "Published figures: mean regret (the release's; 10 √N)",
+            _regrets(ours, theirs),
+            "no worse",
+            ours.regret.mean() <= theirs.regret.mean(),
+        ),
+        Figure("Published figures: the worst cohort", _worst(ours)),
     ]
 
 
@@ -198,10 +221,7 @@ def sparse_figures() -> list[Figure]:
     sets = [Pilots(*pair, LOGISTIC, 1_000, SPARSE_PILOTS) for pair in pairs]
     routes = {
         "1,000 rows": (table_of(sets), table_of(sets, released_plans_of)),
-        "published figures": tuple(
-            pd.DataFrame([row for pair in pairs for row in _from_figures(*pair, released)])
-            for released in (False, True)
-        ),
+        "published figures": (from_figures(pairs, False), from_figures(pairs, True)),
     }
     figures = []
     for route, (ours, theirs) in routes.items():
@@ -224,7 +244,14 @@ def sparse_figures() -> list[Figure]:
 
 def main() -> None:
     """Run the benchmark."""
-    parts = effort_figures, regret_figures, steadiness_figures, coverage_figures, sparse_figures
+    parts = (
+        effort_figures,
+        regret_figures,
+        summary_figures,
+        steadiness_figures,
+        coverage_figures,
+        sparse_figures,
+    )
     record("against_release", [figure for part in parts for figure in part()])
 
 

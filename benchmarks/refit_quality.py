@@ -62,19 +62,20 @@ def main() -> None:
         delayed(errors)(*pair) for pair in product(real.available(), MODELS)
     )
     table = pd.DataFrame([row for rows in found for row in rows]).dropna()
-    record(
-        "refit_quality",
-        [
+    figures = []
+    for (learner, part), (figure, limit) in product(
+        table.groupby("learner", sort=False), LIMITS.items()
+    ):
+        error = part[figure]
+        figures.append(
             Figure(
-                f"{learner.capitalize()}, {figure}: mean error; the largest; how many are within {limit}",
-                f"{part[figure].mean():.3f}; {part[figure].max():.3f}; {np.sum(part[figure] <= limit)} of {len(part)}",
+                f"{learner.capitalize()}: the {figure}'s mean error; its largest; within {limit}",
+                f"{error.mean():.3f}; {error.max():.3f}; {np.sum(error <= limit)} of {len(error)}",
                 "all",
-                part[figure].max() <= limit,
+                error.max() <= limit,
             )
-            for learner, part in table.groupby("learner", sort=False)
-            for figure, limit in LIMITS.items()
-        ],
-    )
+        )
+    record("refit_quality", figures)
 
 
 if __name__ == "__main__":

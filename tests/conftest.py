@@ -37,7 +37,8 @@ def assert_stored_whole(tmp_path):
         # The doubts are now among the notes.
         for name in old.keys() - {"version", "doubts", "plan"}:
             if name == "simulation" and old[name]:  # which has gained fields
-                assert new[name] == dict.fromkeys(["deployed_gain", "first_gain"]) | old[name]
+                gained = dict.fromkeys(["deployed_gain", "first_gain", "tie_chance"])
+                assert new[name] == gained | old[name]
             else:
                 assert new[name] == old[name], name
         for doubt in old.get("doubts", ()):

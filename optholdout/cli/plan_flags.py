@@ -23,7 +23,7 @@ from ..planning.curve_estimate import METHODS
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/15_cli/06_plan_flags.ipynb #6a4fb700
+# %% ../../nbs/15_cli/06_plan_flags.ipynb #816b182b
 def _spread(text: str) -> float:
     return count(text) if "," in text else non_negative(text)
 
@@ -58,7 +58,7 @@ def add_refit_flags(parser: argparse.ArgumentParser, repeats: str) -> None:
     """Add the flags for the model and its fits, given the default `repeats` in words."""
     add = titled(parser, "the refits")
     add("--model", "the model to fit (default: %(default)s)", MODELS, default="logistic")
-    about = "training sizes to measure (default: 8 to 16, up to four fifths of the rows)"
+    about = "training sizes to measure (default: 6 to 16, up to four fifths of the rows)"
     add("--sizes N ...", about, counts)
     fits = limited(count, lambda fits: 1 <= fits <= 10_000, "from 1 to 10,000")
     add("--repeats N", f"fits at each size (default: {repeats})", fits)

@@ -22,7 +22,7 @@ from ..measuring.deployed_score import DeployedGap
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/08_estimation/11_correction.ipynb #17e2c7d7
+# %% ../../nbs/08_estimation/11_correction.ipynb #ee221bb4
 _SCALES = (0.01, 0.03, 0.1, 0.3, 1.0)
 _LENGTH_SCALE = 2.0
 _CENTRES = np.arange(-2 * _LENGTH_SCALE, np.log(MAX_POPULATION) + 2 * _LENGTH_SCALE, 1.5)
@@ -31,7 +31,7 @@ _EXPONENTIAL_QUANTILES = -np.log((np.arange(10) + 0.5) / 10)
 
 
 class DiscrepancyPrior(NamedTuple):
-    """The constants that `benchmarks.constants` chooses."""
+    """The constants that data chose."""
 
     unseen_gain: float = 4.0  # kappa
     step_odds: float = 0.5  # q
@@ -80,7 +80,7 @@ def _fit_discrepancy(
     misfit = ((targets - modes @ jacobian.T) ** 2).sum(axis=1) + (modes**2).sum(axis=1)
     return _Discrepancy(modes, root, misfit, -misfit / 2 - np.log(np.diag(root)).sum())
 
-# %% ../../nbs/08_estimation/11_correction.ipynb #024cc25e
+# %% ../../nbs/08_estimation/11_correction.ipynb #6363f464
 _LOG_KNOTS = np.r_[np.arange(0, 16, 0.2), np.arange(16, np.log(MAX_POPULATION) + 1, 0.5)]
 _ROUGHNESS, _LEAST_ERROR = 0.05, 1e-4
 _CONTRADICTING_P = 1e-3

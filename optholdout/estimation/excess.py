@@ -18,8 +18,9 @@ from .priors import LOG_EXPONENT_SD, MEDIAN_EXPONENT
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/08_estimation/10_excess.ipynb #840e07af
+# %% ../../nbs/08_estimation/10_excess.ipynb #bc7337af
 _LOG_HEIGHT_SD, _LOG_DELAY_SD, _LINEAR_EXPONENT_SD = 5.0, 3.0, 0.1
+_CLEAR_ERRORS, _LARGEST_SHORTFALL = 2, 1.5
 _REWEIGHTINGS, _NEGLIGIBLE = 3, 1e-3
 _STEP = 1e-5  # for finite differences
 
@@ -67,8 +68,13 @@ def fit_excess(simulation: SimulatedCurve, unit: float) -> SmoothExcess:
         parameters, expected = solution.x, fitted(solution.x)
     root = square_root(np.linalg.inv(solution.jac.T @ solution.jac))
 
+    least = excess.mean(axis=0) - _CLEAR_ERRORS * excess.std(axis=0) / np.sqrt(len(excess))
+    allowed = _LARGEST_SHORTFALL * np.maximum(expected.mean(axis=0) - parameters[0], _NEGLIGIBLE)
+    log_rise = np.log(np.maximum((least - parameters[0]) / allowed, 1))
+
     def log_reducible(sizes: Floats) -> Floats:
-        return _log_reducible(parameters, sizes / middle)
+        rise = np.interp(np.log(sizes), np.log(simulated), log_rise)
+        return _log_reducible(parameters, sizes / middle) + rise
 
     def error(sizes: Floats) -> Floats:
         moved = [fitted(parameters + _STEP * column, sizes / middle) for column in root.T]

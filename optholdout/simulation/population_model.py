@@ -78,7 +78,7 @@ def _expand_at_mode(terms: Floats, events: Floats, weight: Floats, prior_sd: Flo
             break
     return quadratic
 
-# %% ../../nbs/07_simulation/02_population_model.ipynb #463e0af3
+# %% ../../nbs/07_simulation/02_population_model.ipynb #3759047c
 _BURN_IN, _THINNING = 100, 6
 _PRIOR_OF_NO_EFFECT, _PRIOR_DRAWS = 0.05, 50
 
@@ -126,7 +126,7 @@ def draw_coefficients(
     rng: np.random.Generator,
     counts: Floats | None = None,
 ) -> Floats:
-    """Draw from the posterior by Gibbs sampling. For terms in no block, `unit_sd` is the prior."""
+    """Return an even `count` of posterior draws. For terms in no block, `unit_sd` is the prior."""
     counts = np.ones(len(events)) if counts is None else counts
     blocks = (ridge, *horseshoes)
     shrunk, sizes = np.concatenate(blocks), np.array([len(block) for block in blocks])

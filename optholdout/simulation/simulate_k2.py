@@ -49,7 +49,7 @@ from optholdout.simulation.simulated_costs import (
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/07_simulation/08_simulate_k2.ipynb #eebd5335
+# %% ../../nbs/07_simulation/08_simulate_k2.ipynb #4b133469
 _TIME_STEPS = 100  # a survival model slows with each distinct time
 
 

@@ -117,12 +117,12 @@ def spread_over(values: Floats, count: int) -> Integers:
     """Return `count` draws that are spread evenly over the ranks of their `values`."""
     return np.argsort(values)[((np.arange(count) + 0.5) * len(values) / count).astype(int)]
 
-# %% ../../nbs/07_simulation/05_simulated_costs.ipynb #decb7f7c
+# %% ../../nbs/07_simulation/05_simulated_costs.ipynb #87471f36
 TEST_ROWS, _REGULAR_SLOPES = 4_000, (0.5, 2)
 
 
 class Refits(NamedTuple):
-    """What refits on one draw showed, with a value for each size in all but three."""
+    """What refits on one draw showed. The first four, and the last, have a value for each size."""
 
     excess: Any
     c_statistic_lost: Any

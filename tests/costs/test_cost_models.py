@@ -174,3 +174,11 @@ def test_bad_input_is_named(call, message):
 def test_a_plain_function_must_give_one_finite_number(value):
     with pytest.raises(ValueError, match="cost must return one finite number"):
         checked_cost(as_cost(lambda y, risk: value), np.ones(3), np.ones(3))
+
+
+@given(shares, st.integers(1, 60), st.integers(1, 12), st.integers(0, 1_000))
+def test_a_quota_costs_the_same_with_weights_of_one(fraction, count, levels, seed):
+    rng, cost = np.random.default_rng(seed), TopFractionCost(fraction=fraction, risk_reduction=0.5)
+    true, score = rng.random(count), 1.0 * rng.integers(levels, size=count)
+    weighted = checked_cost(cost, true, score, np.ones(count))
+    assert checked_cost(cost, true, score) == pytest.approx(weighted)

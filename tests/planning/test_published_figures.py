@@ -172,3 +172,26 @@ def test_a_score_that_is_learnt_at_once_saves_what_the_true_risk_would(
     most = plan.N * (cost(risk, 0 * risk) - cost(risk, risk))
     # With risks this spread, the quadrature for care without a score errs by about a thousandth.
     assert 0.97 * most < plan.saving < 1.005 * most
+
+
+def test_many_rare_categories_cost_about_what_penalised_refits_show():
+    rng, shares = np.random.default_rng(0), 1 / np.arange(10, 120)
+    population = NormalPopulation.with_figures(0.1, 0.76)
+
+    def people(count):
+        X = np.c_[rng.normal(size=(count, 20)), rng.multinomial(1, shares / shares.sum(), count)]
+        return X, population.risk(X[:, 0])
+
+    (test, true), excesses = people(20_000), []
+    for _ in range(8):
+        X, risk = people(3_000)
+        model = LogisticRegression().fit(X, rng.random(3_000) < risk)
+        excesses.append(TOP(true, model.decision_function(test)) - TOP(true, true))
+    plan = oh.plan_from_summary(
+        prevalence=0.1, c_statistic=0.76, parameters=130, N=100_000, cost=TOP, rng=0
+    )
+    assert plan.k2(3_000) - plan.k2(1e9) == pytest.approx(np.mean(excesses), rel=0.25)
+    assert "which count as 54" in render_report(plan)
+    assert (
+        plan.minimum_size == oh.minimum_size(prevalence=0.1, parameters=130, c_statistic=0.76).size
+    )

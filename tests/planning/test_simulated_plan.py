@@ -16,10 +16,10 @@ from sklearn.tree import DecisionTreeClassifier
 from support import logistic_people, render_report
 
 import optholdout as oh
+from optholdout.measuring.refit_quality import c_statistic, calibration_slope
 from optholdout.planning import planners
 from optholdout.planning.score_quality import chance_worse
 from optholdout.reporting.plots import plot_learning
-from optholdout.simulation.simulated_costs import c_statistic, calibration_slope
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -34,7 +34,7 @@ X, Y, RISK = people(2_000, 0)
 
 
 def plan(**options):
-    usual = {"estimator": LogisticRegression(), "X": X, "y": Y, "baseline": X[:, 0], "repeats": 10}
+    usual = {"estimator": LogisticRegression(), "X": X, "y": Y, "baseline": X[:, 0]}
     return oh.plan_holdout(**usual | {"N": N, "cost": TOP, "rng": 0} | options)
 
 
@@ -100,6 +100,8 @@ def test_the_summary_and_the_report_give_each_figure():
         usual_plan(),
         c_statistic=0.712,
         calibration_slope=0.934,
+        c_statistic_interval=None,
+        calibration_slope_interval=None,
         chance_worse=0.23,
         minimum_size=1_234,
     )
@@ -137,7 +139,8 @@ def test_the_papers_methods_use_the_measurements_alone(method):
     result = plan(method=method)
     alone = oh.plan_from_curve(result.curve, N=N, k1=result.k1, method=method, rng=0)
     assert (result.size, result.interval) == (alone.size, alone.interval)
-    assert result.size == getattr(usual_plan(), f"{method}_size")
+    beside = oh.plan_from_curve(usual_plan().curve, N=N, k1=result.k1, method=method, rng=0)
+    assert beside.size == getattr(usual_plan(), f"{method}_size")
     assert result.simulated_up_to is result.c_statistic is result.minimum_size is None
 
 

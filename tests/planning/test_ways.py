@@ -105,7 +105,7 @@ def test_an_updated_score_fixes_the_way_and_is_simulated():
 def test_an_updated_score_is_weighed_alone_even_where_a_lower_rung_gains_more(way):
     old = SCORES["too low"](X)
     given = {"N": N, "cost": NET, "deployed": old, "repeats": 3, "rng": 0}
-    plan = oh.plan_holdout(oh.UpdatedScore(0, way), np.c_[old, X[:, :2]], y, **given)
+    plan = oh.plan_holdout(oh.UpdatedScore(0, way), np.c_[old, X[:, :4]], y, **given)
     assert (planned("vendor").choice, plan.choice) == ("intercept", way)
     assert "other gains" not in str(plan)
 

@@ -15,7 +15,7 @@ import optholdout as oh
 from benchmarks.populations.designs import Clinics
 from benchmarks.populations.simulated import TOP_TENTH
 from optholdout.estimation.design_effect import ClusteredCurve, Clusters, fit_clusters
-from optholdout.measuring.cluster_costs import ClusterCosts
+from optholdout.measuring.cluster_costs import ClusterCosts, ScoreScatter
 from optholdout.widgets.explorers import _draw_plan
 
 DATA = Path(__file__).parents[1] / "data"
@@ -51,9 +51,9 @@ def test_a_known_variance_ratio_is_recovered(ratio):
     rng, counts = np.random.default_rng(0), np.tile([4.0, 16, 64], (40, 1))
     n, effective = 100 * counts, 1 / (1 / (100 * counts) + ratio * (1 / counts + 1 / 400))
     extra = CURVE(effective) - CURVE(n) + rng.normal(0, 0.2 * (CURVE(effective) - 0.1))
-    found = fit_clusters(
-        ClusterCosts(extra, n, n, 1 / counts, np.full(400, 100.0)), CURVE, 10, None, rng
-    )
+    scatter = ScoreScatter(design_effect=1 + 100 * ratio, cluster_size=100, dof=4_000)
+    costs = ClusterCosts(extra, n, n, 1 / counts, np.full(400, 100.0), scatter)
+    found = fit_clusters(costs, CURVE, None)
     assert np.median(found.variance_ratios) == pytest.approx(ratio, rel=0.15, abs=3e-4)
     assert found.variance_ratios[0] <= ratio <= found.variance_ratios[-1]
 
@@ -94,8 +94,10 @@ def test_the_comparison_is_with_the_plan_for_individuals_on_any_number_of_worker
     )
     assert plan.individual_size == individuals.size and plan.size % 2_000 == 0
     assert plan.price_of_clusters == pytest.approx(individuals.saving - plan.saving)
+    # Each way of updating has its own estimate of the deployed score's cost.
+    other_way = plan.N * (plan.deployed_cost - individuals.deployed_cost)
     assert plan.gain_over_deployed == pytest.approx(
-        individuals.gain_over_deployed - plan.price_of_clusters
+        individuals.gain_over_deployed - plan.price_of_clusters + other_way
     )
     assert "only 8 clusters" in str(plan)
     assert plan == plan_for(service, clusters_available=4, n_jobs=2, **options)

@@ -8,9 +8,9 @@ from sklearn.metrics import roc_auc_score
 
 from optholdout.cohorts.cohort_data import validate_cohort
 from optholdout.cohorts.columns import encode_columns
+from optholdout.measuring.refit_quality import c_statistic, calibration_slope
 from optholdout.simulation.population_design import Design
 from optholdout.simulation.population_model import Population, draw_coefficients
-from optholdout.simulation.simulated_costs import c_statistic, calibration_slope
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -20,7 +20,8 @@ def test_the_sampler_matches_quadrature(prior):
     rng = np.random.default_rng(0)
     x = rng.normal(size=400)
     events = (rng.random(400) < expit(0.25 * x)).astype(float)
-    blocks = (slice(0, 1), slice(1, 1)) if prior == "ridge" else (slice(0, 0), slice(0, 1))
+    one, none = np.arange(1), np.arange(0)
+    blocks = (one, []) if prior == "ridge" else (none, [one])
     drawn = draw_coefficients(x[:, None], events, np.array([0.1]), *blocks, 3_000, rng)[:, 0]
 
     scales = stats.halfcauchy.ppf((np.arange(100) + 0.5) / 100)
@@ -47,7 +48,8 @@ def fitted(X, events, baseline, linear):
         rng=np.random.default_rng(0),
     )
     terms = population.terms(design.linear)
-    return np.array([population.risks(draw, terms, slice(None)) for draw in range(40)])
+    kinds = population.true_risks, population.best_risks
+    return np.array([[risks(draw, terms, slice(None)) for risks in kinds] for draw in range(40)])
 
 
 def test_what_practice_alone_knows_is_hidden_from_the_best_score():
@@ -71,6 +73,17 @@ def test_an_interaction_is_found_beside_linear_effects():
     true = expit(0.7 * X[:, 0] * X[:, 1] + 0.5 * X[:, 2] - 1)
     drawn = fitted(X, (rng.random(8_000) < true).astype(float), None, linear=False)
     assert np.abs(drawn[:, 0].mean(axis=0) - true).mean() < 0.015
+
+
+def test_a_hundred_idle_categories_do_not_shrink_the_features_that_matter():
+    rng = np.random.default_rng(5)
+    X, sites = rng.normal(size=(1_000, 3)), np.eye(100)[rng.integers(100, size=1_000)]
+    events = (rng.random(1_000) < expit(0.3 * X.sum(axis=1) - 2)).astype(float)
+    without, among = (
+        logit(fitted(one, events, None, linear=True)[:, 0]).mean(axis=0) @ X.sum(axis=1)
+        for one in (X - X.mean(axis=0), np.c_[X, sites])
+    )
+    assert among == pytest.approx(without, rel=0.1)
 
 
 def test_new_people_keep_each_column_of_a_mixed_table():
