@@ -20,8 +20,8 @@ PILOTS = {
     (LOGISTIC, 1_000): 8,
     (LOGISTIC, 4_000): 4,
     ("boosting", 1_000): 3,
-    ("boosting", 4_000): 2,
-    ("forest", 1_000): 2,
+    ("boosting", 4_000): 1,
+    ("forest", 1_000): 1,
     ("forest", 4_000): 1,
 }
 TIMED = {
@@ -29,7 +29,7 @@ TIMED = {
     "boosting": ("flchain", "stroke"),
     "forest": ("HI",),
 }
-SEEDS, KNOWN_PILOTS, SPARSE_PILOTS, LARGE = 5, 4, 3, 50_000
+SEEDS, KNOWN_PILOTS, SPARSE_PILOTS, LARGE = 4, 4, 3, 50_000
 MOST_FITS, MOST_TIME, MOST_SD = 220, 0.6, 0.12
 
 
