@@ -2038,6 +2038,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                           'optholdout/planning/result.py')},
             'optholdout.planning.score_quality': { 'optholdout.planning.score_quality.ScoreQuality': ( '09_planning/score_quality.html#scorequality',
                                                                                                        'optholdout/planning/score_quality.py'),
+                                                   'optholdout.planning.score_quality.ScoreQuality._in_words': ( '09_planning/score_quality.html#scorequality._in_words',
+                                                                                                                 'optholdout/planning/score_quality.py'),
                                                    'optholdout.planning.score_quality.ScoreQuality.check': ( '09_planning/score_quality.html#scorequality.check',
                                                                                                              'optholdout/planning/score_quality.py'),
                                                    'optholdout.planning.score_quality.ScoreQuality.facts': ( '09_planning/score_quality.html#scorequality.facts',

@@ -19,7 +19,7 @@ from ..measuring.cluster_costs import ClusterCosts, ScoreScatter
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/08_estimation/13_design_effect.ipynb #fffbb7b8
+# %% ../../nbs/08_estimation/13_design_effect.ipynb #353c55e5
 MOST_CLUSTERS = 1_000_000
 _QUANTILES, _STORED_SIZES = 50, 1_000
 
@@ -66,7 +66,8 @@ def _with_factors(log_sd: float) -> Floats:
 def _log_likelihood_of_scatter(scatter: ScoreScatter) -> Floats:
     from scipy.special import logsumexp
 
-    expected = 1 + scatter.cluster_size * _with_factors(_LOG_SD_OF_SCATTER)
+    ratios = np.c_[np.zeros(len(_RATIOS)), _with_factors(_LOG_SD_OF_SCATTER)]
+    expected = 1 + scatter.cluster_size * ratios
     return logsumexp(
         -scatter.dof / 2 * (scatter.design_effect / expected + np.log(expected)), axis=1
     )
@@ -88,9 +89,8 @@ def _log_likelihood_of_refits(
     by_ratio, observed = np.array([expected(ratio) for ratio in _RATIOS]), costs.extra @ weight
     means = np.maximum.accumulate(by_ratio.mean(axis=1))
     residuals = observed - by_ratio[np.abs(means - observed.mean()).argmin()]
-    by_chance = np.interp(
-        np.sqrt(2 / max(costs.scatter.dof, 1)) / max(costs.scatter.cluster_size, 1), _RATIOS, means
-    )
+    _, size, dof = costs.scatter
+    by_chance = np.interp(np.sqrt(2 / dof) / size if dof else 0, _RATIOS, means)
     error = np.hypot(residuals.std(ddof=1) / np.sqrt(len(observed)), by_chance - means[0])
     if error == 0:  # no fit depends on its rows
         return np.zeros(len(_RATIOS))

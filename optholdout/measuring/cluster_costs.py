@@ -25,8 +25,8 @@ from ..models.revision import FEW_TERMS, rough_risks, standardised
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/06_measuring/10_cluster_costs.ipynb #e88b213b
-_STRONGEST_TERMS = 30
+# %% ../../nbs/06_measuring/10_cluster_costs.ipynb #d101702b
+_STRONGEST_TERMS, _MAX_COLUMNS = 30, 300
 
 
 class ScoreScatter(NamedTuple):
@@ -37,10 +37,17 @@ class ScoreScatter(NamedTuple):
     dof: float  # 0 if nothing can be told
 
 
+_UNKNOWN = ScoreScatter(1, 0, 0)
+
+
 def _strongest_terms(data: CohortData, way: str) -> Floats:
-    old = [] if data.old_risk is None else [log_odds_of(data.old_risk)[:, None]]
-    features = [] if way in FEW_TERMS else encode_columns(data.X)
-    terms = standardised(np.hstack([np.zeros((len(data), 0)), *old, *features]))
+    assert data.clusters is not None
+    blocks = [np.zeros((len(data), 0)) if data.old_risk is None else log_odds_of(data.old_risk)]
+    if way not in FEW_TERMS and data.X.shape[1] <= _MAX_COLUMNS:
+        blocks += encode_columns(data.X)
+    terms = standardised(np.column_stack(blocks))
+    _, first_row, cluster = np.unique(data.clusters, return_index=True, return_inverse=True)
+    terms = terms[:, (terms != terms[first_row[cluster]]).any(axis=0)]
     strength = np.abs((data.target - data.target.mean()) @ terms)
     return terms[:, np.argsort(-strength, kind="stable")[:_STRONGEST_TERMS]]
 
@@ -50,24 +57,25 @@ def score_scatter(data: CohortData, cost: Costing, way: str) -> ScoreScatter:
     from scipy.sparse import csr_array
 
     assert data.clusters is not None
-    terms, weight = (
-        _strongest_terms(data, way),
-        np.ones(len(data)) if data.weight is None else data.weight,
-    )
+    terms = _strongest_terms(data, way)
+    weight = np.ones(len(data)) if data.weight is None else data.weight
     risks = rough_risks(terms, data.target, data.weight)
-    terms = terms[:, : FEW_TERMS.get(way, _STRONGEST_TERMS + 1) - 1]
+    if way == "intercept":
+        terms = terms[:, :0]
     terms = terms - np.average(terms, axis=0, weights=weight * risks * (1 - risks))
     if not only_ranks(cost, data.target):
         terms = np.c_[np.ones(len(data)), terms]
     pairs, person = np.unique(np.c_[data.clusters, data.groups], axis=0, return_inverse=True)
     residuals = csr_array((weight * (data.target - risks), (person.ravel(), np.arange(len(data)))))
     scores = residuals @ terms
+    if not scores.size:
+        return _UNKNOWN
     directions, lengths, _ = np.linalg.svd(scores - scores.mean(axis=0), full_matrices=False)
-    z = directions[:, lengths > 1e-8 * lengths.max(initial=0)]
+    z = directions[:, lengths > 1e-8 * lengths[0]]
     p, shares, cluster = z.shape[1], (z**2).sum(axis=1), pairs[:, 0]
     F = (np.sum(np.bincount(cluster, shares) ** 2) - shares @ shares) / max(p, 1)
     if not 0 < F < p:
-        return ScoreScatter(1, 0, 0)
+        return _UNKNOWN
     between = sum(np.sum(np.bincount(cluster, column) ** 2) for column in z.T)
     return ScoreScatter(float(between / (p - F)), float(weight.sum() * F / p), float(p**2 / F))
 

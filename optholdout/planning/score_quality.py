@@ -36,7 +36,7 @@ def chance_worse(excess: Floats, margin: Floats, scatter: float) -> float:
     shape, excess = scatter**-2, np.maximum(excess, 1e-12 * np.abs(margin) + 1e-300)
     return float(gammaincc(shape, shape * np.maximum(1 + margin / excess, 0)).mean())
 
-# %% ../../nbs/09_planning/05_score_quality.ipynb #bcf50e50
+# %% ../../nbs/09_planning/05_score_quality.ipynb #d9a4a835
 _SLOPE_PRIOR_SD, _ROUGH = 0.3, 0.1
 
 
@@ -105,7 +105,8 @@ def _slope(
     anchor = _Anchor.of(
         size, simulation.n, simulation.calibration_slope, measured.calibration_slope
     )
-    shift = (anchor.measured - anchor.simulated) / (1 + (anchor.error / _SLOPE_PRIOR_SD) ** 2)
+    miss = anchor.measured - anchor.simulated
+    shift = miss / (1 + (anchor.error / max(abs(miss), _SLOPE_PRIOR_SD)) ** 2)
     if simulation.flexible:
         return _Promise(anchor.at_size + shift, anchor.extrapolated_error)
     return _Promise(anchor.at_size + anchor.reach * shift, anchor.reach * anchor.error)
@@ -118,7 +119,7 @@ def _known_digits(value: float, interval: tuple[float, float] | None) -> str:
     figure, least, most = (f"{one:z.{places}f}" for one in (value, low, high))
     return figure if least == most else f"{figure} ({least} to {most})"
 
-# %% ../../nbs/09_planning/05_score_quality.ipynb #91c78abd
+# %% ../../nbs/09_planning/05_score_quality.ipynb #9180fb1a
 @dataclass(frozen=True)
 class ScoreQuality(Part):
     """The four figures, with intervals for two."""
@@ -140,10 +141,8 @@ class ScoreQuality(Part):
             return None
         simulation, n = corrected.simulation, np.array([float(size)])
         measured, level = choice.evidence.quality, choice.problem.level
-        ranking, slope = (
-            _c_statistic(size, simulation, measured),
-            _slope(size, simulation, measured),
-        )
+        ranking = _c_statistic(size, simulation, measured)
+        slope = _slope(size, simulation, measured)
         best = float(np.clip(simulation.best_c_statistic, *_C_STATISTICS))
         margin = choice.instead - estimate.draws(n)[:, 0]
         return cls(
@@ -176,30 +175,27 @@ class ScoreQuality(Part):
         finding = f"is below Riley's minimum of {self.minimum_size:,} people, so the refitted score may be overfitted."
         return [*usual, f"{subject} {finding} {remedy}"]
 
+    def _in_words(self) -> tuple[str, str]:
+        """Return the C-statistic, and the slope if there is one."""
+        ranking, slope = _known_digits(self.c_statistic, self.c_statistic_interval), ""
+        if self.calibration_slope is not None:
+            slope = _known_digits(self.calibration_slope, self.calibration_slope_interval)
+        return ranking, slope
+
     def facts(self, plan: Findings) -> list[Row]:
-        slope, chance = self.calibration_slope, chance_in_words(self.chance_worse)
-        calibration = (
-            ""
-            if slope is None
-            else f", calibration slope {_known_digits(slope, self.calibration_slope_interval)}"
-        )
+        (ranking, slope), chance = self._in_words(), chance_in_words(self.chance_worse)
+        calibration = f", calibration slope {slope}" if slope else ""
         return [
-            (
-                "Refitted score",
-                f"C-statistic {_known_digits(self.c_statistic, self.c_statistic_interval)}{calibration}",
-            ),
+            ("Refitted score", f"C-statistic {ranking}{calibration}"),
             ("Chance of a bad refit", f"{chance} (worse than {rival_of(plan)})"),
         ]
 
     def section(self, plan: Findings) -> Iterator[Block]:
-        rows = {
-            "C-statistic": f"{_known_digits(self.c_statistic, self.c_statistic_interval)}. Guessing gives 0.5, and a perfect ranking 1."
-        }
-        if self.calibration_slope is not None:
+        ranking, slope = self._in_words()
+        rows = {"C-statistic": f"{ranking}. Guessing gives 0.5, and a perfect ranking 1."}
+        if slope:
             meaning = "The ideal is 1; below that, its risks are too extreme."
-            rows["Calibration slope"] = (
-                f"{_known_digits(self.calibration_slope, self.calibration_slope_interval)}. {meaning}"
-            )
+            rows["Calibration slope"] = f"{slope}. {meaning}"
         chance, effect = sentence(chance_in_words(self.chance_worse)), plan.design_effect
         subject = "This" if effect is None else "Allowing for the design effect, this"
         verdict = "meets it" if plan.size / (effect or 1) >= self.minimum_size else "is below it"

@@ -178,7 +178,7 @@ def _known_to_others(data: CohortData) -> list[Floats]:
     distinct = {(1.0 * one).tobytes(): one for one in columns if one is not None}
     return list(map(encode_column, distinct.values()))
 
-# %% ../../nbs/07_simulation/02_population_model.ipynb #13799520
+# %% ../../nbs/07_simulation/02_population_model.ipynb #d0e48719
 _INTERCEPT_STEPS = 4
 _ATTENUATION = (16 * 3**0.5 / (15 * np.pi)) ** 2
 
@@ -301,9 +301,8 @@ class Population:
     def best_risks(self, draw: int, terms: Floats, rows: Integers | slice) -> Floats:
         """Return the risks that the features alone would give those people."""
         visible, hidden = terms @ self._visible[draw], self._residual[rows] @ self._hidden[draw]
-        best = visible.mean() + (visible - visible.mean()) / np.sqrt(
-            1 + _ATTENUATION * hidden.var()
-        )
+        attenuation = np.sqrt(1 + _ATTENUATION * hidden.var())
+        best = visible.mean() + (visible - visible.mean()) / attenuation
         return _with_mean(best, self.event_rates[draw])
 
 

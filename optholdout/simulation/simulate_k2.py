@@ -49,7 +49,7 @@ from optholdout.simulation.simulated_costs import (
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/07_simulation/08_simulate_k2.ipynb #4b133469
+# %% ../../nbs/07_simulation/08_simulate_k2.ipynb #470d4f94
 _TIME_STEPS = 100  # a survival model slows with each distinct time
 
 
@@ -81,15 +81,12 @@ def _refit(
         alone, seed = np.arange(len(outcomes)), int(rng.integers(2**31))
         fit = fit_and_predict(template, X, outcomes, alone, test.X, seed, cost.needs_risks)
         risk = flat if isinstance(fit, Problem) else fit
-        above, below = (
-            checked_cost(cost, test.true, risk) - least,
-            best_c - c_statistic(test.true, risk),
-        )
+        above = checked_cost(cost, test.true, risk) - least
+        below = best_c - c_statistic(test.true, risk)
         found.append((above, below, calibration_slope(test.true, risk), risk is flat))
     excess, lost, slopes, failed = np.array(found).T
-    return Refits(
-        excess, lost, slopes, failed, checked_cost(cost, test.true, flat) - least, test.best.var()
-    )
+    at_stake = checked_cost(cost, test.true, flat) - least
+    return Refits(excess, lost, slopes, failed, at_stake, test.best.var())
 
 
 def _refit_on_new_people(
@@ -105,32 +102,23 @@ def _refit_on_new_people(
         donors = design.donors(sizes[-1] + TEST_ROWS, rng)
         X, terms = design.features(donors), population.terms(design.linear_terms(donors))
         rows = population.matched_rows(terms, donors[:, 0], rng)
-        true, best = (
-            population.true_risks(draw, terms, rows),
-            population.best_risks(draw, terms, rows),
-        )
+        true = population.true_risks(draw, terms, rows)
+        best = population.best_risks(draw, terms, rows)
         shown = shown_risks(experiment, data, true, rows)
         outcomes = _outcomes(shown, rng.random(len(true)), experiment.template.horizon)
         trainings = ((take_rows(X, slice(n)), outcomes[:n]) for n in sizes)
-        return _refit(
-            experiment, trainings, _Tested(take_rows(X, test), true[test], best[test]), rng
-        )
+        tested = _Tested(take_rows(X, test), true[test], best[test])
+        return _refit(experiment, trainings, tested, rng)
 
 
 def _refit_in_pool(
-    experiment: Experiment,
-    pool: LinearPool,
-    draw: int,
-    rng: np.random.Generator,
+    experiment: Experiment, pool: LinearPool, draw: int, rng: np.random.Generator
 ) -> Refits:
     with isolated(experiment.template.settings):
-        drawn = pool.under(draw)
+        drawn, horizon = pool.under(draw), experiment.template.horizon
         samples = [drawn.sample(n, rng) for n in pool.sizes]
         trainings = (
-            (
-                take_rows(pool.X, people),
-                _outcomes(drawn.shown[people], uniform, experiment.template.horizon),
-            )
+            (take_rows(pool.X, people), _outcomes(drawn.shown[people], uniform, horizon))
             for people, uniform in samples
         )
         refits = _refit(experiment, trainings, _Tested(pool.X, drawn.true, drawn.best), rng)

@@ -1,11 +1,13 @@
 import numpy as np
 import pytest
+from scipy import sparse
 from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
 
 import optholdout as oh
 from optholdout.cohorts.cohort_data import validate_cohort
-from optholdout.measuring.cluster_costs import score_scatter
+from optholdout.estimation.design_effect import fit_clusters
+from optholdout.measuring.cluster_costs import ClusterCosts, ScoreScatter, score_scatter
 
 pytestmark = pytest.mark.filterwarnings("error")
 TOP_TENTH = oh.TopFractionCost(fraction=0.1, risk_reduction=0.5)
@@ -75,3 +77,29 @@ def test_an_extrapolated_effect_is_called_so():
     assert any("33 times as large" in warning for warning in plan.warnings)
     assert "design effect is an" not in repr(near := plan.what_if(N=6_000))
     assert ", extrapolated)" not in repr(near)
+
+
+@pytest.mark.parametrize("way", ["refit", "intercept"])
+@pytest.mark.parametrize("kind", ["the clinic's own", "wide", "constant"])
+def test_features_that_cannot_show_a_scatter_say_nothing(kind, way):
+    _, y, clinic = clinics(0)
+    tables = {
+        "the clinic's own": np.eye(50)[clinic],
+        "wide": sparse.random(3_000, 5_000, 0.001, "csr", random_state=0),
+        "constant": np.ones((3_000, 2)),
+    }
+    data = validate_cohort(tables[kind], y, clusters=clinic)
+    assert score_scatter(data, TOP_TENTH, way).dof == 0
+    assert score_scatter(data, oh.ErrorCost(), way).dof == pytest.approx(50, rel=0.1)
+
+
+def test_clear_refits_overrule_a_scatter_that_sees_nothing():
+    curve, counts = oh.PowerLaw(3, 0.8, 0.1), np.tile([4.0, 16, 64], (40, 1))
+    n, effective = 100 * counts, 1 / (1 / (100 * counts) + 0.05 * (1 / counts + 1 / 400))
+    extra = np.random.default_rng(0).normal(
+        curve(effective) - curve(n), 0.2 * curve(effective) - 0.02
+    )
+    costs = ClusterCosts(extra, n, n, 1 / counts, np.full(400, 100.0), ScoreScatter(1, 100, 4_000))
+    assert np.median(fit_clusters(costs, curve, None).variance_ratios) == pytest.approx(
+        0.05, rel=0.2
+    )
