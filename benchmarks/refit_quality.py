@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from scipy.special import logit
+from scipy import special
 from sklearn import clone
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import roc_auc_score
@@ -32,7 +32,7 @@ def refitted(sample: real.Sample, learner: str, size: int) -> list[float]:
         model = clone(LEARNERS[learner]).fit(sample.X[train], sample.y[train])
         risk, y = model.predict_proba(sample.X[test])[:, 1], sample.y[test]
         # A tree's risk of exactly 0 or 1 is taken as one in a thousand off, as a plan takes it.
-        log_odds = logit(np.where(risk % 1 == 0, np.clip(risk, 1e-3, 1 - 1e-3), risk))
+        log_odds = special.logit(np.where(risk % 1 == 0, np.clip(risk, 1e-3, 1 - 1e-3), risk))
         slope = LogisticRegression(C=1e9, tol=1e-8).fit(log_odds[:, None], y).coef_[0, 0]
         found.append((roc_auc_score(y, risk), slope))
     c_statistics, slopes = np.array(found).T

@@ -50,7 +50,7 @@ def _by_trees(X: Floats, y: Floats) -> Floats:
     settings |= {"min_data_in_leaf": 40, "num_threads": 1, "verbose": -1}
     stop = lightgbm.early_stopping(30, verbose=False)
     losses = lightgbm.cv(settings, lightgbm.Dataset(X, y), 1_000, nfold=3, callbacks=[stop])
-    rounds = len(losses["valid binary_logloss-mean"])
+    rounds = len(np.asarray(losses["valid binary_logloss-mean"]))
     return np.asarray(lightgbm.train(settings, lightgbm.Dataset(X, y), rounds).predict(X))
 
 
@@ -81,7 +81,7 @@ class Known(NamedTuple):
         """Return a pilot study: people drawn with replacement, with new outcomes."""
         rng = np.random.default_rng([rows, seed])
         chosen = rng.integers(len(self.risk), size=rows)
-        y = 1.0 * (rng.random(rows) < self.risk[chosen])
+        y = (rng.random(rows) < self.risk[chosen]).astype(float)
         return real.Sample(self.X[chosen], y, self.baseline[chosen])
 
     def true_curve(self, learner: str, refits: int) -> oh.LearningCurve:

@@ -35,7 +35,7 @@ from optholdout.curves.noise import (
 # %% auto #0
 __all__ = ['Fit', 'fit_curve']
 
-# %% ../../nbs/01_curves/04_fit.ipynb #618a3da1
+# %% ../../nbs/01_curves/04_fit.ipynb #b18777f8
 @dataclass(frozen=True)
 class LeastSquares:
     """A family with the sizes and weights at which it is fitted."""
@@ -85,7 +85,8 @@ class LeastSquares:
 
     def falls(self, k2: Floats) -> Floats:
         """Return the unbounded a of equation (2), up to a positive factor, for exponents over the range."""
-        exponents = np.exp(np.linspace(*search_box(self.formula, self.n)[0], 40))[:, None]
+        low, high = search_box(self.formula, self.n)[0]
+        exponents = np.exp(np.linspace(low, high, 40))[:, None]
         return self._centred(self.formula(self.n, 1, exponents, 0))[0] @ self._centred(k2)[0]
 
     def influence(self, params: Floats) -> Floats:

@@ -106,7 +106,7 @@ def ideal_curve(
     curve = LearningCurve(n, refits.cost.mean(axis=0), k1=k1, event_rate=prevalence)
     return IdealCurve(curve, simulation)
 
-# %% ../../nbs/09_planning/16_published_figures.ipynb #6c23a543
+# %% ../../nbs/09_planning/16_published_figures.ipynb #974a5f69
 _NO_BASELINE_C = note(
     "{baseline_c} is 0.5, so care without a score is taken to know nothing about the person. If it "
     "does better than that, the saving is overstated and the holdout too small."
@@ -190,10 +190,6 @@ def plan_from_summary(
         "Cost": repr(cost),
         CURRENT_PRACTICE: f"A C-statistic of {baseline_c:g}",
     }
-    if (effective := effective_parameters(parameters)) < parameters:
-        inputs["Published figures"] += (
-            f", which count as {effective:,} if many are rare categories and the fit is penalised"
-        )
     evidence = Evidence(
         curve, FROM_SUMMARY, True, seed, simulation, true_positive=treatment_of(cost).true_positive
     )
@@ -201,5 +197,10 @@ def plan_from_summary(
         gap = simulation.deployed_gain.mean() - simulation.excess[:, -1].mean()
         evidence = evidence.adding(deployed=DeployedGap(float(gap), 0.0))
         inputs["Deployed score"] = f"A C-statistic of {deployed_c:g}"
-    warnings = [_NO_BASELINE_C] if baseline_c == 0.5 else []
+    warnings: list[str] = [_NO_BASELINE_C] if baseline_c == 0.5 else []
+    if (effective := effective_parameters(parameters)) < parameters:
+        warnings.append(
+            f"The {parameters:,} parameters count as {effective:,}, because most are taken to be rare categories in a penalised fit. "
+            "If they are not, the best size is near the top of the interval."
+        )
     return make_plan(evidence, SizingProblem(N, curve.k1), cost.unit, inputs, warnings)

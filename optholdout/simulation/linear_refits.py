@@ -28,7 +28,7 @@ from optholdout.simulation.simulated_costs import (
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/07_simulation/07_linear_refits.ipynb #e627578f
+# %% ../../nbs/07_simulation/07_linear_refits.ipynb #e1c6609f
 class Sample(NamedTuple):
     """People who were drawn from the pool."""
 
@@ -68,13 +68,15 @@ class LinearDraw:
         from scipy.special import expit
 
         people, everybody = sample.people, len(self.true)
-        events, fitted = sample.uniform < self.shown[people], self._start
+        events, fitted = (sample.uniform < self.shown[people]).astype(float), self._start
         if len(people) < everybody:
             terms, risks = self.terms.take(people, axis=0), self._start_risks[people]
             counts, precision = np.ones(len(people)), information(terms, risks * (1 - risks))
         else:  # where each person is drawn many times, and the information is close to its mean
             terms, risks, precision = self.terms, self._start_risks, len(people) * self._information
-            counts, events = (np.bincount(people, each, everybody) for each in (None, events))
+            counts, events = (
+                np.bincount(people, each, everybody).astype(float) for each in (None, events)
+            )
         precision += np.eye(len(fitted))
         is_penalised = np.arange(len(fitted)) > 0
         for step in range(_NEWTON_STEPS):

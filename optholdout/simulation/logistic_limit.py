@@ -12,7 +12,7 @@ from .._base.types import Floats
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/07_simulation/04_logistic_limit.ipynb #fc302d1b
+# %% ../../nbs/07_simulation/04_logistic_limit.ipynb #61983835
 _STEPS, _SMALL_STEP, _EXACT = 20, 0.05, 1e-4
 _RIDGE, _NEARLY_CERTAIN = 1e-9, 1e-13
 
@@ -30,7 +30,8 @@ def limiting_coefficients(terms: Floats, true: Floats) -> Floats:
     ridge = _RIDGE * len(terms) * np.eye(terms.shape[1])  # for collinear terms
 
     def regressed(risks: Floats, residuals: Floats) -> Floats:
-        return np.linalg.solve(information(terms, risks * (1 - risks)) + ridge, residuals @ terms)
+        precision = information(terms, risks * (1 - risks)) + ridge
+        return np.linalg.solve(precision, residuals @ terms).astype(float)
 
     bounded = np.clip(true, _NEARLY_CERTAIN, 1 - _NEARLY_CERTAIN)
     fitted = regressed(bounded, bounded * (1 - bounded) * np.log(bounded / (1 - bounded)))

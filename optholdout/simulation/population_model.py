@@ -78,7 +78,7 @@ def _expand_at_mode(terms: Floats, events: Floats, weight: Floats, prior_sd: Flo
             break
     return quadratic
 
-# %% ../../nbs/07_simulation/02_population_model.ipynb #3759047c
+# %% ../../nbs/07_simulation/02_population_model.ipynb #3a9030b7
 _BURN_IN, _THINNING = 100, 6
 _PRIOR_OF_NO_EFFECT, _PRIOR_DRAWS = 0.05, 50
 
@@ -141,7 +141,7 @@ def draw_coefficients(
             kept[step] = quadratic.opposite_draws(prior_sd, rng.standard_normal(len(unit_sd)))
             squares = (kept[step, 0, shrunk] / unit_sd[shrunk]) ** 2
             own[local] = _next_variance(own[local], (squares / shared[block_of])[local], 1, rng)
-            totals = np.bincount(block_of, squares / own, len(blocks))
+            totals = np.bincount(block_of, squares / own, len(blocks)).astype(float)
             shared = _next_variance(shared, totals, sizes, rng)
             prior_sd[shrunk] = unit_sd[shrunk] * np.sqrt(shared[block_of] * own)
     drawn = kept[::_THINNING].reshape(count, -1)

@@ -191,7 +191,7 @@ def test_many_rare_categories_cost_about_what_penalised_refits_show():
         prevalence=0.1, c_statistic=0.76, parameters=130, N=100_000, cost=TOP, rng=0
     )
     assert plan.k2(3_000) - plan.k2(1e9) == pytest.approx(np.mean(excesses), rel=0.25)
-    assert "which count as 54" in render_report(plan)
+    assert "130 parameters count as 54" in render_report(plan)
     assert (
         plan.minimum_size == oh.minimum_size(prevalence=0.1, parameters=130, c_statistic=0.76).size
     )

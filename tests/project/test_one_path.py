@@ -176,6 +176,15 @@ def test_the_latest_formats_open_whole(name, kind, tmp_path):
     assert "--" in "".join(plan.warnings) and "--" not in "".join(warnings_in(page))
 
 
+def test_measured_figures_and_their_intervals_open_whole(assert_stored_whole):
+    plan = oh.Plan.load(path := DATA / "plan_v5_clusters.json")
+    assert_stored_whole(plan, json.loads(path.read_text()))
+    assert plan.what_if().c_statistic_interval == pytest.approx(
+        plan.c_statistic_interval, abs=0.002
+    )
+    assert "1.8 (1.0 to 9.4, extrapolated)" in render_report(plan)
+
+
 @pytest.mark.parametrize(
     "change",
     [

@@ -47,7 +47,7 @@
       <text transform="translate(11 104) rotate(-90)" text-anchor="middle">Events prevented</text>`;
   }
 
-  function inWords(plan, { N, baselineC, prevalence }) {
+  function inWords(plan, { N, baselineC, prevalence, parameters }) {
     if (!plan.worthwhile)
       return ["No holdout pays.", `Among ${whole(N)} people, no refit is expected to beat care without a score.`];
     const [low, high] = plan.interval.map((n) => Number(n.toPrecision(2)));
@@ -58,6 +58,8 @@
         (plan.interval[1] < N ? `${whole(high)}.` : "everyone, so a holdout is not shown to pay."),
       plan.size < plan.minimumSize &&
         `That size is below Riley's minimum of ${whole(plan.minimumSize)}, so the score may be overfitted.`,
+      plan.effective < parameters &&
+        `The ${parameters} parameters count as ${plan.effective}, because most are taken to be rare categories in a penalised fit.`,
       prevalence < 0.01 && `The event rate is in per cent: you gave ${figures(1000 * prevalence, 2)} in 1,000.`,
       baselineC === 0.5 && "If care without a score does better than chance, this holdout is too small.",
     ].filter(Boolean);

@@ -182,7 +182,7 @@ const planFromSummary = (() => {
     if (!(saving > 0 && size < N)) return { worthwhile: false, size: N, savingAt };
     const [low, high] = sizeInterval(sizes, sizes.map(excess), N, gain, overChance / (cStatistic - 0.5), excessSd);
     return {
-      worthwhile: true, size, saving, savingAt,
+      worthwhile: true, size, saving, savingAt, effective,
       nearOptimal: [
         Math.max(Math.ceil(root((n) => savingAt(n) - 0.99 * saving, 1, size)), SMALLEST),
         Math.floor(root((n) => 0.99 * saving - savingAt(n), size, N)),
