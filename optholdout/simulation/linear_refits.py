@@ -69,20 +69,21 @@ class LinearDraw:
 
         people, everybody = sample.people, len(self.true)
         events, fitted = (sample.uniform < self.shown[people]).astype(float), self._start
-        if len(people) < everybody:
+        if is_small := len(people) < everybody:
             terms, risks = self.terms.take(people, axis=0), self._start_risks[people]
-            counts, precision = np.ones(len(people)), information(terms, risks * (1 - risks))
+            counts = np.ones(len(people))
         else:  # where each person is drawn many times, and the information is close to its mean
             terms, risks, precision = self.terms, self._start_risks, len(people) * self._information
             counts, events = (
                 np.bincount(people, each, everybody).astype(float) for each in (None, events)
             )
-        precision += np.eye(len(fitted))
         is_penalised = np.arange(len(fitted)) > 0
         for step in range(_NEWTON_STEPS):
             risks = expit(terms @ fitted) if step else risks
+            if is_small:
+                precision = information(terms, risks * (1 - risks))
             gradient = (events - counts * risks) @ terms - is_penalised * fitted
-            fitted = fitted + np.linalg.solve(precision, gradient)
+            fitted = fitted + np.linalg.solve(precision + np.eye(len(fitted)), gradient)
         log_odds = self.terms @ fitted
         return self.excess(expit(log_odds) if self._cost.needs_risks else log_odds)
 
