@@ -37,7 +37,9 @@ def assert_stored_whole(tmp_path):
         # The doubts are now among the notes.
         for name in old.keys() - {"version", "doubts", "plan"}:
             if name == "simulation" and old[name]:  # which has gained fields
-                gained = dict.fromkeys(["deployed_gain", "first_gain", "tie_chance"])
+                gained = dict.fromkeys(
+                    ["deployed_gain", "first_gain", "tie_chance", "effective_refits"]
+                )
                 assert new[name] == gained | old[name]
             else:
                 assert new[name] == old[name], name

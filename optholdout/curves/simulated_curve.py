@@ -50,6 +50,7 @@ class SimulatedCurve:
     deployed_gain: Floats | None = None  # as G, but over the deployed score
     first_gain: float | None = None  # of an update over the deployed score, at the smallest size
     tie_chance: float | None = None  # that two people have the same features, for a linear refit
+    effective_refits: float | None = None  # that `excess` is worth, if its rows are not independent
 
     def __post_init__(self) -> None:
         draws, sizes, refits = (len(self.gain),), (len(self.n),), (len(self.refit_speed),)
@@ -79,6 +80,8 @@ class SimulatedCurve:
             if self.deployed_gain is None:
                 raise ValueError("first_gain needs deployed_gain")
         as_number("tie_chance", self.tie_chance or 0, 0, 1)
+        if self.effective_refits is not None:
+            as_number("effective_refits", self.effective_refits, 1, _MAX_LENGTH)
         as_number("share_of_rows", self.share_of_rows, 0, 1)
         as_count("parameters", self.parameters)
 

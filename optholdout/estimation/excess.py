@@ -45,7 +45,7 @@ def fit_excess(simulation: SimulatedCurve, unit: float) -> SmoothExcess:
     from scipy.optimize import least_squares
 
     simulated, excess = simulation.n, simulation.excess / unit
-    middle = np.exp(np.log(simulated).mean())
+    middle, refits = np.exp(np.log(simulated).mean()), simulation.effective_refits or len(excess)
     n = np.outer(simulation.refit_speed, simulated) / middle
     prior = np.array([0, 0, np.log(MEDIAN_EXPONENT), np.log(simulated[0] / middle)])
     prior_sd = np.array([1, _LOG_HEIGHT_SD, LOG_EXPONENT_SD, _LOG_DELAY_SD])
@@ -63,12 +63,12 @@ def fit_excess(simulation: SimulatedCurve, unit: float) -> SmoothExcess:
     for _ in range(_REWEIGHTINGS):
         typical = np.maximum(expected, _NEGLIGIBLE)
         scatter = max(float(np.mean(((excess - expected) / typical) ** 2)) ** 0.5, _NEGLIGIBLE)
-        sd = scatter * typical * np.sqrt(np.maximum(middle / simulated, 1))
+        sd = scatter * typical * np.sqrt(np.maximum(middle / simulated, 1) * (len(excess) / refits))
         solution = least_squares(residuals, parameters, bounds=bounds, args=(sd,))
         parameters, expected = solution.x, fitted(solution.x)
     root = square_root(np.linalg.inv(solution.jac.T @ solution.jac))
 
-    least = excess.mean(axis=0) - _CLEAR_ERRORS * excess.std(axis=0) / np.sqrt(len(excess))
+    least = excess.mean(axis=0) - _CLEAR_ERRORS * excess.std(axis=0) / np.sqrt(refits)
     allowed = _LARGEST_SHORTFALL * np.maximum(expected.mean(axis=0) - parameters[0], _NEGLIGIBLE)
     log_rise = np.log(np.maximum((least - parameters[0]) / allowed, 1))
 

@@ -124,20 +124,25 @@ class LinearPool:
 _DRAWS, _SAMPLES = 64, 3
 
 
-def controlled(refitted: Floats, paired: Floats, further: Floats) -> Floats:
-    """Return equation (2), with a row for each `further` control."""
+def controlled(refitted: Floats, paired: Floats, further: Floats) -> tuple[Floats, float]:
+    """Return equation (2), with a row for each `further` control, and equation (3)."""
     larger = slice(paired.shape[1] // 2, None)
     centred, variance = (paired - paired.mean(axis=0))[:, larger], further.var(axis=0)[larger]
     weighted = np.divide(centred, variance, out=np.zeros_like(centred), where=variance > 0)
     with_refits, with_itself = (np.sum(weighted * one[:, larger]) for one in (refitted, paired))
     slope = np.clip((with_refits + 1) / (with_itself + 1), 0, 1)
-    return slope * further + np.resize(refitted - slope * paired, further.shape)
+    residuals = refitted - slope * paired
+    unexplained = residuals.var(axis=0, ddof=1)[larger]
+    total = unexplained + slope**2 * variance
+    share = np.divide(unexplained, total, out=np.zeros_like(total), where=total > 0).mean()
+    effective = 1 / (share / len(refitted) + (1 - share) / len(further))
+    return slope * further + np.resize(residuals, further.shape), float(effective)
 
 
 def with_controls(
     refits: Sequence[Refits], pool: LinearPool, gains: Floats, rng: np.random.Generator
-) -> list[Refits]:
-    """Return many records that stand for a few `refits`; `gains` holds each draw's U."""
+) -> tuple[list[Refits], float]:
+    """Return many records that stand for a few `refits`, and equation (3); `gains` holds each U."""
     further = []
     for drawn in map(pool.under, spread_over(gains, _DRAWS)):
         for _ in range(_SAMPLES):
@@ -146,8 +151,9 @@ def with_controls(
     excess, at_stake, spread = map(np.array, zip(*further, strict=True))
     few = Refits(*map(np.array, zip(*refits, strict=True)))
     few_u, u = (ratios(one, gains.mean())[:, None] for one in (few.at_stake, at_stake))
-    table = u * controlled(few.excess / few_u, few.control / few_u, excess / u)
-    return [
+    table, effective = controlled(few.excess / few_u, few.control / few_u, excess / u)
+    records = [
         refit._replace(excess=row, at_stake=U, spread=S)
-        for refit, row, U, S in zip(cycle(refits), table, at_stake, spread, strict=False)
+        for refit, row, U, S in zip(cycle(refits), u * table, at_stake, spread, strict=False)
     ]
+    return records, effective

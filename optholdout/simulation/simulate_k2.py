@@ -265,9 +265,10 @@ def simulate_curves(
         refits = list(results_of((delayed(fit)(draw, rng=seed) for draw, seed in draws), n_jobs))
         if any(refit.failed[-1] for refit in refits):
             return "the model could not be fitted to simulated people"
+        effective_refits = None
         if pool is not None:
             with isolated(template.settings):
-                refits = with_controls(refits, pool, at_stake, rng)
+                refits, effective_refits = with_controls(refits, pool, at_stake, rng)
         return curve_from_refits(
             limits[way],
             at_stake,
@@ -277,6 +278,7 @@ def simulate_curves(
             information_gain=information_gain,
             parameters=terms if is_refit else FEW_TERMS.get(way, 2),  # those that are not shrunk
             tie_chance=None if pool is None else design.tie_chance,
+            effective_refits=effective_refits,
             share_of_rows=len(data) / len(experiment.data),
         )
 

@@ -46,13 +46,16 @@ def test_the_control_follows_a_logistic_regression(cost, n):
 
 
 @pytest.mark.parametrize("slope", [0, 0.5, 1])
-def test_controls_keep_the_mean_and_the_scatter_of_any_model(slope):
-    rng, tables = np.random.default_rng(0), []
+def test_controls_keep_the_mean_and_the_scatter_of_any_model_and_state_their_error(slope):
+    rng, found = np.random.default_rng(0), []
     for _ in range(400):
         paired, further = rng.normal(1, 0.3, (4, 6)), rng.normal(1, 0.3, (192, 6))
-        tables.append(controlled(2 + slope * paired + rng.normal(0, 0.2, (4, 6)), paired, further))
+        found.append(controlled(2 + slope * paired + rng.normal(0, 0.2, (4, 6)), paired, further))
+    tables, effective = map(np.array, zip(*found, strict=True))
     assert np.mean(tables) == pytest.approx(2 + slope, abs=0.02)
     assert np.std(tables) == pytest.approx(np.hypot(0.3 * slope, 0.2), rel=0.1)
+    stated = np.sqrt(np.mean(tables.var(axis=1) / effective[:, None]))
+    assert stated == pytest.approx(tables.mean(axis=1).std(), rel=0.2)
 
 
 class Counted(LogisticRegression):
