@@ -153,7 +153,7 @@ def with_controls(
     few_u, u = (ratios(one, gains.mean())[:, None] for one in (few.at_stake, at_stake))
     table, effective = controlled(few.excess / few_u, few.control / few_u, excess / u)
     records = [
-        refit._replace(excess=row, at_stake=U, spread=S)
+        Refits(row, refit.c_statistic_lost, refit.calibration_slope, refit.failed, U, S)
         for refit, row, U, S in zip(cycle(refits), u * table, at_stake, spread, strict=False)
     ]
     return records, effective

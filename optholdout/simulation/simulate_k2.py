@@ -72,6 +72,7 @@ def _refit(
     trainings: Iterable[tuple[Any, Any]],
     test: _Tested,
     rng: np.random.Generator,
+    control: Floats | float = np.nan,
 ) -> Refits:
     """Train on each table of features, with its outcomes."""
     template, cost, found = experiment.template, experiment.cost, []
@@ -86,7 +87,7 @@ def _refit(
         found.append((above, below, calibration_slope(test.true, risk), risk is flat))
     excess, lost, slopes, failed = np.array(found).T
     at_stake = checked_cost(cost, test.true, flat) - least
-    return Refits(excess, lost, slopes, failed, at_stake, test.best.var())
+    return Refits(excess, lost, slopes, failed, at_stake, test.best.var(), control=control)
 
 
 def _refit_on_new_people(
@@ -121,8 +122,8 @@ def _refit_in_pool(
             (take_rows(pool.X, people), _outcomes(drawn.shown[people], uniform, horizon))
             for people, uniform in samples
         )
-        refits = _refit(experiment, trainings, _Tested(pool.X, drawn.true, drawn.best), rng)
-        return refits._replace(control=np.array([drawn.control(one) for one in samples]))
+        tested = _Tested(pool.X, drawn.true, drawn.best)
+        return _refit(experiment, trainings, tested, rng, np.array([*map(drawn.control, samples)]))
 
 # %% ../../nbs/07_simulation/08_simulate_k2.ipynb #b1d6f24b
 _PROBE_ROWS, _NEGLIGIBLE_CURVATURE = 2_000, 1e-3
