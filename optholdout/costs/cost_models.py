@@ -174,7 +174,7 @@ class TopFractionCost(CostModel):
         places = self.fraction * len(risk)
         last = len(risk) - math.ceil(places)
         cut_off = np.partition(risk, last)[last]
-        above, tied = y[risk > cut_off], y[risk == cut_off]
+        above, tied = y.compress(risk > cut_off), y.compress(risk == cut_off)
         treated_events = above.sum() + (places - len(above)) * tied.mean()
         return (y.sum() - self.risk_reduction * treated_events) / len(y)
 

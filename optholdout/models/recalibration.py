@@ -23,7 +23,7 @@ def log_odds_of(scores: Floats) -> Floats:
     if scores.min() < 0 or scores.max() > 1:
         return scores
     # A tree's risk of exactly 0 or 1 is taken as one in a thousand off.
-    margin = np.where(scores % 1 == 0, _CERTAIN, _NEARLY_CERTAIN)
+    margin = np.where((scores == 0) | (scores == 1), _CERTAIN, _NEARLY_CERTAIN)
     risks = np.clip(scores, margin, 1 - margin)
     return np.log(risks) - np.log1p(-risks)
 
@@ -50,18 +50,18 @@ def fit_line(
     rate = float(np.average(y, weights=w))
     if np.ptp(s) == 0 or not 0 < rate < 1:
         return LogisticLine(0.0, np.full(len(y), rate), np.zeros(len(y)))
-    terms, prior = np.c_[np.ones(len(s)), (s - s.mean()) / sd], np.diag([0, penalty])
+    terms, prior = np.array([np.ones(len(s)), (s - s.mean()) / sd]), np.diag([0, penalty])
     fitted = np.array([logit(rate), 0])
     for _ in range(_NEWTON_STEPS):
-        risks = expit(terms @ fitted)
+        risks = expit(fitted @ terms)
         inverse = np.linalg.inv(
-            (terms.T * (w * risks * (1 - risks))) @ terms + prior + _RIDGE * np.eye(2)
+            (terms * (w * risks * (1 - risks))) @ terms.T + prior + _RIDGE * np.eye(2)
         )
-        step = inverse @ (w * (y - risks) @ terms - prior @ fitted)
+        step = inverse @ (terms @ (w * (y - risks)) - prior @ fitted)
         if (moved := np.hypot(*step)) < _TOLERANCE:
             break
         fitted += step / max(moved, 1)  # a long step can overshoot
-    return LogisticLine(float(fitted[1] / sd), risks, w * (y - risks) * (terms @ inverse[1]) / sd)
+    return LogisticLine(float(fitted[1] / sd), risks, w * (y - risks) * (inverse[1] @ terms) / sd)
 
 
 def recalibrated(scores: Floats, events: Floats, weight: Floats | None = None) -> Floats:

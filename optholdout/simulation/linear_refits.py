@@ -68,14 +68,15 @@ class LinearDraw:
         from scipy.special import expit
 
         people, everybody = sample.people, len(self.true)
-        events, fitted = (sample.uniform < self.shown[people]).astype(float), self._start
+        events, fitted = sample.uniform < self.shown.take(people), self._start
         if is_small := len(people) < everybody:
             terms, risks = self.terms.take(people, axis=0), self._start_risks[people]
             counts = np.ones(len(people))
         else:  # where each person is drawn many times, and the information is close to its mean
             terms, risks, precision = self.terms, self._start_risks, len(people) * self._information
             counts, events = (
-                np.bincount(people, each, everybody).astype(float) for each in (None, events)
+                np.bincount(each, minlength=everybody).astype(float)
+                for each in (people, people.compress(events))
             )
         is_penalised = np.arange(len(fitted)) > 0
         for step in range(_NEWTON_STEPS):
