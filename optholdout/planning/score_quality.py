@@ -106,7 +106,8 @@ def _slope(
         size, simulation.n, simulation.calibration_slope, measured.calibration_slope
     )
     miss = anchor.measured - anchor.simulated
-    shift = miss / (1 + (anchor.error / max(abs(miss), _SLOPE_PRIOR_SD)) ** 2)
+    prior_sd = min(_SLOPE_PRIOR_SD, np.inf if simulation.flexible else abs(1 - anchor.simulated))
+    shift = miss / (1 + (anchor.error / max(abs(miss), prior_sd, _NEARLY_PERFECT)) ** 2)
     if simulation.flexible:
         return _Promise(anchor.at_size + shift, anchor.extrapolated_error)
     return _Promise(anchor.at_size + anchor.reach * shift, anchor.reach * anchor.error)

@@ -42,7 +42,7 @@ def test_the_deployed_column_is_judged_and_is_no_feature(table, run):
 
 @pytest.mark.slow
 def test_dates_give_one_plan_in_every_kind_of_file(table, run, monkeypatch):
-    monkeypatch.setattr(measure_k2, "_default_repeats", lambda rows: 5)
+    monkeypatch.setattr(measure_k2, "_default_repeats", lambda rows, to_correct: 5)
     table.to_csv("a.csv", index=False, date_format="%d/%m/%Y")
     table.to_excel("a.xlsx", index=False)
     table.to_parquet("a.parquet")

@@ -56,7 +56,7 @@ def test_each_role_reaches_every_interface_that_it_names(table):
 
 @pytest.mark.slow
 def test_the_three_interfaces_give_one_plan(table, run_json, monkeypatch):
-    monkeypatch.setattr(measure_k2, "_default_repeats", lambda rows: 5)
+    monkeypatch.setattr(measure_k2, "_default_repeats", lambda rows, to_correct: 5)
     table.to_csv("people.csv", index=False)
     line = "cohort people.csv --outcome died --weights weight --baseline age --population 20000"
     form, features = explore_cohort(table), table[["age", "marker", "ward"]]
