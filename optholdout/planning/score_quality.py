@@ -107,7 +107,7 @@ def _slope(
     )
     miss = anchor.measured - anchor.simulated
     prior_sd = min(_SLOPE_PRIOR_SD, np.inf if simulation.flexible else abs(1 - anchor.simulated))
-    shift = miss / (1 + (anchor.error / max(abs(miss), prior_sd, _NEARLY_PERFECT)) ** 2)
+    shift = miss / (1 + (anchor.error / max(abs(miss), prior_sd)) ** 2) if miss else 0.0
     if simulation.flexible:
         return _Promise(anchor.at_size + shift, anchor.extrapolated_error)
     return _Promise(anchor.at_size + anchor.reach * shift, anchor.reach * anchor.error)
