@@ -66,6 +66,13 @@ def as_fraction(name: str, value: Any, *, ends: bool = True) -> float:
     return number
 
 
+def as_flag(name: str, value: Any) -> bool:
+    """Return True or False, and refuse anything that only looks like one."""
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(about(f"{name} must be True or False, but got {value!r:.60}."))
+    return bool(value)
+
+
 def as_choice(name: str, value: Any, choices: Collection[str]) -> str:
     """Return `value` if it is one of `choices`."""
     if not isinstance(value, str) or value not in choices:

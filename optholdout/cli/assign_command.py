@@ -13,14 +13,21 @@ from itertools import compress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .._base.storage import check_destination
+from .._base.types import Floats, Mask
 from .._base.validation import warn_of
 from .flag_words import MAKE_KEY, collected_warnings, in_flag_words
 from .flags import Flags, add_file_flags, count, share
+from .inputs import numbers_in, read_columns
 from ..cohorts.identifier_checks import identifier_warnings
 from ..cohorts.identifiers import as_identifiers
+from ..planning.part import has_two_chances, is_advised
+from ..planning.plan import Plan
 from ..running.assignment import SCHEME, as_epoch, choose
 from ..running.keys import key_warnings, read_key_file
+from ..tables.column_codes import Declared
 from ..tables.column_types import Column, as_labels, spelling_key
 from ..tables.file_formats import Reformatted
 from optholdout.tables.reading import (
@@ -45,9 +52,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--id COLUMN", "the column that identifies each person", required=True)
     either = add.either(required=True)
     either("--fraction F", "each person's chance of being held out, as 0.1 or 10%%", share)
+    either("--fraction-column COLUMN", "a column that holds each person's own chance")
+    about = (
+        "a plan from --save, which gives each person's chance; with two chances it needs --deployed"
+    )
+    either("--plan PATH", about)
     either("--size N", "hold out exactly N people; the file must list everybody", count)
     about = "hold out exactly N of the groups in --group; the file must list them all"
     either("--cluster-count N", about, count)
+    add("--deployed COLUMN", "each person's risk under the score in use, for --plan")
     add("--key-file PATH", "a file that holds the secret key", required=True)
     about = "where to write the copy; end it in .csv, .tsv, .xlsx or .parquet to change format"
     add("--output PATH", about, required=True)
@@ -56,7 +69,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     about = "the new column, 1 if held out and 0 if not (default: %(default)s)"
     add("--column NAME", about, default="held_out")
     add("--json", "print the summary as JSON")
-    add_file_flags(parser, decimal=False)
+    add_file_flags(parser)
 
 # %% ../../nbs/15_cli/11_assign_command.ipynb #3ebf9089
 def _identifiers(values: Any, name: str, place: Callable[[int], str]) -> list[str]:
@@ -119,6 +132,44 @@ def _read_column(
     return _identifiers(used, name, lambda i: f"in row {lines[i]:,}")
 
 # %% ../../nbs/15_cli/11_assign_command.ipynb #7f6e382f
+def _numbers(arguments: argparse.Namespace, wanted: str, flag: str, rows: int) -> Floats:
+    """Read one column again, as numbers."""
+    table = read_columns(
+        arguments,
+        columns=lambda names: [find_column(names, wanted, flag)],
+        declared=lambda _: Declared("numeric"),
+    )
+    if len(table) != rows:
+        raise ValueError(
+            f"{flag} has {len(table):,} values for {rows:,} rows. Remove any rows that are not people."
+        )
+    return numbers_in(arguments.file, table.iloc[:, 0])
+
+
+def _fraction(arguments: argparse.Namespace, rows: int) -> Any:
+    """Return one chance, a chance for each row, or None."""
+    if arguments.plan is None:
+        if arguments.deployed is not None:
+            raise ValueError("--deployed needs --plan, which turns each risk into a chance.")
+        if (column := arguments.fraction_column) is None:
+            return arguments.fraction
+        return _numbers(arguments, column, "--fraction-column", rows)
+    plan = Plan.load(arguments.plan)
+    if not is_advised(plan):
+        raise ValueError(
+            "--plan advises no holdout. To hold people out all the same, give --fraction."
+        )
+    if plan.cluster_count is not None:
+        raise ValueError(
+            f"--plan holds out whole clusters. Give --group, and --cluster-count {plan.cluster_count}."
+        )
+    if not has_two_chances(plan):
+        return plan.size / plan.N
+    if arguments.deployed is None:
+        raise ValueError("--plan spares the flagged, so it needs --deployed: each person's risk.")
+    return plan.fraction_for(_numbers(arguments, arguments.deployed, "--deployed", rows))
+
+
 def _check_name(name: str, names: Sequence[str]) -> None:
     if not re.fullmatch(r"\w([\w .-]*\w)?", name):
         raise ValueError(
@@ -128,21 +179,39 @@ def _check_name(name: str, names: Sequence[str]) -> None:
         raise ValueError(f"There is already a column {name!r}. Name the new one with --column.")
 
 # %% ../../nbs/15_cli/11_assign_command.ipynb #c0c2a69c
+_MOST_CHANCES = 8
+
+
+def _by_chance(chances: Floats, held: Mask) -> list[dict[str, Any]]:
+    """Count the rows at each chance, if there are few."""
+    distinct = np.unique(chances).tolist()
+    return [
+        {
+            "fraction": one,
+            "rows": int(np.sum(chances == one)),
+            "held_out": int(held[chances == one].sum()),
+        }
+        for one in (distinct if len(distinct) <= _MOST_CHANCES else [])
+    ]
+
+
 def _assign(arguments: argparse.Namespace) -> dict[str, Any]:
     key = read_key_file(arguments.key_file)
     warn_of(*key_warnings(key))
     epoch = as_epoch(arguments.epoch) or None
     if Path(arguments.file).exists() and Path(arguments.file).samefile(arguments.key_file):
         raise ValueError(f"--key-file is the same file as FILE. {MAKE_KEY}")
-    if check_destination(arguments.output, arguments.file, arguments.key_file).exists():
+    inputs = filter(None, (arguments.file, arguments.key_file, arguments.plan))
+    if check_destination(arguments.output, *inputs).exists():
         warn_of(f"{arguments.output} existed already and was replaced.")
     table = read_cells(arguments.file, encoding=arguments.encoding, sheet=arguments.sheet)
     _check_name(arguments.column, table.names)
     people, groups = _read_column(arguments, table, arguments.id, "--id"), None
     if arguments.group is not None:
         groups = _read_column(arguments, table, arguments.group, "--group")
-    amount = {name: getattr(arguments, name) for name in ("fraction", "size", "cluster_count")}
-    held, warnings = choose(people, groups, key=key, epoch=epoch, **amount)
+    amount = {name: getattr(arguments, name) for name in ("size", "cluster_count")}
+    fraction = _fraction(arguments, len(people))
+    held, warnings = choose(people, groups, key=key, epoch=epoch, fraction=fraction, **amount)
     warn_of(*warnings)
     flags = held.astype(int).tolist()
     try:
@@ -158,7 +227,9 @@ def _assign(arguments: argparse.Namespace) -> dict[str, Any]:
         "held_out": len(set(compress(people, flags))),
         "groups": groups and len(set(groups)),
         "groups_held_out": groups and len(set(compress(groups, flags))),
+        "fraction": None if np.ndim(fraction) else fraction,
         **amount,
+        **({"chances": _by_chance(fraction, held)} if np.ndim(fraction) else {}),
         "epoch": epoch,
         "scheme": SCHEME,
     }
@@ -169,6 +240,10 @@ def _in_words(summary: dict[str, Any]) -> str:
     lines = [f"Held out {held:,} of {people:,} people ({held / people:.1%})."]
     if summary["rows"] > people:
         lines.append(f"Identifiers repeat: the file has {summary['rows']:,} rows.")
+    lines += [
+        f"At a chance of {100 * one['fraction']:.10g}%: {one['held_out']:,} of {one['rows']:,} rows."
+        for one in summary.get("chances", ())
+    ]
     if summary["groups"]:
         lines.append(f"That is {summary['groups_held_out']:,} of {summary['groups']:,} groups.")
         if summary["cluster_count"] is None:

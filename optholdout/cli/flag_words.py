@@ -40,12 +40,14 @@ _WORDS = {
     "no_baseline": "--baseline",
     "or_the_refit": "",
     "pos_label": "--event",
+    "risks": "--deployed",
     "see_the_log": "",
     "size": "--hold-out",
     "swap_codes": "give the event's value with --event",
     "the_prevalence": "--prevalence",
     "unit": "--cost-unit",
     "use_time": "give it as --time, with a --horizon",
+    "with_cut_off": "Use --cost top-fraction, threshold or confusion",
     "with_risk_reduction": "Use --cost top-fraction, or --cost threshold with --event-cost, --treatment-cost and --risk-reduction",
 }
 _PRICE_RULES = {
@@ -59,6 +61,8 @@ def in_flag_words(message: str | Exception, arguments: argparse.Namespace) -> No
     given = vars(arguments)
     words = _WORDS | {name: flag_for(name) for name in given}
     words |= {role.argument: flag_for(role.flag) for role in ROLES if role.flag in given}
+    if given.get("fraction_column"):
+        words["fraction"] = "--fraction-column"
     if "features" in given:
         words["how_to_drop"] = " of --features" if arguments.features else " with --exclude"
     elif "k1" in given:  # no column of a curve can be left out or be categories

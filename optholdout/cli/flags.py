@@ -131,12 +131,11 @@ def titled(parser: argparse.ArgumentParser, title: str) -> Flags:
     return Flags(parser.add_argument_group(title))
 
 
-def add_file_flags(parser: argparse.ArgumentParser, *, decimal: bool = True) -> None:
+def add_file_flags(parser: argparse.ArgumentParser) -> None:
     """Add the flags that settle what a file leaves open."""
     add = titled(parser, "if the file is ambiguous")
     add("--encoding NAME", "the encoding of the file's text, such as cp1252, if not UTF-8")
-    if decimal:
-        add("--decimal MARK", "the decimal mark, a point or a comma", _decimal_mark)
+    add("--decimal MARK", "the decimal mark, a point or a comma", _decimal_mark)
     add("--sheet NAME", "the sheet to use, if a workbook has several")
 
 

@@ -54,7 +54,8 @@ if TYPE_CHECKING:
 __all__ = []
 
 # %% ../../nbs/15_cli/09_inputs.ipynb #f4b24712
-def _read(arguments: argparse.Namespace, **options: Any) -> pd.DataFrame:
+def read_columns(arguments: argparse.Namespace, **options: Any) -> pd.DataFrame:
+    """Read a command's file, as its flags say that it was saved."""
     saved = {name: getattr(arguments, name) for name in ("encoding", "decimal", "sheet")}
     return read_table(arguments.file, **saved, **options)
 
@@ -67,7 +68,8 @@ def _refuse(path: str, column: pd.Series, bad: Any, problem: str) -> None:
         raise ValueError(f"{where}: {shown} {problem}")
 
 
-def _numbers(path: str, column: pd.Series) -> Floats:
+def numbers_in(path: str, column: pd.Series) -> Floats:
+    """Return a column that must be all numbers, and name the line of any fault."""
     _refuse(path, column, column.isna(), "is missing. Fill it in, or delete that row.")
     if column.dtype.kind != "f":
         words = column.str.contains(r"[^\d\s.,+-]")
@@ -103,6 +105,7 @@ class _Roles:
         self.outcome = ""
         self.special: dict[Role, str] = {}
         self.features: list[str] = []
+        self.subgroups: list[str] = []
         self.identifiers: list[str] = []
         self.names: list[str] = []
         self.kinds: dict[str, Any] = {}  # as the user declared them
@@ -142,12 +145,16 @@ class _Roles:
             self.identifiers = list(filter(named_like_identifier, undeclared))
             self.features = [name for name in rest if name not in self.identifiers]
         scores = [name for role, name in self.special.items() if role.kind in (SCORES, MARKS)]
-        measured = [*self.features, self.outcome, *scores]
+        self.subgroups = _find_columns(names, self.arguments.subgroups, "--subgroups")
+        for name, flag in self.taken.items():
+            if name in self.subgroups and flag in ("outcome", "time"):
+                raise ValueError(f"--subgroups includes the {flag}, {name!r}. Take it out.")
+        measured = [*self.features, *self.subgroups, self.outcome, *scores]
         self.gaps = DeclaredGaps(self.arguments.missing or [], names, measured, list(self.taken))
         telling = [*self.identifiers, *filter(named_like_holdout, names)]
         if TIME in self.special:  # an identifier can show that the rows are intervals
             telling += filter(named_like_identifier, names)
-        return list(dict.fromkeys([*self.taken, *self.features, *telling]))
+        return list(dict.fromkeys([*self.taken, *self.features, *self.subgroups, *telling]))
 
     def declared(self, name: str) -> Declared:
         """Say how a column is to be read."""
@@ -160,7 +167,7 @@ class _Roles:
             if role.kind is DATES:
                 return Declared("dates", missing)
             return Declared("numeric" if role.kind.holds_numbers else "verbatim", missing)
-        if name not in self.features:
+        if name not in (*self.features, *self.subgroups):
             return Declared("codes" if name == self.outcome else "verbatim", missing)
         return Declared(self.kinds.get(name, "auto"), missing)
 
@@ -195,7 +202,7 @@ def _without_identifiers(table: pd.DataFrame, roles: _Roles) -> list[str]:
 def _check_declarations(path: str, table: pd.DataFrame, roles: _Roles) -> None:
     for name, kind in roles.kinds.items():
         if kind == "numeric" and name in roles.features:
-            _numbers(path, table[name].dropna())
+            numbers_in(path, table[name].dropna())
 
 
 def _warn_of_categories(X: pd.DataFrame, y: Any, roles: _Roles) -> None:
@@ -231,6 +238,7 @@ def _readings(
     for name in roles.names:
         parts = [roles.taken[name]] if name in roles.taken else []
         parts += ["feature"] if name in features else []
+        parts += ["subgroups"] if name in roles.subgroups else []
         if parts:
             column = (whole if "outcome" in parts else used)[name]
             reading = (
@@ -254,7 +262,7 @@ def _values(path: str, column: pd.Series, role: Role) -> Any:
     _refuse(path, column, column.isna(), f"is missing. {remedy}")
     if not role.kind.holds_numbers:
         return column.to_numpy()
-    values = _numbers(path, column)
+    values = numbers_in(path, column)
     if role.kind in (TIMES, WEIGHTS):
         _refuse(path, column, values < 0, "is negative. Correct it, or declare it with --missing.")
     if role.kind is MARKS:
@@ -310,7 +318,7 @@ def _complete_rows(table: pd.DataFrame, roles: _Roles) -> pd.DataFrame:
 def read_cohort(arguments: argparse.Namespace) -> tuple[CohortData, dict[str, str]]:
     """Return the cohort that the flags of ``optholdout cohort`` name, and its columns in words."""
     path, roles = arguments.file, _Roles(arguments)
-    whole = _read(arguments, columns=roles.choose, declared=roles.declared)
+    whole = read_columns(arguments, columns=roles.choose, declared=roles.declared)
     meaning = whole.attrs.pop("labels", {}).get(roles.outcome) or {}
     roles.gaps.blank_bare_numbers(whole)
     roles.gaps.warn_of_unmet(whole)
@@ -330,6 +338,7 @@ def read_cohort(arguments: argparse.Namespace) -> tuple[CohortData, dict[str, st
     options = {
         name: getattr(arguments, name) for role in roles.special for name in role.kind.options
     }
+    columns["subgroups"] = table[roles.subgroups] if roles.subgroups else None
     data = validate_cohort(X, y, prevalence=arguments.prevalence, **columns, **options)
     if data.treated is None or data.baseline is None:
         warn_of(*holdout_column_warnings(table.drop(columns=[*features, *roles.taken])))
@@ -355,20 +364,20 @@ def read_curve(arguments: argparse.Namespace) -> LearningCurve:
             )
         return used
 
-    table = _read(arguments, columns=choose, declared=lambda _: Declared("numeric"))
+    table = read_columns(arguments, columns=choose, declared=lambda _: Declared("numeric"))
     if len(table) > MAX_OBSERVATIONS:
         raise ValueError(
             f"{path} has {len(table):,} measurements, and the limit is {MAX_OBSERVATIONS:,}. Average the repeats."
         )
     n, k2, variance = (table.iloc[:, i] if i < table.shape[1] else None for i in range(3))
-    sizes, variances = _numbers(path, n), None
+    sizes, variances = numbers_in(path, n), None
     odd = (sizes < 1) | (sizes % 1 > 0) | (sizes > MAX_POPULATION)
     _refuse(path, n, odd, "is not a number of people. Correct it, or check --decimal.")
     if variance is not None and variance.notna().any():
-        variances = _numbers(path, variance)
+        variances = numbers_in(path, variance)
         _refuse(
             path, variance, variances < 0, "is negative, which a variance cannot be. Correct it."
         )
     elif variance is not None:
         warn_of(f"Column {variance.name!r} is empty, so the noise was estimated from the scatter.")
-    return LearningCurve(sizes, _numbers(path, k2), variances)
+    return LearningCurve(sizes, numbers_in(path, k2), variances)

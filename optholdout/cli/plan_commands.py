@@ -146,6 +146,7 @@ def _measure_and_plan(
         chosen: dict[str, Any] = {
             name: given.get(name) for name in ("method", "k1", "clusters_available")
         }
+        chosen |= {name: given.get(name, False) for name in ("spare_flagged", "use_scored")}
         errors = arguments.population_se, given.get("k1_se", 0)
         problem = SizingProblem(_population(arguments), 0, *errors, arguments.level)
         plan = plan_cohort(
@@ -196,6 +197,7 @@ def add_cohort_arguments(parser: argparse.ArgumentParser) -> None:
     either("--features COLUMN ...", "what the model may use (default: all else but identifiers)")
     either("--exclude COLUMN ...", "what it may not use, such as anything recorded afterwards")
     add.columns("groups")
+    add("--subgroups COLUMN ...", "say what each of their levels would lose, such as each sex")
     add("--missing CODE ...", "values that mean missing: 999 in every column, or age=999 in one")
     add("--categorical COLUMN ...", "columns of codes, to be read as categories")
     add("--numeric COLUMN ...", "columns to be read as numbers, despite leading zeros or labels")
@@ -205,7 +207,11 @@ def add_cohort_arguments(parser: argparse.ArgumentParser) -> None:
     either = (add := titled(parser, about)).either()
     either.columns("practice")
     add_k1_flags(either, add, required=False)
-    titled(parser, "the score in use, which those held out will not get").columns("deployed")
+    (add := titled(parser, "the score in use, which those held out will not get")).columns(
+        "deployed"
+    )
+    add("--spare-flagged", "allow a lower chance of being held out for those whom it flags")
+    add("--use-scored", "plan for a refit that learns from the scored too")
     titled(parser, "if some were treated already (default: nobody was)").columns("treatment")
     add_design_flags(parser)
     add_cost_flags(parser)

@@ -10,6 +10,7 @@ from typing import Any
 
 from .flags import count, flag_for, limited, non_negative, number, titled
 from ..cohorts.dates import DATE_UNITS
+from ..planning.plan_updates import ONLY_THE_PAPERS_DESIGN
 from ..planning.update_interval import Service
 
 # %% auto #0
@@ -68,6 +69,12 @@ def read_service(arguments: argparse.Namespace) -> Service | None:
         )
     if flags.get("hold_out") is not None:
         raise ValueError(f"{drift} chooses the size with the interval. Leave out --hold-out.")
+    if flags.get("spare_flagged") or flags.get("use_scored"):
+        raise ValueError(ONLY_THE_PAPERS_DESIGN)
+    if flags.get("subgroups"):
+        raise ValueError(
+            f"{drift} plans a timetable, and --subgroups describes one holdout. Use it when you plan each round."
+        )
     if not {"per_year", "years"} <= set(given):
         raise ValueError(f"{drift} needs both --per-year and --years.")
     for name, default in _NOT_WITH_DATES.items():

@@ -29,6 +29,7 @@ from optholdout.cohorts.roles import (
     roles_in,
     times_to_check,
 )
+from ..cohorts.subgroups import round_between
 from optholdout.cohorts.time_to_event import (
     NO_PREVALENCE_WITH_FOLLOW_UP,
     TimeToEvent,
@@ -315,3 +316,29 @@ def decision_cost(cost: Costing) -> DecisionCost:
 def decisions_of(cost: Costing, risk: Floats, weight: Floats | None = None) -> Floats:
     """Return each person's chance of being treated, under a cost that `decision_cost` accepts."""
     return cost._decisions(risk, weight)
+
+
+def cost_borne(cost: Costing, y: Floats, risk: Floats, weight: Floats | None) -> Floats:
+    """Return the cost that each person bears, which leaves out their effect on the others."""
+    assert isinstance(cost, CostModel)
+    if (of_decisions := cost._of_decisions()) is None:
+        return cost._per_person(y, risk, weight)
+    return of_decisions._per_person(y, cost._decisions(risk, weight))
+
+
+def risk_reduction_of(cost: Costing) -> float | None:
+    """Return the share of the risk that treatment removes, if the cost says."""
+    return None if (found := cost._of_decisions()) is None else found.risk_reduction
+
+
+def cut_off_of(cost: Costing, scores: Floats, weight: Floats | None) -> float | None:
+    """Return the score at or above which people are flagged, if the cost flags some and not all."""
+    cut_off = (treatment := cost._treatment()).threshold
+    if treatment.fraction is not None:
+        lowest = scores[cost._decisions(scores, weight) > 0].min()
+        if lowest == scores.min():  # most people tie, so only those above them stand out
+            lowest = scores[scores > lowest].min(initial=np.inf)
+        cut_off = round_between(scores[scores < lowest].max(), lowest)
+    return (
+        float(cut_off) if cut_off is not None and scores.min() < cut_off <= scores.max() else None
+    )

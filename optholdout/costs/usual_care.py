@@ -22,6 +22,7 @@ from optholdout.costs.costing import (
     decisions_of,
     treatment_of,
 )
+from ..models.imputation import rounded_in_order
 from ..models.revision import rough_risks
 
 # %% auto #0
@@ -58,9 +59,7 @@ def _shown_by_holdout(data: CohortData, factor: Floats, left: Floats) -> Floats:
     risk = rough_risks(linear_terms(data)[0], data.target, data.weight)
     q = np.minimum(risk * left, 1 - 1e-9)
     chance = np.clip(np.where(data.events == 1, factor, (factor - 1) * q / (1 - q)), 0, 1)
-    order, shown = np.lexsort((risk, data.events)), np.empty(len(data))
-    shown[order] = np.diff(np.r_[0, np.floor(np.cumsum(chance[order]) + 0.5)])
-    return shown
+    return rounded_in_order(chance, risk, data.events)
 
 
 def _check_possible(data: CohortData, treated: Mask, reduction: float) -> None:

@@ -128,6 +128,8 @@ class FitResults:
     # If some were treated: the recorded events among those whom each policy treats, at the largest
     # size, for the untreated and for the treated.
     reached: dict[str, Floats] = field(default_factory=dict)
+    test_rows: Integers | None = None
+    risks: dict[str, Floats] = field(default_factory=dict)  # of those, by way, at the largest size
 
     def totals_of(self, way: str) -> list[Floats]:
         """Return `totals` for the estimator's own way, or the same for another."""
@@ -160,7 +162,9 @@ class Experiment:
             order = _costing_order(cost, len(data))
             target, weight = data.target[order], None if data.weight is None else data.weight[order]
             self.uninformed_risk = cost.uninformed_risk(target, weight)
-            self.k1 = checked_cost(self.baseline_cost, target, self._baseline(data)[order], weight)
+            self.k1 = checked_cost(
+                self.baseline_cost, target, self.baseline_of(data)[order], weight
+            )
         self.warnings += _model_warnings(self.template, data, self.ignores_outcomes)
         self.warnings += duplicate_warnings(data) + of_cost
         self.data, self._outcomes = data, self.template.outcomes(data)
@@ -178,7 +182,8 @@ class Experiment:
         # Dask sends an argument to its workers once only if it knows that it is large.
         return 8 * int(np.prod(self.data.X.shape))
 
-    def _baseline(self, data: CohortData) -> Floats:
+    def baseline_of(self, data: CohortData) -> Floats:
+        """Return care without a score for some rows, as `baseline_cost` takes it."""
         if data.baseline is None:
             return np.full(len(data), self.uninformed_risk)
         return data.baseline
@@ -220,7 +225,7 @@ class Experiment:
             return block_totals(cost, test.target, risk, block, blocks, test.weight)
 
         with isolated(self.template.settings) as caught:
-            results.totals.append(cost_of("baseline", self._baseline(test)))
+            results.totals.append(cost_of("baseline", self.baseline_of(test)))
             if test.deployed is not None:
                 results.deployed = cost_of("keep", test.deployed)
             for n, seed in zip(sizes.tolist(), seeds.tolist(), strict=True):
@@ -250,6 +255,9 @@ class Experiment:
                 ):
                     totals = cost_of(way, uninformed if updated is None else updated)
                     results.updates.setdefault(way, results.totals[:1]).append(totals)
+            if with_updates:
+                results.test_rows = test_rows
+                results.risks = {way: latest[way] for way in self.ways}
             if test.treated is not None:
                 results.reached = {
                     policy: self._reached(test, policy, risk) for policy, risk in latest.items()

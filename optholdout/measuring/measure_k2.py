@@ -163,6 +163,7 @@ class Measurements:
     deployed: DeployedGap | None
     treatment: TreatedCohort | None
     quality: MeasuredQuality | None
+    risks: Floats  # out of fold and at the largest size, or NaN for a row that was never tested
 
 
 def _measurements(
@@ -196,7 +197,11 @@ def _measurements(
         quality = measured_quality(
             sizes, np.array([run.quality[way] for run in runs]), tested_share
         )
-    return Measurements(curve, gap, treated_cohort(experiment, way, runs, people.sum()), quality)
+    risks = np.full(len(experiment.data), np.nan)
+    for run in filter(lambda run: run.risks, reversed(runs)):
+        risks[run.test_rows] = run.risks[way]
+    treatment = treated_cohort(experiment, way, runs, people.sum())
+    return Measurements(curve, gap, treatment, quality, risks)
 
 
 def results_of(tasks: Iterable[Any], n_jobs: int | None) -> Generator[Any, None, None]:

@@ -19,7 +19,7 @@ __all__ = []
 LADDER = ("keep", "intercept", "recalibrate", "revise", "refit")
 FEW_TERMS = {"intercept": 1, "recalibrate": 2}  # fitted by the ways that use no feature
 _INTERCEPT_SD, _SLOPE_SD = 2.5, 1.0
-_TAUS = np.geomspace(0.02, 5, 40)
+TAUS = np.geomspace(0.02, 5, 40)
 _NEWTON_STEPS, _FREE_STEPS = 100, 15
 
 
@@ -38,15 +38,20 @@ class Revision(NamedTuple):
         return expit(self.intercept + self.slope * old + features @ self.changes)
 
 
-def _chosen_tau(information: Floats, score: Floats, free: int) -> float:
-    """Return the mean of tau under equation (3). The first `free` terms have their priors added."""
+def block_scores(information: Floats, score: Floats, free: int) -> tuple[Floats, Floats]:
+    """Return h and s of equation (3). The first `free` terms have their priors added."""
     cross = information[free:, :free]
     explained = np.linalg.solve(information[:free, :free], cross.T).T
     h, directions = np.linalg.eigh(information[free:, free:] - explained @ cross.T)
-    s = (score[free:] - explained @ score[:free]) @ directions
-    v, h = _TAUS[:, None] ** 2 / len(h), np.maximum(h, 0)
+    return np.maximum(h, 0), (score[free:] - explained @ score[:free]) @ directions
+
+
+def tau_posterior(h: Floats, s: Floats) -> Floats:
+    """Return the chance of each of `TAUS` under equation (3)."""
+    v = TAUS[:, None] ** 2 / len(h)
     log_evidence = (v * s**2 / (1 + v * h) - np.log1p(v * h)).sum(axis=1) / 2
-    return float(np.average(_TAUS, weights=np.exp(log_evidence - log_evidence.max())))
+    evidence = np.exp(log_evidence - log_evidence.max())
+    return evidence / evidence.sum()
 
 
 def fit_revision(
@@ -83,7 +88,8 @@ def fit_revision(
         score = counts * (events - risk) @ terms + likelihood @ fitted
         if p and number < 3 * _FREE_STEPS:
             precision[free:] = 0
-            chosen = _chosen_tau(likelihood + np.diag(precision), score, free)
+            scores = block_scores(likelihood + np.diag(precision), score, free)
+            chosen = float(tau_posterior(*scores) @ TAUS)
             tau = chosen if number < _FREE_STEPS else float(np.sqrt(tau * chosen))
             precision[free:] = p / tau**2
         step = np.linalg.solve(likelihood + np.diag(precision), score) - fitted

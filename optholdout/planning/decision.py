@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cache
 from typing import NamedTuple
 
@@ -24,6 +24,7 @@ from ..curves.families import PowerLaw
 from ..curves.learning_curve import LearningCurve
 from ..estimation.design_effect import ClusteredCurve, UncertainCurve
 from ..estimation.emulation import search_grid
+from ..estimation.holdout_design import DesignedCurve
 from ..estimation.intervals import OptimumDraws, SizingProblem, best_on_grid
 from ..estimation.marginal_likelihood import ROUNDING_VARIANCE
 from ..estimation.posterior import AUTO_POWER_LAW_PRIOR
@@ -79,17 +80,48 @@ class Option(NamedTuple):
         return float(problem.k1 - self.refit.k2(np.array([float(size)]))[0]) * (problem.N - size)
 
 
+_WORTH_TWO_CHANCES = 0.25  # of the saving that one chance gives up
+
+
+def designed_curve(evidence: Evidence, N: int, k1: float, two_chances: bool) -> UncertainCurve:
+    """Return the curve under the evidence's design, with two chances or one."""
+    design, sizes = evidence.design, evidence.equivalent_sizes
+    if design is None or sizes is None or not (two_chances or design.use_scored):
+        return evidence.estimate
+    return DesignedCurve(
+        evidence.estimate, replace(design, spare_flagged=two_chances), sizes, N, k1
+    )
+
+
+def _lowest_size(estimate: CurveEstimate, curve: UncertainCurve, N: int) -> int:
+    return max(estimate.lowest_size(N), curve.lowest if isinstance(curve, DesignedCurve) else 1)
+
+
+def _best_for_individuals(evidence: Evidence, problem: SizingProblem, kept: float) -> Option:
+    """Use two chances where they are allowed, and gain enough."""
+    estimate, N, k1 = evidence.estimate, problem.N, problem.k1
+
+    def best(two_chances: bool) -> Option:
+        curve = designed_curve(evidence, N, k1, two_chances)
+        size = _best_size(curve.k2, problem, _lowest_size(estimate, curve, N), estimate.means.n)
+        return Option(evidence, curve, size, kept)
+
+    one = best(False)
+    if evidence.design is None or not evidence.design.spare_flagged:
+        return one
+    two, attainable = best(True), N * (k1 - estimate.k2(np.array([float(N)]))[0])
+    with_one, with_two = (attainable - each.saving(problem, each.size) for each in (one, two))
+    # If the unflagged lose nothing, any gain spares people at no risk.
+    needed = 0 if evidence.design.benefit_share == 1 else _WORTH_TWO_CHANCES
+    return two if with_two < (1 - needed) * with_one else one
+
+
 def best_option(evidence: Evidence, problem: SizingProblem) -> Option:
     """Apply equation (1) to the evidence's own way of updating."""
     estimate, N, k1 = evidence.estimate, problem.N, problem.k1
     kept = 0.0 if evidence.deployed is None else N * (k1 - estimate.deployed(evidence.deployed)[0])
     if evidence.clusters is None:
-        return Option(
-            evidence,
-            estimate,
-            _best_size(estimate.k2, problem, estimate.lowest_size(N), estimate.means.n),
-            kept,
-        )
+        return _best_for_individuals(evidence, problem, kept)
     curve = ClusteredCurve(estimate, evidence.clusters, N)
     excess = excess_cost(curve.sizes, N, k1, curve.k2(curve.sizes))
     return Option(
@@ -307,6 +339,13 @@ class Choice(NamedTuple):
     best_size: int  # which differs from the decision's if the user has set that
     options: list[Option]  # every way that was weighed
     deployed: Floats | None  # that score's cost per person, in each draw
+    chances: tuple[float, float]  # of being held out, for the unflagged and the flagged
+    harm_ratio: float  # what each of those held out loses, over what a random person would
+
+    @property
+    def option(self) -> Option:
+        """The way that was chosen."""
+        return next(one for one in self.options if one.evidence.way == self.evidence.way)
 
     @property
     def instead(self) -> Floats:
@@ -323,10 +362,12 @@ def _software_versions() -> dict[str, str]:
     return {"optholdout": __version__, "Python": python_version(), **others}
 
 
-def _checked_size(chosen: object, estimate: CurveEstimate, problem: SizingProblem) -> int:
+def _checked_size(
+    chosen: object, curve: UncertainCurve, lowest: int, problem: SizingProblem
+) -> int:
     """Return a size that the user has set, if it pays."""
-    size = as_count("size", chosen, estimate.lowest_size(problem.N), problem.N - 1)
-    if estimate.k2(np.array([float(size)]))[0] >= problem.k1:
+    size = as_count("size", chosen, lowest, problem.N - 1)
+    if curve.k2(np.array([float(size)]))[0] >= problem.k1:
         raise invalid(
             f"size must be one that pays, but a score trained on {size:,} people is not expected to beat care without a score. Leave it out, for the best size."
         )
@@ -346,11 +387,11 @@ def decide(
     evidence, used, best, kept_saving = option
     estimate, clustered = evidence.estimate, used if isinstance(used, ClusteredCurve) else None
     N, k1, curve = problem.N, problem.k1, estimate.curve
-    lowest, is_measured = estimate.lowest_size(N), estimate.method != FROM_SUMMARY
+    lowest, is_measured = _lowest_size(estimate, used, N), estimate.method != FROM_SUMMARY
     sizes = _sizes_by_method(estimate, problem) if is_measured else {}
     beyond = kept_saving if 0 < kept_saving < option.saving(problem, best) else 0
     if clustered is None:
-        near_low, near_high = near_optimal_range(best, N=N, k1=k1, k2=estimate.k2, beyond=beyond)
+        near_low, near_high = near_optimal_range(best, N=N, k1=k1, k2=used.k2, beyond=beyond)
         grid, effective = problem.grid(lowest, best, _GRID_POINTS), best
         near_low = max(near_low, lowest)
     else:
@@ -358,12 +399,22 @@ def decide(
         grid, effective = clustered.sizes, clustered.effective_size(best) if best < N else N
     size = best
     if chosen not in (None, best):
-        size = effective = _checked_size(chosen, estimate, problem)
+        size = effective = _checked_size(chosen, used, lowest, problem)
+    event_rate = k1 if unit == EVENTS else curve.event_rate
+    chances, harm_ratio = (size / N, size / N), 1.0
+    if isinstance(used, DesignedCurve) and size < N:
+        design, both = used.design, used.chances(np.array([float(size)]))
+        effective = round(used.equivalent_size(*both)[0])
+        if both[1] < both[0] * (1 - 1e-9):
+            chances = float(f"{both[0][0]:.3g}"), float(f"{both[1][0]:.3g}")
+            harm_ratio = float(design.forgone(*both)[0]) * N / size
+            flagged = design.flagged_share * chances[1] * N / size
+            event_rate = float(np.dot(design.event_rates, (1 - flagged, flagged)))
     worthwhile, saving = size < N, option.saving(problem, size)
     draws = _draw_optima(used, problem, grid, size, estimate.seed)
     harm, to_beat, deployed = saving / max(N - size, 1), np.zeros(DRAWS), None
     if evidence.deployed is not None:
-        harm, deployed = kept_saving / N, estimate.deployed(evidence.deployed)[1]
+        harm, deployed = harm_ratio * kept_saving / N, estimate.deployed(evidence.deployed)[1]
         to_beat = np.maximum(draws.N * (draws.k1 - deployed), 0)
     is_kept = deployed is not None and saving <= kept_saving
     optima, interval = draws.optima, draws.optima.size_interval(problem, best)
@@ -380,14 +431,16 @@ def decide(
     if is_measured:
         next_size, k1_matters_most = _next_measurement(estimate, draws, N, interval[1])
         power_law_weight = estimate.auto_posterior.power_law_weight
-        if not is_kept or effective > estimate.means.n[-1]:
+        # Under another design, the part that describes it warns of this.
+        if not isinstance(used, DesignedCurve) and (
+            not is_kept or effective > estimate.means.n[-1]
+        ):
             warnings += _extrapolation_warnings(estimate, N, effective)
         # An update with nothing to mend has a flat curve, and that is no fault.
         if not is_kept or evidence.way == "refit":
             warnings += _shape_warnings(estimate, k1, worthwhile, assumptions)
         warnings += _noise_warnings(estimate)
 
-    event_rate = k1 if unit == EVENTS else curve.event_rate
     decision = Decision(
         size=size,
         cost=k1 * N - saving,
@@ -417,4 +470,16 @@ def decide(
         versions=dict(_software_versions()),
         curve=curve,
     )
-    return Choice(decision, evidence, problem, used, draws, effective, best, options, deployed)
+    return Choice(
+        decision,
+        evidence,
+        problem,
+        used,
+        draws,
+        effective,
+        best,
+        options,
+        deployed,
+        chances,
+        harm_ratio,
+    )

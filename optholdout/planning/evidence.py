@@ -19,6 +19,9 @@ from ..curves.learning_curve import LearningCurve
 from ..curves.simulated_curve import SimulatedCurve
 from ..estimation.decay import Decay
 from ..estimation.design_effect import Clusters
+from ..estimation.equivalent_size import EquivalentSizes
+from ..estimation.holdout_design import HoldoutDesign
+from ..measuring.burden import Burden
 from ..measuring.deployed_score import DeployedGap
 from ..measuring.refit_quality import MeasuredQuality
 from ..measuring.reliance import TreatedCohort
@@ -71,6 +74,8 @@ class Way:
     clusters: Clusters | None
     treatment: TreatedCohort | None
     quality: MeasuredQuality | None = None
+    burden: Burden | None = None
+    equivalent_sizes: EquivalentSizes | None = None
 
 
 @dataclass(frozen=True)
@@ -97,6 +102,9 @@ class Evidence:
     way: str = "refit"  # of updating, which the curve is for
     other_ways: tuple[Way, ...] = ()
     quality: MeasuredQuality | None = None
+    burden: Burden | None = None
+    design: HoldoutDesign | None = None  # unless it is the paper's
+    equivalent_sizes: EquivalentSizes | None = None  # under that design
 
     @cached_property
     def _estimates(self) -> dict[str, CurveEstimate]:

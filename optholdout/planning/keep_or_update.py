@@ -79,11 +79,11 @@ class AgainstDeployed(Part):
         if (measured := choice.evidence.deployed) is None:
             return None
         plan, problem, (N, k1, *_) = choice.decision, choice.problem, choice.draws
-        own = next(one for one in choice.options if one.evidence.way == choice.evidence.way)
+        own = choice.option
         gain, harm = plan.saving - own.kept_saving, plan.cost_per_person_held_out
         k2 = choice.refit.draws(np.array([float(plan.size)]))[:, 0]
         low, high = problem.interval(_gain(plan.size, N, k1, k2, choice.instead))
-        least, most = problem.interval(k1 - choice.instead)
+        least, most = problem.interval(choice.harm_ratio * (k1 - choice.instead))
         others = (
             WayWeighed(one.evidence.way, one.size, one.saving(problem, one.size) - one.kept_saving)
             for one in choice.options
@@ -94,7 +94,7 @@ class AgainstDeployed(Part):
             gain <= 0,
             gain,
             (min(low, gain), max(high, gain)),
-            problem.k1 - harm,
+            problem.k1 - own.kept_saving / problem.N,
             (min(least, harm), max(most, harm)),
             (WayWeighed(own.evidence.way, plan.size, gain), *others),
         )

@@ -44,11 +44,28 @@ class Findings(Decision):
     c_statistic_interval: tuple[float, float] | None = None
     calibration_slope_interval: tuple[float, float] | None = None
     design_effect_interval: tuple[float, float] | None = None
+    cut_off: float | None = None
+    chances: tuple[float, float] | None = None
+    equivalent_size: int | None = None
+    price: float | None = None
+
+
+def chances_of(plan: Findings) -> tuple[float, float]:
+    """Return the chances of being held out, for the unflagged and the flagged."""
+    return plan.chances or (plan.size / plan.N, plan.size / plan.N)
+
+
+def has_two_chances(plan: Findings) -> bool:
+    """Say whether the flagged are spared."""
+    return len(set(chances_of(plan))) > 1
 
 
 def holdout_in_words(plan: Findings) -> str:
     """Say who is held out."""
     people = f"{plan.size:,} of {plan.N:,} people ({percent(plan.size / plan.N)})"
+    if has_two_chances(plan):
+        unflagged, flagged = (f"{100 * chance:.3g}%" for chance in chances_of(plan))
+        return f"{flagged} of those whom the score flags and {unflagged} of the rest, or about {people}"
     if plan.cluster_count is None:
         return people
     return f"{plan.cluster_count:,} of {plan.clusters_available:,} clusters: about {people}"

@@ -169,7 +169,7 @@ class ScoreQuality(Part):
             return usual
         subject = "The holdout"
         remedy = "Consider holding out more, fewer predictors, a penalised model or a longer time between updates."
-        if choice.evidence.clusters is not None:
+        if choice.evidence.clusters is not None or choice.effective_size != choice.decision.size:
             subject += f" teaches as much as {choice.effective_size:,} individuals, which"
         elif self.minimum_size <= choice.decision.near_optimal[1]:
             remedy = f"Holding out that many would still keep 99% of the {'saving' if choice.deployed is None else 'gain'}."
@@ -199,7 +199,9 @@ class ScoreQuality(Part):
             rows["Calibration slope"] = f"{slope}. {meaning}"
         chance, effect = sentence(chance_in_words(self.chance_worse)), plan.design_effect
         subject = "This" if effect is None else "Allowing for the design effect, this"
-        verdict = "meets it" if plan.size / (effect or 1) >= self.minimum_size else "is below it"
+        if (worth := plan.equivalent_size or plan.size) != plan.size:
+            subject = f"As it teaches as much as {worth:,} people, this"
+        verdict = "meets it" if worth / (effect or 1) >= self.minimum_size else "is below it"
         rows |= {
             "Chance of a bad refit": f"{chance}, that the one refit does worse than {rival_of(plan)}.",
             "Riley's minimum size": f"{self.minimum_size:,} people, to keep a logistic regression from overfitting. {subject} holdout {verdict}.",

@@ -52,10 +52,13 @@ class Treated(Part):
 
     treatment: TreatedCohort
 
-    def _outlook(self, plan: Decision, has_deployed: bool) -> _Outlook:
-        saving = plan.saving + (plan.N - plan.size) * np.array(self.treatment.score_changes)
-        kept = plan.N * (plan.cost_per_person_held_out + np.array(self.treatment.deployed_changes))
-        return _Outlook(saving, saving - kept if has_deployed else None)
+    def _outlook(self, plan: Decision, deployed_cost: float | None) -> _Outlook:
+        benefit = 0 if deployed_cost is None else plan.k1 - deployed_cost
+        # With two chances, the scored have more than their share of the benefit.
+        forgone = plan.size * (plan.cost_per_person_held_out / benefit if benefit else 1)
+        saving = plan.saving + (plan.N - forgone) * np.array(self.treatment.score_changes)
+        kept = plan.N * (benefit + np.array(self.treatment.deployed_changes))
+        return _Outlook(saving, None if deployed_cost is None else saving - kept)
 
     def check(self, plan: Findings) -> None:
         for value in (
@@ -74,7 +77,10 @@ class Treated(Part):
             or not choice.decision.worthwhile
         ):
             return usual
-        saving, gain = self._outlook(choice.decision, choice.deployed is not None)
+        deployed_cost = choice.problem.k1 - choice.option.kept_saving / choice.problem.N
+        saving, gain = self._outlook(
+            choice.decision, None if choice.deployed is None else deployed_cost
+        )
         pays = (saving if gain is None else gain) > 0
         reversing = np.array(self.treatment.risk_reductions)[pays != pays[1]].tolist()
         if not reversing:
@@ -100,7 +106,7 @@ class Treated(Part):
         )
         rows = [("Treatment", f"{percent(record.share)} of the cohort had it, {whose}")]
         if plan.worthwhile and record.inferred:
-            saving, gain = self._outlook(plan, plan.keep_deployed is not None)
+            saving, gain = self._outlook(plan, plan.deployed_cost)
             name, values = ("saving", saving) if gain is None else ("gain", gain)
             low, _, high = map(percent, record.risk_reductions)
             rows.append(
@@ -120,7 +126,7 @@ class Treated(Part):
             f"In the cohort, {percent(record.share)} were treated, so their outcomes without it were never seen. "
             f"Of the events that everyone would have had untreated, {percent(record.inferred)} are inferred from the stated effect."
         )
-        saving, gain = self._outlook(plan, plan.keep_deployed is not None)
+        saving, gain = self._outlook(plan, plan.deployed_cost)
         columns = {"Saving on care without a score": saving} | (
             {} if gain is None else {"Gain over keeping": gain}
         )

@@ -16,6 +16,7 @@ from ..costs.costing import COST_UNITS, EVENTS
 from ..planning.curve_estimate import FROM_SUMMARY
 from optholdout.planning.part import (
     clusters_in,
+    has_two_chances,
     holdout_in_words,
     is_advised,
     prize_of,
@@ -25,11 +26,11 @@ from optholdout.planning.part import (
 from ..planning.plan import Plan, parts_of_plan
 from .plots import plot_learning, plot_total
 from optholdout.reporting.shared_sections import (
-    WHY_HOLD_OUT,
     on_trust,
     provenance,
     sections_on,
     source_premise,
+    why_hold_out,
 )
 from optholdout.reporting.summary import (
     chance_of_gain,
@@ -98,11 +99,15 @@ def _pictures(plan: Plan) -> tuple[Picture, Picture]:
         verdict = f"The estimate does not fall below {rival if plan.keep_deployed else 'care without a score'}."
     if plan.keep_deployed is not None:
         verdict += " The bands show the doubt in the gap to the deployed score."
+    source = _source_of_curve(plan)
+    if plan.equivalent_size not in (None, plan.size):
+        source += " The red dot is at the size that would teach as much as this plan's design."
+        verdict += " The thin line is for the paper's design."
     learning = Picture(
         partial(plot_learning, plan),
         "The cost per scored person against the number of people that the score is trained on.",
         f"How the score does as it learns from more people. Below the {line} line it beats "
-        f"{rival}. {_source_of_curve(plan)}",
+        f"{rival}. {source}",
     )
     total = Picture(
         partial(plot_total, plan),
@@ -118,7 +123,7 @@ def _purpose(plan: Plan) -> Iterator[Block]:
         COST_UNITS: "Costs are in the units that the analyst chose, and lower is better.",
     }.get(plan.unit, f"Costs are in {plan.unit}, and lower is better.")
     yield Heading("What a holdout is for")
-    yield f"{WHY_HOLD_OUT} {units}"
+    yield f"{why_hold_out(plan)} {units}"
     yield _pictures(plan)
 
 # %% ../../nbs/12_reporting/05_plan_description.ipynb #9452c88d
@@ -145,13 +150,15 @@ def _who_gains(plan: Plan) -> Iterator[Block]:
         groups.append(("Everyone, keeping the deployed score", plan.N, plan.deployed_cost))
     if plan.deployed_cost is not None and plan.harm_interval is not None:
         low, high = (amount(people * end) for end in plan.harm_interval)
-        better = plan.deployed_cost - k2
+        better = (plan.gain_over_deployed or 0) / scored + gap * plan.size / scored
         words = (
             "Those held out get the care that they would have had if no score existed. They give up the benefit of the "
             f"deployed score, which is {lost} ({100 * plan.level:g}% interval {low} to {high} {each}). Everyone else gets a score that "
             f"is better than the deployed one by {amount(people * better)} {each}, or about {amount(better * scored)} in all."
         )
     groups.append(("Everyone, with no score", plan.N, plan.k1))
+    if has_two_chances(plan):  # the arms then differ in risk, so their own costs cannot be compared
+        del groups[:2]
     yield Heading("Who gives up what")
     yield words
     yield Table(
@@ -201,7 +208,7 @@ def _other_sizes(plan: Plan) -> Iterator[Block]:
             saved = plan.saving if n == size else float((plan.k1 - plan.k2(n)) * (N - n)) + 0.0
             is_known = (
                 n == N or plan.method == FROM_SUMMARY or measured.min() <= n <= measured.max()
-            )
+            ) or plan.chances is not None
             label = name if is_known or available else f"{name} *"
             rows.append((label, f"{n:,}", amount(plan.saving - saved), amount(saved - kept)))
     headings = ("Choice", "People held out", f"Extra {plan.unit}", last_heading)

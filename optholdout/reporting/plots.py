@@ -24,14 +24,14 @@ if TYPE_CHECKING:
 __all__ = []
 
 # %% ../../nbs/12_reporting/02_plots.ipynb #2e8b362a
-def _estimate(ax: Axes, plan: Plan, n: Floats, values: Floats, limits: Floats) -> None:
+def _estimate(ax: Axes, plan: Plan, n: Floats, values: Floats, limits: Floats, name: str) -> None:
     ax.fill_between(n, *limits, color=style.SKY, alpha=0.3, lw=0)
     band = f"with {100 * plan.level:g}% band"
     if plan.method == FROM_SUMMARY:
         ax.plot(n, values, color=style.ORANGE, label=f"From theory, {band}")
         return
-    if plan.cluster_count is not None:
-        ax.plot(n, values, color=style.BLUE, label=f"From clusters, {band}")
+    if name:
+        ax.plot(n, values, color=style.BLUE, label=f"{name}, {band}")
         return
     first, last = plan.curve.n.min(), plan.curve.n.max()
     reach = max(last, plan.simulated_up_to or 0)
@@ -73,18 +73,19 @@ def plot_learning(plan: Plan, ax: Axes | None = None) -> Axes:
     """Draw the measurements and the estimated curve."""
     label = cost_label(plan, "Events per scored person", "Cost per scored person")
     ax = style.axes(ax, log_x=True, xlabel="People trained on", ylabel=label)
-    means, chosen = pool(plan.curve), [plan.size] if plan.worthwhile else []
+    size, estimate = plan.equivalent_size or plan.size, evidence_of(plan).estimate
+    means, chosen = pool(plan.curve), [size] if plan.worthwhile else []
     if plan.method == FROM_SUMMARY:
         n, points = np.geomspace(max(plan.size / 30, 1), 5 * plan.size, 120), np.zeros(0)
     else:
         sizes, points = _ends(plan) + chosen, means.k2
         n = np.union1d(np.geomspace(min(sizes), 1.5 * max(sizes), 120), sizes)
-    limits, (simulated_n, simulated) = cost_bands(plan, n)[0], _simulated_means(plan)
-    _estimate(ax, plan, n, plan.k2(n), limits)
+    # Another design is a point on the curve of the paper's.
+    curve, k2 = (None, plan.k2) if plan.chances is None else (estimate, estimate.k2)
+    limits, (simulated_n, simulated) = cost_bands(plan, n, curve)[0], _simulated_means(plan)
+    _estimate(ax, plan, n, k2(n), limits, "" if plan.cluster_count is None else "From clusters")
     if plan.cluster_count is not None:
-        ax.plot(
-            n, evidence_of(plan).estimate.k2(n), color="black", lw=0.8, label="From individuals"
-        )
+        ax.plot(n, estimate.k2(n), color="black", lw=0.8, label="From individuals")
     if len(points):
         name = "Measured mean" if len(means.n) < len(plan.curve) else "Measured"
         ax.plot(means.n, points, "o", color="black", ms=3 if len(points) < 50 else 1.5, label=name)
@@ -103,7 +104,7 @@ def plot_learning(plan: Plan, ax: Axes | None = None) -> Axes:
     for cost in others[1:]:
         ax.axhline(cost, color=style.PURPLE, ls="-.", label="Deployed score")
     if is_advised(plan):
-        ax.plot(plan.size, plan.k2(plan.size), "o", color=style.RED)
+        ax.plot(size, k2(np.array([float(size)])), "o", color=style.RED)
     shown = np.r_[limits.ravel(), points, simulated, others]
     _frame(ax, shown.min(), shown.max(), (0.85 if len(simulated) else 0.5) + 0.2 * len(others[1:]))
     ax.legend(frameon=False, fontsize="small", loc="upper right")
@@ -113,11 +114,12 @@ def plot_learning(plan: Plan, ax: Axes | None = None) -> Axes:
 _MOST_MARKED = 30
 
 
-def _individuals_and_counts(ax: Axes, plan: Plan, n: Floats) -> list[float]:
-    """Add the total for individuals and a dot for each count of clusters; return that least total."""
+def _papers_total(ax: Axes, plan: Plan, n: Floats) -> list[float]:
+    """Add the total in the paper's design, and a dot for any count of clusters; return that least total."""
     N, each = plan.N, plan.N / (plan.clusters_available or 1)
     total = plan.k1 * N + (evidence_of(plan).estimate.k2(n) - plan.k1) * (N - n)
-    ax.plot(n, total, color="black", lw=0.8, label="From individuals")
+    label = "The paper's design" if plan.cluster_count is None else "From individuals"
+    ax.plot(n, total, color="black", lw=0.8, label=label)
     if 1 <= n[-1] / each <= _MOST_MARKED:
         whole = np.arange(1, n[-1] // each + 1) * each
         ax.plot(
@@ -140,7 +142,10 @@ def plot_total(plan: Plan, ax: Axes | None = None) -> Axes:
     n = np.union1d(np.geomspace(first, last, 70), np.linspace(first, last, 70))
     n = np.union1d(n, np.clip(_ends(plan), first, last))
     total, limits = usual + (plan.k2(n) - plan.k1) * (N - n), cost_bands(plan, n)[1]
-    _estimate(ax, plan, n, total, limits)
+    name = "" if plan.cluster_count is None else "From clusters"
+    if plan.equivalent_size not in (None, plan.size):
+        name = "This design"
+    _estimate(ax, plan, n, total, limits, name)
     kept = [] if plan.deployed_cost is None else [plan.deployed_cost * N]
     # Beside a good deployed score, using none is far off the scale of the choice.
     no_score = [] if plan.worthwhile and kept and kept[0] < usual else [usual]
@@ -148,7 +153,7 @@ def plot_total(plan: Plan, ax: Axes | None = None) -> Axes:
         ax.axhline(cost, color=style.GREY, ls="--", label="Care without a score")
     for cost in kept:
         ax.axhline(cost, color=style.PURPLE, ls="-.", label="Keep the deployed score")
-    best_case = [] if plan.cluster_count is None else _individuals_and_counts(ax, plan, n)
+    best_case = _papers_total(ax, plan, n) if name else []
     if is_advised(plan):
         count = (
             f"{plan.size:,}"

@@ -15,12 +15,16 @@ from ..planning.study_design import NOT_SIMULATED
 __all__ = []
 
 # %% ../../nbs/12_reporting/04_shared_sections.ipynb #328c3edc
-WHY_HOLD_OUT = (
-    "When people with a high risk score are treated, their records make high risk look "
-    "harmless, and a score that is updated from those records gets worse. So some people, "
-    "chosen at random, are held out: they get care without a score, and the next "
-    "score learns from them alone."
-)
+def why_hold_out(plan: Plan) -> str:
+    """Say what a holdout is for."""
+    design, use = evidence_of(plan).design, "the next score learns from them alone"
+    if design is not None and design.use_scored:
+        use = "show what would have happened to everybody without it"
+    return (
+        "When people with a high risk score are treated, their records make high risk look "
+        "harmless, and a score that is updated from those records gets worse. So some people, "
+        f"chosen at random, are held out: they get care without a score, and {use}."
+    )
 
 
 def source_premise(plan: Plan) -> str:

@@ -27,11 +27,11 @@ from ..planning.study_design import DATES_READ
 from ..planning.update_decision import Ageing, UpdateDecision
 from ..planning.update_plan import UpdatePlan, ageing_of, problem_of
 from optholdout.reporting.shared_sections import (
-    WHY_HOLD_OUT,
     on_trust,
     provenance,
     sections_on,
     source_premise,
+    why_hold_out,
 )
 from .summary import extent_of_evidence
 from .update_plots import plot_choices, plot_decay
@@ -160,7 +160,7 @@ def _pictures(plan: UpdatePlan) -> tuple[Picture, Picture]:
 
 def _why_update(plan: UpdatePlan) -> Iterator[Block]:
     yield Heading("Why update, and why hold people out")
-    yield f"People and their care change, so a score can go stale. {WHY_HOLD_OUT}"
+    yield f"People and their care change, so a score can go stale. {why_hold_out(ageing_of(plan).plan)}"
     if dates := plan.inputs.get(DATES_READ):
         yield f"The cohort's dates were read as spanning {dates}."
     yield _pictures(plan)

@@ -11,13 +11,14 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from .._base.notes import about, invalid, refusal
 from .._base.types import Floats, Mask
 from .._base.validation import as_count, as_fraction, as_number, warn_of
 from ..cohorts.identifier_checks import identifier_warnings
 from ..cohorts.identifiers import as_identifiers
+from ..cohorts.roles import CHANCES
 from .keys import as_key, key_warnings
 
 # %% auto #0
@@ -82,13 +83,30 @@ def _lowest_groups(draw: Floats, count: Any) -> Mask:
     return np.isin(draw, distinct[:count])
 
 
+def _as_chances(fraction: Any, units: list[str], name: str) -> Floats | float:
+    """Return one chance for everybody, or one for each row that is the same within a person or group."""
+    if np.ndim(fraction) == 0:
+        if as_number("fraction", fraction) > 100:
+            raise ValueError(
+                f"fraction must be from 0 to 1, but got {fraction}. For a number of people, give size, or fraction=plan.size / plan.N."
+            )
+        return as_fraction("fraction", fraction)
+    chances, unit = CHANCES.check("fraction", fraction, len(units))[0], codes(units)
+    if (differs := chances != chances[np.unique(unit, return_index=True)[1]][unit]).any():
+        raise invalid(
+            f"fraction differs between the rows of one {name}, such as {units[differs.argmax()]!r:.60}, which could put that {name} in both arms. "
+            f"Give each {name} the chance that they had when they were first assigned."
+        )
+    return chances
+
+
 def choose(
     people: list[str],
     groups: list[str] | None,
     *,
     key: str | bytes,
     epoch: str | int | None,
-    fraction: float | None,
+    fraction: Any,
     size: int | None,
     cluster_count: int | None = None,
 ) -> tuple[Mask, list[str]]:
@@ -100,16 +118,12 @@ def choose(
         )
     if cluster_count is not None and groups is None:
         raise refusal("{cluster_count} needs {groups}. Give each row's clinic or site there.")
-    if fraction is not None:
-        if as_number("fraction", fraction) > 100:
-            raise ValueError(
-                f"fraction must be from 0 to 1, but got {fraction}. For a number of people, give size, or fraction=plan.size / plan.N."
-            )
-        fraction = as_fraction("fraction", fraction)
     if groups is not None and len(groups) != len(people):
         raise invalid(
             f"groups must have one value for each of the {len(people):,} ids, but has {len(groups):,}."
         )
+    if fraction is not None:
+        fraction = _as_chances(fraction, groups or people, "group" if groups else "person")
     if groups is None:
         draw = draws(people, key, epoch)
     else:
@@ -133,7 +147,7 @@ def choose(
 def assign_holdout(
     ids: Iterable[Any],
     *,
-    fraction: float | None = None,
+    fraction: ArrayLike | None = None,
     key: str | bytes,
     groups: Iterable[Any] | None = None,
     epoch: str | int | None = None,
@@ -150,8 +164,9 @@ def assign_holdout(
     ids : list or column
         One identifier for each row: text, whole numbers or UUIDs. They may repeat, but none may
         be missing. ``17``, ``17.0`` and ``"17"`` are one person, and ``"017"`` is another.
-    fraction : float
-        Each person's chance of being held out. Raising it only adds people.
+    fraction : float or array
+        The chance of being held out: one for everybody, or one for each row, as from
+        `Plan.fraction_for`. Raising it only adds people, and 0 exempts them.
     key : str or bytes
         A secret. Make one with `create_key_file`, and read it with `read_key_file` to get the
         same answers as on the command line. White space around text is ignored, but bytes are

@@ -6,15 +6,17 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
 from decimal import ROUND_CEILING, Context
 from typing import Any, Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._base.validation import as_count, as_fraction, as_number, warn_of
+from .._base.validation import as_count, as_floats, as_fraction, as_number, warn_of
 from .._base.wording import DAYS_A_YEAR
+from ..planning.part import chances_of, has_two_chances
 from ..planning.plan import Plan, evidence_of
 from ..planning.update_plan import UpdatePlan, ageing_of
 
@@ -88,6 +90,9 @@ def _wait(plan: Any, outcome_days: Any) -> tuple[int, list[str]]:
     return math.ceil(days), warnings
 
 
+_MOST_OF_THEM = 0.75
+
+
 def _round_up(fraction: float) -> float:
     """Keep three significant digits, so that the printed fraction is the one to use."""
     return float(Context(prec=3, rounding=ROUND_CEILING).create_decimal(repr(fraction)))
@@ -105,8 +110,9 @@ class Schedule:
         The first and the last day on which arrivals may be held out.
     days : int
         The length of the window, counting both of those days.
-    fraction : float
-        The share of arrivals to hold out: give it to `assign_holdout`.
+    fraction : float or None
+        The share of arrivals to hold out: give it to `assign_holdout`. If the plan spares the
+        flagged there is no single share, so use `fraction_for`.
     expected : float
         How many people that holds out on average.
     probability : float
@@ -117,14 +123,25 @@ class Schedule:
     opens: date
     closes: date
     days: int
-    fraction: float
+    fraction: float | None
     expected: float
     probability: float
+    _two_chances: Plan | None = field(default=None, kw_only=True, compare=False)  # the window's
+
+    def fraction_for(self, risks: ArrayLike) -> Any:
+        """Return the chance of being held out in the window, for each risk under the deployed score."""
+        if self._two_chances is not None:
+            return self._two_chances.fraction_for(risks)
+        return np.full(as_floats("risks", risks).shape, self.fraction)[()]
 
     def __repr__(self) -> str:
         chance = "over 99.9%" if self.probability > 0.999 else f"{self.probability:.1%}"
+        who = f"{100 * (self.fraction or 0):.10g}% of arrivals"
+        if self._two_chances is not None:
+            unflagged, flagged = (f"{100 * one:.10g}%" for one in chances_of(self._two_chances))
+            who = f"{flagged} of flagged arrivals, and {unflagged} of the rest,"
         return (
-            f"Hold out {100 * self.fraction:.10g}% of arrivals from {self.opens} to {self.closes} "
+            f"Hold out {who} from {self.opens} to {self.closes} "
             f"({self.days:,} day{'' if self.days == 1 else 's'}).\n"
             f"Expect {self.expected:,.0f} people. The chance of at least {self.size:,} is {chance}."
         )
@@ -160,7 +177,9 @@ def schedule_holdout(
         The least acceptable chance of reaching the size.
     max_fraction : float
         The largest share of arrivals that may be held out. At 1 the window is as late as it can
-        be, but leaves no scored people of the same days to compare with.
+        be, but leaves no scored people of the same days to compare with. A plan's two chances keep
+        their ratio, and this bounds the higher. A plan that learns from the scored needs all of
+        them, so its chances are raised only to fit after `earliest`.
     earliest : date or str, optional
         The window may not open before this day, such as today or the start of the epoch.
     """
@@ -181,17 +200,43 @@ def schedule_holdout(
     warn_of(*warnings)
     last = _as_date("update", update).toordinal() - wait
     room = last if earliest is None else last - _as_date("earliest", earliest).toordinal() + 1
-    if needed / rate / most > room:
-        raise ValueError(_no_room(size, needed / rate, most, room, earliest))
-    days = max(math.ceil(needed / rate / most), 1)
-    fraction = min(_round_up(needed / rate / days), most)
-    expected = rate * days * fraction
+    # The days that it would take if the higher of any two chances were 1.
+    full_days = needed / rate / (mean_share := _mean_over_highest(plan))
+    if full_days / most > room:
+        raise ValueError(_no_room(size, full_days, most, room, earliest))
+    if isinstance(plan, Plan) and _uses_scored(plan):
+        most = min(_round_up(max(chances_of(plan)[0], full_days / room)), most)
+        if (arrivals := rate * full_days / most) < _MOST_OF_THEM * plan.N:
+            warn_of(
+                f"The plan counts on learning from all {plan.N:,} people, but this window has about {arrivals:,.0f}. "
+                "Plan again with that N, or allow a longer window."
+            )
+    days = max(math.ceil(full_days / most), 1)
+    fraction = min(_round_up(full_days / days), most)
+    expected = rate * days * fraction * mean_share
     opens, closes = date.fromordinal(last - days + 1), date.fromordinal(last)
     if earliest is None and opens < date.today():
         warn_of(
             f"The window would have opened on {opens}, which is past. Give earliest to keep it in the future."
         )
-    return Schedule(size, opens, closes, days, fraction, expected, float(gammainc(size, expected)))
+    schedule = Schedule(
+        size, opens, closes, days, fraction, expected, float(gammainc(size, expected))
+    )
+    if not (isinstance(plan, Plan) and has_two_chances(plan)):
+        return schedule
+    unflagged, flagged = chances_of(plan)
+    chances = fraction, float(f"{fraction * flagged / unflagged:.3g}")
+    return replace(schedule, fraction=None, _two_chances=replace(plan, chances=chances))
+
+
+def _uses_scored(plan: Plan) -> bool:
+    return (design := evidence_of(plan).design) is not None and design.use_scored
+
+
+def _mean_over_highest(plan: Any) -> float:
+    """Return the mean chance of being held out, as a share of the highest."""
+    is_spared = isinstance(plan, Plan) and has_two_chances(plan)
+    return plan.size / plan.N / chances_of(plan)[0] if is_spared else 1
 
 # %% ../../nbs/10_running/03_schedule.ipynb #06eba92d
 def _no_room(size: int, full_days: float, most: float, room: int, earliest: object) -> str:

@@ -61,6 +61,20 @@ def _out_of_fold_risks(
     return risks, failed
 
 
+def refit_risks(
+    template: EstimatorTemplate, holdout: CohortData, seed: int, shift: float
+) -> Floats:
+    """Return a refit's risks for people that it did not learn from, where there is no old score."""
+    fold = dealt(holdout.groups, holdout.events, _FOLDS, np.random.default_rng(seed))
+    risks = np.full(len(holdout), holdout.event_rate)
+    with isolated(template.settings):
+        for tested in (fold == number for number in np.unique(fold)):
+            train, test = (holdout.take(np.flatnonzero(rows)) for rows in (~tested, tested))
+            if not isinstance(refit := fit_to_cohort(template, train, test.X, seed), Problem):
+                risks[tested] = refit
+    return shifted(risks, shift)
+
+
 def _log_losses(events: Floats, risks: Floats) -> Floats:
     """Return each person's term in equation (1)."""
     return np.logaddexp(0, (1 - 2 * events) * log_odds_of(risks))
@@ -82,6 +96,7 @@ class UpdateChoice(NamedTuple):
     log_loss: dict[str, float]
     cost: dict[str, float]
     warnings: list[str]
+    risks: Floats  # out of fold, under that update
 
 
 def _choose(loss: dict[str, Floats], cost: dict[str, Floats], people: Floats) -> tuple[str, str]:
@@ -147,6 +162,7 @@ def choose_update(
     with isolated(template.settings):
         risks, failed = _out_of_fold_risks(old, template, holdout, fold, seed)
     risks["refit"] = shifted(risks["refit"], shift)
+    out_of_fold = dict(risks)
     losses = {method: _log_losses(events, np.clip(risks[method], 0, 1)) for method in LADDER}
     if cost is not None and not cost.needs_risks:
         losses["refit"] = (
@@ -155,10 +171,11 @@ def choose_update(
         # These keep the old order, which only the differences between folds would disturb.
         risks |= dict.fromkeys(("intercept", "recalibrate"), risks["keep"])
     loss = {method: np.bincount(block, weight * losses[method]).astype(float) for method in LADDER}
+    # A cost is the whole population's. The log loss is fair to every update under any chances.
+    inverse = holdout.weight if holdout.fraction is None else weight / holdout.fraction
+    stand_for = np.sum(people if inverse is None else inverse)
     costs = {
-        method: block_totals(
-            cost, holdout.target, risks[method], block, len(people), holdout.weight
-        )
+        method: block_totals(cost, holdout.target, risks[method], block, len(people), inverse)
         for method in LADDER
         if cost is not None
     }
@@ -169,11 +186,15 @@ def choose_update(
             "Hold out more people, and let any encoder ignore unknown categories."
         )
     warnings += _old_score_warnings(risks["keep"], holdout)
+    # Under unequal chances a cost rests on a few heavy rows, so it is reported but does not choose.
+    choice, reason = _choose(loss, costs if holdout.fraction is None else {}, people)
     return UpdateChoice(
-        *_choose(loss, costs, people),
+        choice,
+        reason,
         {method: float(total.sum() / people.sum()) for method, total in loss.items()},
-        {method: float(total.sum() / people.sum()) for method, total in costs.items()},
+        {method: float(total.sum() / stand_for) for method, total in costs.items()},
         warnings,
+        out_of_fold[choice],
     )
 
 # %% ../../nbs/10_running/05_update_choice.ipynb #b0ef2dd6

@@ -61,6 +61,7 @@ _PERCENTAGES = {
 }
 _PRICES = {"event_cost": ("Cost of one event", 10), "treatment_cost": ("Cost of treating one", 1)}
 _COST_FIELDS = (*_PERCENTAGES, *_PRICES, "cost_unit")
+_HARM_FIELDS = ("subgroups", "spare_flagged", "use_scored")
 _MOST_ENDINGS = 10
 _FORM_ROLES = [role for role in ROLES if role.label]
 _WORDS = {role.argument: f'{role.words} ("{role.label}")' for role in _FORM_ROLES} | {
@@ -70,6 +71,7 @@ _WORDS = {role.argument: f'{role.words} ("{role.label}")' for role in _FORM_ROLE
     "leave_out": "Untick it",
     "one_decision": "With these costs one decision is best for everybody, so no score can help. Treating one must cost more than nothing, and less than the part of an event that it removes.",
     "or_the_refit": "",
+    "with_cut_off": "Choose to treat a fixed share, or above a risk",
     "with_risk_reduction": "Choose to treat a fixed share, or to treat where it pays",
     "pos_label": '"The value that is the event"',
     "see_the_log": "",
@@ -130,6 +132,13 @@ def _controls(table: pd.DataFrame) -> dict[str, Any]:
         "censored": widgets.SelectMultiple(
             description="Values that mean censored, if several", rows=3, **_LOOK
         ),
+        "subgroups": widgets.SelectMultiple(
+            description="Say who bears the loss, by",
+            options=_options(name for name in table if not _is_duration(table[name]))[1:],
+            **_LOOK,
+        ),
+        "spare_flagged": widgets.Checkbox(description="Spare the flagged", **_LOOK),
+        "use_scored": widgets.Checkbox(description="Learn from the scored too", **_LOOK),
         "cost_unit": widgets.Text(
             description="Unit of those costs", placeholder="such as pounds", **_LOOK
         ),
@@ -241,6 +250,9 @@ class CohortForm(Panel):
             widgets.HTML(_words("3. The service", "h4")),
             *controls("N", "learner", "cost", *_COST_FIELDS),
             self._use,
+            widgets.Accordion(
+                [widgets.VBox(controls(*_HARM_FIELDS))], titles=["Who is harmed, and harming fewer"]
+            ),
             widgets.HBox([self.plan_button, self.report_path, self.save_button]),
             *(self._status, self._progress, self._result, self._script),
         ]
@@ -306,7 +318,7 @@ class CohortForm(Panel):
             cost=f"{cost_model.__name__}({call})",
             learner=list(MODELS)[self.controls["learner"].index],
             columns={role: name for role, name in columns.items() if name is not None},
-            **{name: chosen[name] for name in as_given},
+            **{name: chosen[name] for name in (*as_given, *_HARM_FIELDS)},
             prevalence=chosen["prevalence"] / 100,
         )
 

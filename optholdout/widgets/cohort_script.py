@@ -40,6 +40,9 @@ class Choices:
     competing: Any = None
     censored: Sequence[Any] = ()  # needed only if there are several
     columns: Mapping[Role, Any] = field(default_factory=dict)
+    subgroups: Sequence[Any] = ()
+    spare_flagged: bool = False
+    use_scored: bool = False
 
     @property
     def time(self) -> Any:
@@ -81,7 +84,7 @@ def _check(table: pd.DataFrame, choices: Choices) -> None:
     if not choices.features and not choices.columns.keys() & set(roles_in("deployed")):
         raise ValueError("Tick the features: what is known on the day that the score is used.")
     others = (name for role, name in choices.columns.items() if role is not TIME)
-    for name in {choices.outcome, choices.time} & {*choices.features, *others}:
+    for name in {choices.outcome, choices.time} & {*choices.features, *choices.subgroups, *others}:
         raise ValueError(f"{name!r} is part of the outcome, so it can have no other role.")
     if choices.time is not None and choices.horizon <= 0:
         raise ValueError(f"Give the horizon, in the units of {choices.time!r}.")
@@ -160,6 +163,12 @@ def write_script(table: pd.DataFrame, name: str, choices: Choices) -> str:
         f"cost=oh.{choices.cost}",
         *(f"{role.argument}=rows[{_literal(column)}]" for role, column in columns),
         *([f"prevalence={choices.prevalence:.10g}"] if choices.prevalence else []),
+        *(
+            [f"subgroups=rows[[{', '.join(map(_literal, choices.subgroups))}]]"]
+            if choices.subgroups
+            else []
+        ),
+        *(f"{name}=True" for name in ("spare_flagged", "use_scored") if getattr(choices, name)),
         "rng=0",
     ]
     all_text = all(isinstance(one, str) for one in choices.features)
