@@ -46,7 +46,7 @@ class Case(NamedTuple):
 
 
 def _outcomes(risk: Floats, uniform: Floats) -> Floats:
-    return 1.0 * (uniform < risk)
+    return (uniform < risk).astype(float)
 
 
 def attainable(case: Case) -> float:
@@ -188,7 +188,8 @@ def price_figures(runs: pd.DataFrame) -> Iterator[Figure]:
         yield Figure(
             f"Price: {design.lower()}: the change in the worst cohort, with its standard error",
             f"{worst['mean']:+.1%} ± {worst['sem']:.1%}, {name}",
-            *(("no rise beyond that", (change["mean"] <= change["sem"]).all()) * (design == BOTH)),
+            "no rise beyond that",
+            (change["mean"] <= change["sem"]).all(),
         )
     active = runs[runs.is_active & (runs.design == SPARE)]
     yield Figure(
@@ -240,7 +241,7 @@ def flagged_figures(runs: pd.DataFrame) -> Iterator[Figure]:
 
 
 def breach_figures(runs: pd.DataFrame) -> Iterator[Figure]:
-    """Compare each refit with one on the same held-out rows alone, when the score acts otherwise."""
+    """Compare each refit with one on its held-out rows alone, when the score acts otherwise."""
     as_assumed = runs[(runs.effect == AS_ASSUMED) & ~runs.is_active & runs.used_scored]
     yield Figure(
         "The test: how often it failed when the assumption held",
@@ -258,7 +259,7 @@ def breach_figures(runs: pd.DataFrame) -> Iterator[Figure]:
 
 
 def covered(cohort: str) -> list[list[bool]]:
-    """Say whether each interval held its truth, with 1% of the flagged and half the rest held out."""
+    """Say whether each interval held, with 1% of the flagged and half the rest held out."""
     people, rng, found = service(cohort, False), np.random.default_rng(3), []
     if_scored, chance = people.risk_if_scored(AS_ASSUMED), np.where(people.flagged, 0.01, 0.5)
     truths = (

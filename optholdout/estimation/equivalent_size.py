@@ -121,7 +121,7 @@ class _Theory:
             kind: self.information[kind][own] * (unflagged, flagged)[kind.flagged]
             for kind in KINDS[:2]
         }
-        inverse = np.linalg.pinv(sum(parts.values())[:, own], 1e-9, hermitian=True)
+        inverse = np.linalg.pinv(np.add(*parts.values())[:, own], 1e-9, hermitian=True)
         return inverse @ sum(part @ self.model.maps[kind] for kind, part in parts.items())
 
     def variance(self, unflagged: float, flagged: float) -> Floats:

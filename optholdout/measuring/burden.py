@@ -67,7 +67,8 @@ class GroupQuality:
         variance = c * (1 - c) * (1 + (cases - 1) * (1 - c) / (2 - c) + (others - 1) * c / (1 + c))
         rate, error = mean_and_error(events, weight, unit)
         alone = mean_and_error(events, weight, np.arange(len(unit)))[1]
-        ranking = c, min(np.sqrt(max(variance, 0) / cases / others) * max(error / alone, 1), 1)
+        hanley_mcneil = float(np.sqrt(np.maximum(variance, 0) / cases / others))
+        ranking = c, min(hanley_mcneil * max(error / alone, 1), 1)
         expected = float(np.average(risk, weights=weight))
         if risk.min() < 0 or risk.max() > 1 or expected < 1e-12:
             return cls(*_three_digits(*ranking))

@@ -72,7 +72,7 @@ def fit_arms(
             weights = tau_posterior(*_scores(model, name, information, score, taus)) * _PRIOR
             weights /= weights.sum()
             mean, geometric_mean = weights @ TAUS, np.exp(weights @ np.log(TAUS))
-            taus[name] = mean if name in _SHRUNK_LESS else geometric_mean
+            taus[name] = float(mean if name in _SHRUNK_LESS else geometric_mean)
         precision = information + np.diag(model.precision(taus))
         step = np.linalg.solve(precision, score) - fitted
         moved = max(np.abs(model.terms @ (one @ step)).mean() for one in model.maps.values())

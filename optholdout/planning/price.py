@@ -107,7 +107,8 @@ class Priced(Part):
         as_count("equivalent_size", self.equivalent_size, high=plan.N)
 
     def warnings(self, choice: Choice, usual: list[str]) -> list[str]:
-        plan, own = choice.decision, []
+        plan = choice.decision
+        own: list[str] = []
         if not plan.worthwhile:
             return usual
         if self.design.spare_flagged and len(set(self.chances)) == 1:

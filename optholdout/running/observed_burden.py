@@ -41,8 +41,8 @@ def _figures(group: Arms, risks: Floats, level: float, are_persons: bool) -> Gro
     if not can_show(held.events, person(held)):
         return row
     row["events"] = rounded_count(held.events.sum())
-    weight = weight_of(held) / (1 if held.fraction is None else held.fraction)
-    row |= GroupQuality.of(held.events, risks, weight, held.groups).figures(ndtri((1 + level) / 2))
+    quality = GroupQuality.of(held.events, risks, weight_of(held), held.groups)
+    row |= quality.figures(ndtri((1 + level) / 2))
     if scored is None or not can_show(scored.events, person(scored)):
         return row
     if (loss := group.difference(group.shares(of_held_out=True), level)) is not None:
