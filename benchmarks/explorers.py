@@ -42,6 +42,7 @@ def main() -> None:
         ("The search", explorers.explore_search, 100, 150),
         ("Updating strategies", explorers.explore_strategies, 40, 1_000),
         ("Drift", explorers.explore_drift, 100, 150),
+        ("Designs", explorers.explore_design, 40, 1_000),
         ("ASPRE", explorers.explore_aspre, 100, 150),
     ]
     figures, openings = [], []

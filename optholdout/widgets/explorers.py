@@ -22,20 +22,28 @@ from .._base.types import MAX_POPULATION, Floats, Seed
 from .._base.validation import as_generator
 from .._base.wording import amount, between, each, percent
 from ..costs.cost_models import TopFractionCost
+from ..costs.costing import EVENTS
 from ..curves.families import CostCurve, PowerLaw
 from ..curves.fit import fit_quietly
 from ..curves.learning_curve import LearningCurve
 from ..estimation.decay import stated_decay
 from ..estimation.emulation import EmulationEstimate
+from ..estimation.equivalent_size import EquivalentSizes, People, equivalent_sizes
+from ..estimation.holdout_design import HoldoutDesign
+from ..estimation.intervals import SizingProblem
 from ..estimation.search import EmulationSearch
+from ..planning.decision import decide
+from ..planning.evidence import Evidence
 from ..planning.part import is_advised, prize_of
 from ..planning.plan import Plan, evidence_of
 from ..planning.planners import plan_from_curve
+from ..planning.price import price_of
 from ..planning.published_figures import plan_from_summary
 from ..planning.update_decision import Ageing
 from ..planning.update_interval import Service
 from ..reporting.plan_description import verdict_of
 from ..reporting.plots import cost_label
+from ..simulation.normal_population import NormalPopulation
 from ..studies import algorithm_comparison as example
 from ..studies import aspre
 from ..studies.strategies import simulate_strategies
@@ -44,8 +52,8 @@ from .cohort_form import CohortForm
 from .controls import Canvas, Explorer, slider
 
 # %% auto #0
-__all__ = ['explore_trade_off', 'explore_plan', 'explore_search', 'explore_strategies', 'explore_drift', 'explore_aspre',
-           'explore_cohort']
+__all__ = ['explore_trade_off', 'explore_plan', 'explore_search', 'explore_strategies', 'explore_drift', 'explore_design',
+           'explore_aspre', 'explore_cohort']
 
 # %% ../../nbs/13_widgets/04_explorers.ipynb #f974b6fb
 def _percent(share: float) -> str:
@@ -400,6 +408,101 @@ def explore_drift() -> Explorer:
         loss=slider("Benefit lost each year", losses, 0.05, _percent),
         per_year=slider("People a year", people, 50_000),
         outcome_days=slider("Days until an outcome is known", [0, 30, 90, 180, 365], 0),
+    )
+
+# %% ../../nbs/13_widgets/04_explorers.ipynb #8eed3e28
+_PREVALENCE, _BEST_C, _DEPLOYED_C, _PREDICTORS, _MIDDLE_N = 0.1, 0.8, 0.72, 20, 30_000
+_DESIGNS = {  # whether each spares the flagged, and uses the scored
+    "The\npaper's": (False, False),
+    "Spare the\nflagged": (True, False),
+    "Use the\nscored": (False, True),
+    "Both": (True, True),
+}
+
+
+@cache
+def _design_evidence(share: float) -> tuple[Evidence, dict[bool, EquivalentSizes]]:
+    """Return the curve when a `share` is flagged, and the equivalent sizes without and with the scored."""
+    cost = TopFractionCost(fraction=share, risk_reduction=0.5)
+    plan = plan_from_summary(
+        prevalence=_PREVALENCE,
+        c_statistic=_BEST_C,
+        parameters=_PREDICTORS,
+        deployed_c=_DEPLOYED_C,
+        N=_MIDDLE_N,
+        cost=cost,
+        rng=0,
+    )
+    population = NormalPopulation.with_figures(_PREVALENCE, _BEST_C)
+    x, rho = (
+        as_generator(0).normal(size=(4_000, _PREDICTORS)),
+        population.correlation_for(_DEPLOYED_C),
+    )
+    score = rho * x[:, 0] + np.sqrt(1 - rho**2) * x[:, 1]
+    old, flagged = (
+        population.mu + population.sigma * rho * score,
+        score > np.quantile(score, 1 - share),
+    )
+    people = People(old, x, population.risk(x[:, 0]), flagged, np.ones(len(x)), None, 0.5)
+    tables = {
+        used: equivalent_sizes(people, ["refit"], _MIDDLE_N, used)["refit"]
+        for used in (False, True)
+    }
+    return evidence_of(plan), tables
+
+
+def _draw_designs(top: Axes, ax: Axes, *, N: int, flagged: float, benefit: float) -> str:
+    (evidence, tables), prices = _design_evidence(flagged), []
+    assert evidence.curve.k1 is not None
+    for spares, uses in _DESIGNS.values():
+        design = HoldoutDesign(spares, uses, 0, False, flagged, benefit, (0, 0))
+        own = evidence.adding(design=design, equivalent_sizes=tables[uses])
+        price = price_of(decide(own, SizingProblem(N, evidence.curve.k1), EVENTS, {}))
+        assert price is not None  # a holdout pays at every position of the sliders
+        prices.append(price)
+    harm, shortfall, held = 100 * np.transpose(
+        [(one.harm, one.shortfall, one.flagged_chance) for one in prices]
+    )
+    places = np.arange(len(prices))
+    top.bar(places, harm, 0.6, color=style.RED, label="Harm to those held out")
+    top.bar(places, shortfall, 0.6, harm, color=style.SKY, label="Next score's shortfall")
+    ax.bar(places, held, 0.6, color=style.GREY)
+    top.containers[:-2] = ax.containers[:] = []  # or the legend would keep those of earlier frames
+    top.set_ylim(0, 10 * np.ceil((harm + shortfall).max() / 9.5))
+    ax.set_ylim(0, 5 * np.ceil(held.max() / 4.75))
+    ax.set_xticks(places, list(_DESIGNS))
+    papers, spared, _, both = prices
+    answer = (
+        f"The paper's design holds out {papers.size:,} people, including {percent(papers.flagged_chance)} of the flagged, "
+        f"and gives up {percent(papers.total)} of the attainable saving. With both options it is {both.size:,} people, "
+        f"{percent(both.flagged_chance)} of the flagged and {percent(both.total)} of the saving."
+    )
+    return (
+        answer
+        + " Sparing the flagged gains too little alone, so that plan keeps one chance."
+        * (spared == papers)
+    )
+
+# %% ../../nbs/13_widgets/04_explorers.ipynb #7af235bd
+def explore_design() -> Explorer:
+    """Show what a holdout gives up, and whom it harms, if it spares the flagged or uses the scored."""
+    people = [1_000 * n for n in (5, 10, 20, 30, 50, 100, 200)]
+    return Explorer(
+        Canvas(
+            "", ["Price (% of the\nattainable saving)", "Flagged who are\nheld out (%)"], [2.1, 1.3]
+        ),
+        _draw_designs,
+        N=slider("People between updates", people, 20_000, while_dragging=False),
+        flagged=slider(
+            "Share that the score flags", [0.05, 0.1, 0.2, 0.3], 0.1, _percent, while_dragging=False
+        ),
+        benefit=slider(
+            "Its benefit that goes to them",
+            [0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1],
+            1,
+            _percent,
+            while_dragging=False,
+        ),
     )
 
 # %% ../../nbs/13_widgets/04_explorers.ipynb #04728fad

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import optholdout as oh
 from optholdout import aspre, explorers
 
-NAMES = ["trade_off", "plan", "search", "strategies", "drift", "aspre"]
+NAMES = ["trade_off", "plan", "search", "strategies", "drift", "design", "aspre"]
 SIZES = np.geomspace(1_000, 60_000, 12).round()
 
 
