@@ -17,6 +17,7 @@ website:
           - how_to/04_table_of_costs.ipynb
           - how_to/05_score_in_use.ipynb
           - how_to/09_never_held_out.ipynb
+          - how_to/10_harming_fewer.ipynb
           - how_to/06_reading_a_plan.ipynb
           - how_to/07_running_the_holdout.ipynb
           - how_to/08_command_line.ipynb
@@ -31,6 +32,8 @@ website:
           - methods/07_normal_theory.ipynb
           - methods/08_weighting.ipynb
           - methods/09_updating.ipynb
+          - methods/10_sparing_the_flagged.ipynb
+          - methods/11_learning_from_the_scored.ipynb
       - section: Studies
         contents:
           - studies/01_flchain.ipynb

@@ -80,7 +80,7 @@ class _Theory:
 
         old, flagged, share = people.old, people.flagged, people.counts / people.counts.sum()
         model = self.model = TwoArms(old, people.features, flagged)
-        fit = fit_arms(model, old, people.events, people.counts, np.ones_like(flagged), flagged)
+        fit = fit_arms(model, people.events, people.counts, np.ones_like(flagged), flagged)
         top, rest = (model.terms @ model.maps[Kind(False, one)] @ fit.mean for one in (True, False))
         log_odds = old + np.where(flagged, top, rest)
         self.prior = np.diag(model.precision(fit.taus | _EFFECT_TAUS))

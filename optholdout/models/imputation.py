@@ -12,7 +12,7 @@ import numpy as np
 from .._base.notes import note
 from .._base.types import Floats, Mask
 from .revision import TAUS, block_scores, fit_revision, tau_posterior
-from .two_arms import KINDS, WIDE_BLOCKS, Kind, TwoArms
+from .two_arms import KINDS, WIDE_BLOCKS, TwoArms
 
 # %% auto #0
 __all__ = []
@@ -22,7 +22,8 @@ TEST_LEVEL = 0.01
 NO_IMPUTED_TIMES = note(
     "{use_scored} infers which of the scored would have had the event, but cannot infer when. Use a classifier in place of the survival model."
 )
-_STEPS, _SMALL_STEP, _FIRST_TAU, _SHRUNK_LESS = 30, 0.005, 0.2, ("jump features", "reach")
+_STEPS, _HALVINGS, _SMALL_STEP, _FIRST_TAU = 30, 12, 0.005, 0.2
+_SHRUNK_LESS = ("jump features", "reach")
 _PRIOR = (1 + (TAUS / 0.4) ** 2) ** -2
 
 
@@ -52,31 +53,40 @@ class ArmsFit(NamedTuple):
     p_value: float
 
 
-def fit_arms(
-    model: TwoArms, old: Floats, events: Floats, counts: Floats, held: Mask, flagged: Mask
-) -> ArmsFit:
-    """Fit the model of both arms by Newton's method, choosing each tau afresh at each step."""
-    from scipy.special import expit
-
+def fit_arms(model: TwoArms, events: Floats, counts: Floats, held: Mask, flagged: Mask) -> ArmsFit:
+    """Fit the model of both arms by Fisher scoring, choosing each tau afresh at each step."""
     rows = {kind: (held != kind.scored) & (flagged == kind.flagged) for kind in KINDS}
     taus = {name: _FIRST_TAU for name in model.block.tolist() if name not in WIDE_BLOCKS}
     fitted = np.zeros(len(model.block))
-    for number in range(_STEPS):
-        information, score = np.zeros((len(fitted),) * 2), np.zeros(len(fitted))
+
+    def loss(theta: Floats, prior: Floats) -> float:
+        total = prior @ theta**2 / 2
         for kind, own in rows.items():
-            risk = expit(old[own] + model.terms[own] @ (model.maps[kind] @ fitted))
-            information += model.information(kind, own, counts[own] * risk * (1 - risk))
-            score += counts[own] * (events[own] - risk) @ model.terms[own] @ model.maps[kind]
+            risk, y = model.risks(theta, kind, own), events[own]
+            total -= counts[own] @ (y * np.log(risk) + (1 - y) * np.log1p(-risk))
+        return float(total)
+
+    for number in range(_STEPS):
+        parts = (
+            model.score_and_information(fitted, kind, own, events[own], counts[own])
+            for kind, own in rows.items()
+        )
+        score, information = (np.sum(each, axis=0) for each in zip(*parts, strict=True))
         score += information @ fitted
         for name in taus if number else ():
             weights = tau_posterior(*_scores(model, name, information, score, taus)) * _PRIOR
             weights /= weights.sum()
             mean, geometric_mean = weights @ TAUS, np.exp(weights @ np.log(TAUS))
             taus[name] = float(mean if name in _SHRUNK_LESS else geometric_mean)
-        precision = information + np.diag(model.precision(taus))
+        precision = information + np.diag(prior := model.precision(taus))
         step = np.linalg.solve(precision, score) - fitted
         moved = max(np.abs(model.terms @ (one @ step)).mean() for one in model.maps.values())
-        fitted += step / max(moved, 1)  # a long step can overshoot
+        before = loss(fitted, prior)
+        for _ in range(_HALVINGS):  # a full step overshoots where a feature has a long tail
+            if loss(fitted + step, prior) <= before:
+                break
+            step /= 2
+        fitted += step
         if number > 1 and moved < _SMALL_STEP:
             break
     if "tested" not in taus:  # there are no features
@@ -104,18 +114,12 @@ def impute_outcomes(
     old: Floats, features: Floats, events: Floats, held: Mask, flagged: Mask, counts: Floats
 ) -> Imputed:
     """Apply equation (1), given the `old` log odds and the people that each row `counts` for."""
-    from scipy.special import expit
-
     model = TwoArms(old, features, flagged)
-    fitted, *_, p_value = fit_arms(model, old, events, counts, held, flagged)
-
-    def risks(scored: bool) -> Floats:
-        top, rest = (
-            model.terms @ (model.maps[Kind(scored, one)] @ fitted) for one in (True, False)
-        )
-        return expit(np.clip(old + np.where(flagged, top, rest), -30, 30))
-
-    p0, p1 = risks(False), risks(True)
+    fitted, *_, p_value = fit_arms(model, events, counts, held, flagged)
+    p0, p1 = np.empty((2, len(old)))
+    for kind in KINDS:
+        rows = flagged == kind.flagged
+        (p1 if kind.scored else p0)[rows] = model.risks(fitted, kind, rows)
     chances = np.where(events == 1, np.minimum(p0 / p1, 1), np.maximum(p0 - p1, 0) / (1 - p1))
     return Imputed(rounded_in_order(np.where(held, events, chances), p0, events), p_value)
 

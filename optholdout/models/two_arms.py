@@ -24,7 +24,7 @@ class Kind(NamedTuple):
 
 
 KINDS = [Kind(scored, flagged) for scored in (False, True) for flagged in (False, True)]
-WIDE_BLOCKS, FIRST_FEATURE = ("line", "jump"), 4
+WIDE_BLOCKS, FIRST_FEATURE = ("line", "jump", "rho"), 4
 _KNOTS, _INTERCEPT_SD, _JUMP_SLOPE_SD = (0.5, 0.85), 2.5, 0.3
 
 
@@ -33,8 +33,9 @@ class TwoArms:
 
     def __init__(self, old: Floats, features: Floats, flagged: Mask) -> None:
         spread, knots = old.std() or 1, np.quantile(old[~flagged], _KNOTS)
-        hinges = np.maximum(old[:, None] - knots, 0) * ~flagged[:, None]
+        hinges = np.maximum(old[:, None] - knots, 0)
         from_cut_off = old - old[flagged].min()
+        self._old = old
         self.terms = np.c_[np.ones(len(old)), from_cut_off / spread, hinges / spread, features]
         unit = np.eye(self.terms.shape[1])
         one, x = unit[:, :1], slice(FIRST_FEATURE, None)
@@ -47,13 +48,14 @@ class TwoArms:
         blocks: dict[str, tuple[bool | None, bool | None, Floats]] = {
             "line": (None, None, np.c_[_INTERCEPT_SD * one, spread * slope]),
             "features": (None, None, unit[:, x]),
-            "bends": (None, False, centred(slice(2, FIRST_FEATURE), ~flagged)),
+            "bends": (None, None, centred(slice(2, FIRST_FEATURE), slice(None))),
             "top": (None, True, unit[:, :2]),
             "top features": (None, True, centred(x, flagged)),
             "jump": (True, True, np.c_[one, _JUMP_SLOPE_SD * top_slope]),
             "jump features": (True, True, centred(x, flagged)),
             "reach": (True, False, np.c_[one, centred(slice(1, FIRST_FEATURE), ~flagged)]),
             "tested": (False, False, centred(x, ~flagged)),
+            "rho": (True, True, 0 * one),  # which is last, and no term of the log odds
         }
         self.block = np.repeat(list(blocks), [terms.shape[1] for *_, terms in blocks.values()])
         self.maps = {
@@ -74,7 +76,28 @@ class TwoArms:
             precision[own] = own.sum() / tau**2
         return precision
 
-    def information(self, kind: Kind, rows: Mask, variances: Floats) -> Floats:
-        """Return what some people of one kind tell of theta, given their outcomes' variances."""
-        terms, to_kind = self.terms[rows], self.maps[kind]
-        return to_kind.T @ ((terms.T * variances) @ terms) @ to_kind
+    def _factors(self, theta: Floats, kind: Kind, rows: Mask) -> tuple[Floats, float]:
+        """Return p of equation (1), and rho."""
+        from scipy.special import expit
+
+        log_odds = self._old[rows] + self.terms[rows] @ (self.maps[kind] @ theta)
+        return expit(np.clip(log_odds, -30, 30)), expit(_INTERCEPT_SD * theta[-1]) if all(
+            kind
+        ) else 1
+
+    def risks(self, theta: Floats, kind: Kind, rows: Mask) -> Floats:
+        """Return the risks that some people would have, if they were of this kind."""
+        return np.multiply(*self._factors(theta, kind, rows))
+
+    def score_and_information(
+        self, theta: Floats, kind: Kind, rows: Mask, events: Floats, counts: Floats
+    ) -> tuple[Floats, Floats]:
+        """Return the log likelihood's gradient and expected curvature, for some people of one kind."""
+        p, rho = self._factors(theta, kind, rows)
+        risk, of_rho = rho * p, np.full(len(p), _INTERCEPT_SD * (1 - rho))
+        slopes = np.c_[self.terms[rows] * (1 - p[:, None]), of_rho] / (
+            1 - risk[:, None]
+        )  # of the risk's logit
+        to_kind = np.vstack([self.maps[kind], self.block == "rho"])
+        information = (slopes.T * (counts * risk * (1 - risk))) @ slopes
+        return counts * (events - risk) @ slopes @ to_kind, to_kind.T @ information @ to_kind

@@ -31,7 +31,7 @@ class FittedOnHoldout:
 
     model: Any
     scored_used: int = field(default=0, kw_only=True)
-    _had_unequal_chances: bool = field(default=False, kw_only=True)
+    unequal_chances: bool = field(default=False, kw_only=True)
     _marks: Floats | None = field(default=None, kw_only=True)
     _horizon: Horizon | None = field(default=None, kw_only=True)
 
@@ -80,7 +80,7 @@ def _seen_rows(refit: FittedOnHoldout, data: CohortData) -> tuple[Mask, list[str
         marks.groupby(marks).cumcount() < marks.map(pd.Series(refit._marks).value_counts())
     ).to_numpy()
     if (share := found.sum() / len(refit._marks)) >= _NEARLY_ALL:
-        warnings = [_NOT_A_FAIR_SAMPLE] * (refit._had_unequal_chances and data.weight is None)
+        warnings = [_NOT_A_FAIR_SAMPLE] * (refit.unequal_chances and data.weight is None)
         if refit.scored_used:  # it cannot be made again without the scored
             return seen, [*warnings, _LEARNT_FROM_SCORED]
         return found, [*warnings]

@@ -99,6 +99,8 @@ class Refit(FittedOnHoldout):
         The held-out rows, and the events among them.
     scored_used : int
         The scored rows that it also learnt from. It is 0 unless `use_scored` passed its test.
+    unequal_chances : bool
+        Whether `fraction` differed between people.
     held_out_rate, scored_rate : float
         The share of each set of people who had the event. Under unequal chances, both are
         weighted to everybody who could have been in either.
@@ -176,7 +178,7 @@ def _lines(refit: Refit) -> list[str]:
         lines.append(
             f"It also learnt from {refit.scored_used:,} scored people, with the old score's effect taken out. The held out do not contradict that."
         )
-    if refit._had_unequal_chances:
+    if refit.unequal_chances:
         lines.append(
             "People had unequal chances, so the rates and costs are weighted to everybody."
         )
@@ -550,7 +552,7 @@ def refit_on_holdout(
         _is_weighted=data.weight is not None,
         scored_used=0 if both_arms is None else len(both_arms) - len(holdout),
         _subgroups=by_group,
-        _had_unequal_chances=data.fraction is not None,
+        unequal_chances=data.fraction is not None,
         _marks=marks,
         _horizon=None if data.follow_up is None else horizon_of(data.follow_up),
         **score.evidence,

@@ -57,12 +57,12 @@ def test_the_folders_are_numbered_in_the_order_of_the_layers():
 
 
 def test_only_descriptions_reports_and_scikit_learn_classes_are_imported_late():
-    late = [
+    late = {
         (name, node.module)
         for name, tree in MODULES.items()
         for node in package_imports(tree)
         if node not in tree.body
-    ]
+    }
     assert sorted(late) == [
         ("planning.earlier_holdouts", "optholdout.models.updated_score"),
         ("planning.plan", "optholdout.reporting.plan_description"),

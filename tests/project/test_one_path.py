@@ -167,9 +167,15 @@ def test_a_report_does_not_depend_on_the_labels_of_its_inputs():
     ("name", "kind"), [("plan_v5.json", oh.Plan), ("update_plan_v3.json", oh.UpdatePlan)]
 )
 def test_the_latest_formats_open_whole(name, kind, tmp_path):
+    def values_in(path):  # a part that a plan lacks is stored as null, or not at all
+        def given(record):
+            return {key: value for key, value in record.items() if value is not None}
+
+        return json.loads(path.read_text(), object_hook=given)
+
     plan = kind.load(DATA / name)
     plan.save(tmp_path / name)
-    assert json.loads((tmp_path / name).read_text()) == json.loads((DATA / name).read_text())
+    assert values_in(tmp_path / name) == values_in(DATA / name)
     assert plan.what_if().saving == pytest.approx(plan.saving, rel=0.01)
     page = render_report(plan)
     assert "How each column was read" in page and "lost to follow-up" in page
