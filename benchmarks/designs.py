@@ -242,7 +242,8 @@ def flagged_figures(runs: pd.DataFrame) -> Iterator[Figure]:
 
 def breach_figures(runs: pd.DataFrame) -> Iterator[Figure]:
     """Compare each refit with one on its held-out rows alone, when the score acts otherwise."""
-    as_assumed = runs[(runs.effect == AS_ASSUMED) & ~runs.is_active & runs.used_scored]
+    idle = runs[(runs.effect == AS_ASSUMED) & ~runs.is_active & (runs.learner == LOGISTIC)]
+    as_assumed, papers = idle[idle.used_scored], idle[idle.design == PAPER].price.mean()
     yield Figure(
         "The test: how often it failed when the assumption held",
         f"{as_assumed.fell_back.mean():.1%} of {len(as_assumed)}",
@@ -251,10 +252,10 @@ def breach_figures(runs: pd.DataFrame) -> Iterator[Figure]:
         own = runs[(runs.effect == effect) & (runs.design == design)]
         used, alone = own[own.used_scored], own[~own.used_scored]
         yield Figure(
-            f"The effect {effect}: {design.lower()}: price (the held out alone); fell back",
-            f"{used.price.mean():.1%} ({alone.price.mean():.1%}); {used.fell_back.mean():.0%}",
+            f"The effect {effect}: {design.lower()}: price (the same held out alone; the paper's design); fell back",
+            f"{used.price.mean():.1%} ({alone.price.mean():.1%}; {papers:.1%}); {used.fell_back.mean():.0%}",
             "at most a tenth more",
-            used.price.mean() <= 1.1 * alone.price.mean(),
+            used.price.mean() <= 1.1 * min(alone.price.mean(), papers),
         )
 
 

@@ -63,9 +63,11 @@ class DesignedCurve:
         sizes: EquivalentSizes,
         N: int,
         k1: float,
+        fewest: int = 1,
     ) -> None:
         self.estimate, self.design, self._sizes, self._N, self._k1 = estimate, design, sizes, N, k1
-        self.lowest = int(min(FEWEST_FLAGGED / design.flagged_share, _HIGHEST_CHANCE * N))
+        enough_flagged = int(min(FEWEST_FLAGGED / design.flagged_share, _HIGHEST_CHANCE * N))
+        self._least_chance, self.lowest = enough_flagged / N, max(enough_flagged, fewest)
         self._grid = np.geomspace(1, N, 200)
         self._benefit = k1 - in_chunks(estimate.k2, self._grid)
 
@@ -80,7 +82,7 @@ class DesignedCurve:
         f, mean = self.design.flagged_share, np.minimum(n / self._N, 1)
         if not self.design.spare_flagged:
             return mean, mean
-        least = np.maximum(self.lowest / self._N, (mean - _HIGHEST_CHANCE * (1 - f)) / f)
+        least = np.maximum(self._least_chance, (mean - _HIGHEST_CHANCE * (1 - f)) / f)
         flagged = np.geomspace(np.minimum(least, mean), mean, _SPLITS)
         unflagged = np.maximum((mean - f * flagged) / (1 - f), flagged)
         log_size = np.log(self.equivalent_size(unflagged, flagged))

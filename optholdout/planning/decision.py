@@ -88,9 +88,13 @@ def designed_curve(evidence: Evidence, N: int, k1: float, two_chances: bool) -> 
     design, sizes = evidence.design, evidence.equivalent_sizes
     if design is None or sizes is None or not (two_chances or design.use_scored):
         return evidence.estimate
-    return DesignedCurve(
-        evidence.estimate, replace(design, spare_flagged=two_chances), sizes, N, k1
-    )
+    estimate, fewest = evidence.estimate, 1
+    if design.use_scored:
+        papers = _best_size(
+            estimate.k2, SizingProblem(N, k1), estimate.lowest_size(N), estimate.means.n
+        )
+        fewest = papers // 2 if papers < N else 1
+    return DesignedCurve(estimate, replace(design, spare_flagged=two_chances), sizes, N, k1, fewest)
 
 
 def _lowest_size(estimate: CurveEstimate, curve: UncertainCurve, N: int) -> int:

@@ -61,6 +61,13 @@ def _share(value: float) -> str:
 
 
 _FAR_BEYOND = 4
+_ONE_CHANCE = (
+    "{spare_flagged} gains little or nothing here, so everybody has one chance of being held out."
+)
+_ACTIVE_CARE = (
+    " Usual care is taken to treat some people, so the unflagged lose something too if they are held out."
+    " If it treats nobody, give a column of zeros as both {baseline} and {treated}."
+)
 
 
 @dataclass(frozen=True)
@@ -112,15 +119,7 @@ class Priced(Part):
         if not plan.worthwhile:
             return usual
         if self.design.spare_flagged and len(set(self.chances)) == 1:
-            reason = (
-                "Usual care is active, so the unflagged lose something too if they are held out."
-            )
-            own.append(
-                note(
-                    "{spare_flagged} gains little or nothing here, so everybody has one chance of being held out.{reason}",
-                    reason=f" {reason}" if self.design.benefit_share < 1 else "",
-                )
-            )
+            own.append(note(_ONE_CHANCE + _ACTIVE_CARE * (self.design.benefit_share < 1)))
         known = max(plan.simulated_up_to or 0, int(plan.curve.n.max()))
         if self.equivalent_size > (_FAR_BEYOND if plan.simulated_up_to else 1) * known:
             own.append(

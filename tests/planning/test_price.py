@@ -59,6 +59,10 @@ def test_each_option_saves_more_and_the_report_sets_it_beside_the_papers():
     assert "its absence is a hint" in report
 
 
+def test_a_plan_that_uses_the_scored_keeps_enough_to_fall_back_on():
+    assert design().size / 3 < design(use_scored=True).size < design().size
+
+
 @settings(max_examples=5)
 @given(st.integers(300, 3_000_000))
 def test_the_chances_stay_in_order_and_add_up_for_any_population(population):
@@ -71,7 +75,7 @@ def test_the_chances_stay_in_order_and_add_up_for_any_population(population):
 def test_active_usual_care_keeps_one_chance_and_says_so():
     plan = planned(baseline=1.0 * (X[:, 3] > 0), spare_flagged=True)
     assert np.ptp(plan.fraction_for(OLD)) == 0
-    assert any("Usual care is active" in one for one in plan.warnings)
+    assert any("Usual care is taken to treat some" in one for one in plan.warnings)
 
 
 @pytest.mark.slow
