@@ -1,4 +1,4 @@
-"""Choose how the model of both arms is shrunk, on the development cohorts."""
+"""Choose the scale of the prior for tau in the model of both arms, on the development cohorts."""
 
 from __future__ import annotations
 
@@ -17,15 +17,10 @@ from optholdout.models.recalibration import log_odds_of
 from optholdout.models.revision import TAUS, fit_revision, standardised
 
 SCALES, RUNS = (0.1, 0.2, 0.4, 0.8, np.inf), 4
-SUMMARIES = {
-    "geometric means": (),
-    "means for the score's effects": ("jump features", "reach"),
-    "means": ("features", "bends", "top", "top features", "jump features", "reach", "tested"),
-}
 CHANCES = ((0.5, 0.008), (0.04, 0.04))  # of the unflagged and the flagged
 
 
-def shortfall(cohort: str, scale: float, summary: str) -> float:
+def shortfall(cohort: str, scale: float) -> float:
     """Return the share of the attainable saving that a revision on imputed outcomes misses."""
     people, found = service(cohort, False), []
     old, features = log_odds_of(people.deployed), standardised(people.X)
@@ -37,7 +32,7 @@ def shortfall(cohort: str, scale: float, summary: str) -> float:
         held = rng.random(N) < np.take(chances, flagged)
         risk = np.where(held, people.risk[rows], people.risk_if_scored(effect)[rows])
         y = (rng.random(N) < risk).astype(float)
-        with patch.multiple(imputation, _PRIOR=prior, _SHRUNK_LESS=SUMMARIES[summary]):
+        with patch.object(imputation, "_PRIOR", prior):
             imputed = imputation.impute_outcomes(L, X, y, held, flagged, np.ones(N))
         if imputed.p_value < imputation.TEST_LEVEL:
             update = fit_revision(L[held], X[held], y[held])
@@ -48,22 +43,18 @@ def shortfall(cohort: str, scale: float, summary: str) -> float:
 
 
 def main() -> None:
-    """Vary each choice with the other as it stands."""
-    used = 0.4, "means for the score's effects"
-    settings = [(scale, used[1]) for scale in SCALES]
-    settings += [(used[0], summary) for summary in SUMMARIES if summary != used[1]]
+    """Choose the scale with the least mean shortfall."""
     cohorts = [name for name in real.available() if name in real.DEVELOPMENT]
     found = Parallel(n_jobs=-1)(
-        delayed(shortfall)(cohort, *setting) for setting, cohort in product(settings, cohorts)
+        delayed(shortfall)(cohort, scale) for scale, cohort in product(SCALES, cohorts)
     )
+    means = np.reshape(found, (len(SCALES), -1)).mean(axis=1)
     figures = [
         Figure(
-            f"Shortfall: with the scale {scale:g}, and {summary}",
-            f"{row.mean():.1%} (worst cohort {row.max():.1%})",
-        )
-        for (scale, summary), row in zip(
-            settings, np.reshape(found, (len(settings), -1)), strict=True
-        )
+            f"Shortfall with a scale of {', '.join(map(str, SCALES[:-1]))}, or none",
+            ", ".join(f"{mean:.1%}" for mean in means),
+        ),
+        Figure("The scale that is chosen", f"{SCALES[means.argmin()]:g}"),
     ]
     record("design_constants", figures)
 

@@ -33,6 +33,7 @@ PAPER, SPARE, SCORED, BOTH = (
 )
 DESIGNS = {PAPER: (False, False), SPARE: (True, False), SCORED: (False, True), BOTH: (True, True)}
 
+_RIVALS = "its held out alone; the paper's design"
 _NO_SCORE = {"effect": AS_ASSUMED, "price": 1, "harm": 1, "fell_back": False, "used_scored": False}
 
 
@@ -252,8 +253,9 @@ def breach_figures(runs: pd.DataFrame) -> Iterator[Figure]:
         own = runs[(runs.effect == effect) & (runs.design == design)]
         used, alone = own[own.used_scored], own[~own.used_scored]
         yield Figure(
-            f"The effect {effect}: {design.lower()}: price (the same held out alone; the paper's design); fell back",
-            f"{used.price.mean():.1%} ({alone.price.mean():.1%}; {papers:.1%}); {used.fell_back.mean():.0%}",
+            f"The effect {effect}: {design.lower()}: price; fell back ({_RIVALS})",
+            f"{used.price.mean():.1%}; {used.fell_back.mean():.0%} "
+            f"({alone.price.mean():.1%}; {papers:.1%})",
             "at most a tenth more",
             used.price.mean() <= 1.1 * min(alone.price.mean(), papers),
         )

@@ -77,7 +77,7 @@ def _check_possible(data: CohortData, treated: Mask, reduction: float) -> None:
 
 def _share_warnings(data: CohortData, treated: Mask, cost: Costing) -> list[str]:
     fraction, share = treatment_of(cost).fraction, np.average(treated, weights=data.weight)
-    if fraction is None or abs(share / fraction - 1) <= _OTHER_SHARE:
+    if fraction is None or not share or abs(share / fraction - 1) <= _OTHER_SHARE:
         return []
     return [
         f"Usual care treated {percent(share)} of people, and the score would treat {percent(fraction)}. "

@@ -23,7 +23,6 @@ NO_IMPUTED_TIMES = note(
     "{use_scored} infers which of the scored would have had the event, but cannot infer when. Use a classifier in place of the survival model."
 )
 _STEPS, _HALVINGS, _SMALL_STEP, _FIRST_TAU = 30, 12, 0.005, 0.2
-_SHRUNK_LESS = ("jump features", "reach")
 _PRIOR = (1 + (TAUS / 0.4) ** 2) ** -2
 
 
@@ -75,9 +74,7 @@ def fit_arms(model: TwoArms, events: Floats, counts: Floats, held: Mask, flagged
         score += information @ fitted
         for name in taus if number else ():
             weights = tau_posterior(*_scores(model, name, information, score, taus)) * _PRIOR
-            weights /= weights.sum()
-            mean, geometric_mean = weights @ TAUS, np.exp(weights @ np.log(TAUS))
-            taus[name] = float(mean if name in _SHRUNK_LESS else geometric_mean)
+            taus[name] = float(weights @ TAUS / weights.sum())
         precision = information + np.diag(prior := model.precision(taus))
         step = np.linalg.solve(precision, score) - fitted
         moved = max(np.abs(model.terms @ (one @ step)).mean() for one in model.maps.values())
