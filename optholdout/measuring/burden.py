@@ -24,7 +24,7 @@ from optholdout.cohorts.subgroups import (
     rounded_count,
 )
 from ..cohorts.weights import weights_within_outcomes
-from ..costs.costing import cost_borne, cut_off_of
+from ..costs.costing import Costing, checked_cost, cost_borne, cut_off_of
 from .experiment import Experiment
 from .refit_quality import c_statistic
 from ..models.recalibration import recalibrated
@@ -151,6 +151,24 @@ def _bands(scores: Floats, cut_off: float | None) -> list[tuple[str, str, Mask]]
     names = ranges_in_words([f"{100 * cut:.4g}%" if are_risks else f"{cut:,.6g}" for cut in cuts])
     band, column = np.searchsorted(cuts, scores, "right"), "risk" if are_risks else "score"
     return [(column, name, band == i) for i, name in enumerate(names) if (band == i).any()]
+
+
+def ideal_burden(cost: Costing, true: Floats, usual: Floats, scores: Floats) -> Burden:
+    """Return the bands of a population whose `true` risks are known, and so have no error."""
+    # As in the plan, a score that does worse than one decision for everybody gives way to that.
+    flat = np.full(len(true), cost.uninformed_risk(true, None))
+    usual, scores = (
+        min(one, flat, key=lambda risk: checked_cost(cost, true, risk)) for one in (usual, scores)
+    )
+    loss = cost_borne(cost, true, usual, None) - cost_borne(cost, true, scores, None)
+
+    def strata(rows: Mask) -> tuple[Stratum]:
+        return (
+            Stratum(False, *_three_digits(rows.mean(), true[rows].mean(), loss[rows].mean(), 0)),
+        )
+
+    bands = _bands(scores, cut_off_of(cost, scores, None))
+    return Burden(tuple(Group(column, level, strata(rows)) for column, level, rows in bands))
 
 
 def measure_burden(experiment: Experiment, risks: Floats, cut_off: float | None) -> Burden | None:

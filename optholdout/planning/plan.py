@@ -118,8 +118,8 @@ class Plan(Result, Findings):
         A row for each band of risk, or each (column, level) of `subgroups`: the ``people`` and
         ``events`` to expect in the holdout, and their ``cost_per_person_held_out``. Subgroups also
         have the next score's ``c_statistic`` and ``observed_to_expected`` events. Each has its
-        interval beside it. A figure that could identify somebody is NaN. The bands need a cohort,
-        a built-in cost and no `k1`.
+        interval beside it. A figure that could identify somebody is NaN. The bands need a built-in
+        cost, and no `k1`.
     chance_no_gain : float
         The chance that no size of holdout pays, or beats keeping any deployed score.
     cost_per_person_held_out : float

@@ -135,7 +135,7 @@ class Priced(Part):
             )
         if self.design.use_scored:
             premises.append(
-                "Among people whom the score does not flag, it changes no feature's effect on the outcome. The refit tests this, and otherwise learns from the held out alone, which gives a poorer score than is planned here."
+                "The score changes no feature's effect on the outcome among people whom it does not flag. The refit tests this, and otherwise learns from the held out alone, which gives a poorer score than is planned here."
             )
         return " ".join(premises)
 
@@ -162,6 +162,8 @@ class Priced(Part):
         words = "In the paper's design, everybody has the same chance of being held out, and the next score learns from the held out alone. "
         if has_two_chances(plan):
             words += f"This one holds out few of those whom the deployed score flags ({self._flagged()}), because they have most to lose. "
+            if self.design.benefit_share == 1:
+                words += "It holds out many of the rest, whose care is the same either way. "
         elif self.design.spare_flagged:
             words += "A lower chance for those whom the score flags was weighed, and would gain little or nothing. "
         if self.design.use_scored:

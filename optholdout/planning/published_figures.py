@@ -16,6 +16,7 @@ from ..costs.costing import CostModel, treatment_of
 from ..curves.learning_curve import LearningCurve
 from ..curves.simulated_curve import SimulatedCurve
 from ..estimation.intervals import SizingProblem
+from ..measuring.burden import ideal_burden
 from ..measuring.deployed_score import DeployedGap
 from .curve_estimate import DRAWS, FROM_SUMMARY
 from .evidence import Evidence
@@ -193,6 +194,9 @@ def plan_from_summary(
     evidence = Evidence(
         curve, FROM_SUMMARY, True, seed, simulation, true_positive=treatment_of(cost).true_positive
     )
+    population = NormalPopulation.with_figures(float(prevalence), c_statistic)
+    risks = population.people(baseline_c, c_statistic if deployed_c is None else deployed_c)
+    evidence = evidence.adding(burden=ideal_burden(cost, *risks))
     if simulation.deployed_gain is not None:
         gap = simulation.deployed_gain.mean() - simulation.excess[:, -1].mean()
         evidence = evidence.adding(deployed=DeployedGap(float(gap), 0.0))

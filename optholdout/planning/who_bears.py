@@ -20,6 +20,7 @@ from optholdout.cohorts.subgroups import (
 )
 from ..costs.costing import EVENTS
 from ..measuring.burden import Burden, Group
+from .curve_estimate import FROM_SUMMARY
 from .decision import Choice, Decision
 from .part import Findings, Part, chances_of
 
@@ -70,7 +71,7 @@ def _quality(row: GroupRow, *names: str) -> str:
 
 @dataclass(frozen=True)
 class WhoBears(Part):
-    """The plan was made from a cohort, with a cost that each person bears."""
+    """The plan knows the cost that each person bears."""
 
     place = "saving"
 
@@ -141,6 +142,11 @@ class WhoBears(Part):
                 ],
                 ("Group", "C-statistic", "Observed over expected"),
             )
+        if plan.method == FROM_SUMMARY:
+            yield Footnote(
+                "These figures are calculated for an ideal population with the published figures, so they are only a guide."
+            )
+            return
         yield Footnote(
             f"The ranges are {100 * plan.level:g}% intervals. The losses were measured directly on the cohort, so their mean may differ a little from the plan's. "
             f"No figure rests on the outcomes of a group in which fewer than {FEWEST_SHOWN} had the event, or did not: its predicted risks stand in for them."

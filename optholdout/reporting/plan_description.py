@@ -73,10 +73,12 @@ def _lead(plan: Plan) -> str:
     leeway = f"Any size from {near} does nearly as well: it keeps 99% of the {prize_of(plan)}."
     if " to " not in near:
         leeway = f"No other size keeps 99% of the {prize_of(plan)}."
+    if " to " in (best := _best_size(plan)):
+        leeway += f" The truly best size is uncertain, and may be {best}."
     return (
         f"The other {plan.N - plan.size:,} would be scored. Compared with care without a score, "
         f"that is expected to {verb} about {amount(plan.saving)} {plan.unit} between one update "
-        f"and the next. {leeway} The truly best size is uncertain, and may be {_best_size(plan)}."
+        f"and the next. {leeway}"
     )
 
 

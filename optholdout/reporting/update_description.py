@@ -6,6 +6,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -22,10 +23,13 @@ from optholdout._base.wording import (
     with_interval,
 )
 from ..costs.costing import EVENTS
+from ..measuring.burden import Burden
 from ..planning.keep_or_update import WAYS, is_shown_to_pay
+from ..planning.plan import evidence_of
 from ..planning.study_design import DATES_READ
 from ..planning.update_decision import Ageing, UpdateDecision
 from ..planning.update_plan import UpdatePlan, ageing_of, problem_of
+from ..planning.who_bears import WhoBears
 from optholdout.reporting.shared_sections import (
     on_trust,
     provenance,
@@ -208,6 +212,14 @@ def _other_timetables(plan: UpdatePlan) -> Iterator[Block]:
         )
 
 
+def _who_bears(plan: UpdatePlan) -> Iterator[Block]:
+    """Divide one of the holdouts by band of risk."""
+    single = ageing_of(plan).plan
+    if plan.worthwhile and (burden := evidence_of(single).burden) is not None:
+        one = replace(single, N=round(plan.per_year * plan.every), size=plan.size)
+        yield from WhoBears(Burden(burden.bands)).section(one)
+
+
 _ON_TRUST = (
     "Those held out are chosen at random, from half of the arrivals in a window just before each update.",
     "The costs, and any effect of treatment, are as the analyst gave them. A saving in a later year counts as much as one now.",
@@ -236,6 +248,7 @@ def describe_updates(plan: UpdatePlan) -> Description:
     sections = [
         _why_update(plan),
         _other_timetables(plan),
+        _who_bears(plan),
         _assumptions(plan),
         *sections_on("data", ageing.plan),
         provenance(ageing.plan, plan.inputs, rows),

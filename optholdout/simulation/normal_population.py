@@ -41,6 +41,9 @@ def _root(function: Callable[[float], Any], low: float, high: float) -> float:
     return high if function(high) <= 0 else float(brentq(function, low, high, xtol=1e-10))
 
 
+_PEOPLE, _STRIDES = 8_191, (1, 3_457, 2_970)  # a lattice in three dimensions
+
+
 class NormalPopulation(NamedTuple):
     """People whose true log odds are normal: equation (1)."""
 
@@ -71,6 +74,18 @@ class NormalPopulation(NamedTuple):
         """Return true risks at the nodes for z given the score, along a new last axis."""
         s, rho = np.asarray(s)[..., None], np.asarray(rho)[..., None]
         return self.risk(rho * s + np.sqrt(1 - rho**2) * _rules()[0])
+
+    def people(self, *c_statistics: float) -> list[Floats]:
+        """Return the true risks of some evenly spread people, and their risks under up to two calibrated scores."""
+        from scipy.special import ndtri
+
+        count = np.arange(_PEOPLE)[:, None]
+        z, *errors = ndtri((count * _STRIDES % _PEOPLE + 0.5) / _PEOPLE).T
+        risks = [self.risk(z)]
+        for rho, error in zip(map(self.correlation_for, c_statistics), errors, strict=False):
+            score = rho * z + np.sqrt(1 - rho**2) * error
+            risks.append(np.interp(score, _FINE, self.risks_given(_FINE, rho) @ _rules()[1]))
+        return risks
 
     def c_statistic(self, rho: Any) -> Any:
         """Return equation (2), in which the mean of Phi(s) given z has a closed form."""

@@ -1,6 +1,7 @@
 """The loss by band of risk and by subgroup, against the known risks of simulated people."""
 
 import json
+import re
 from functools import cache
 
 import numpy as np
@@ -59,6 +60,32 @@ def test_the_bands_add_up_and_nobody_below_the_threshold_loses():
     mean = np.average(bands.cost_per_person_held_out, weights=bands.people)
     assert mean == pytest.approx(TRUE_LOSS.mean(), rel=0.1)
     assert bands.cost_per_person_held_out.iloc[0] == 0
+
+
+@pytest.mark.parametrize("deployed_c", [None, 0.7])
+@pytest.mark.parametrize(
+    "cost",
+    [
+        COST,
+        oh.ThresholdCost(event_cost=1, treatment_cost=0.1, risk_reduction=0.5),
+        oh.TopFractionCost(fraction=0.1, risk_reduction=0.5),
+        oh.ErrorCost(),
+    ],
+)
+def test_the_bands_from_published_figures_add_up_to_the_loss_by_quadrature(cost, deployed_c):
+    figures = {"prevalence": 0.15, "c_statistic": 0.8, "parameters": 5, "baseline_c": 0.62}
+    plan = oh.plan_from_summary(**figures, deployed_c=deployed_c, N=10**7, cost=cost, rng=0)
+    bands = plan.risk_bands
+    mean = np.average(bands.cost_per_person_held_out, weights=bands.people)
+    assert mean == pytest.approx(plan.cost_per_person_held_out, rel=0.03)
+    assert bands.events.sum() == pytest.approx(0.15 * plan.size, rel=0.01)
+
+
+def test_a_timetable_reports_the_bands_of_one_holdout():
+    updates = oh.plan_updates_from_loss(plain(), yearly_loss=0.2, per_year=N, years=10)
+    table = render_report(updates).partition("Who bears the loss")[2].partition("</table>")[0]
+    people = re.findall(r"</t[hd]>\s*<td[^>]*>([\d,]+)</td>\s*<td[^>]*>[\d,]+</td>", table)
+    assert sum(int(one.replace(",", "")) for one in people) == pytest.approx(updates.size, abs=5)
 
 
 def test_a_case_control_sample_gives_the_populations_losses():
