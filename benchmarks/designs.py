@@ -216,6 +216,17 @@ def planned_figures(runs: pd.DataFrame) -> Iterator[Figure]:
             )
 
 
+def hedged_figures(runs: pd.DataFrame) -> Iterator[Figure]:
+    """Compare it with the mean over all effects, since a plan cannot know which it will meet."""
+    own = runs[runs.used_scored & ~runs.is_active & (runs.learner == LOGISTIC)]
+    for design in (SCORED, BOTH):
+        means = own[own.design == design].groupby("effect")[["planned", "price"]].mean().mean()
+        yield Figure(
+            f"Planned price (realised): {design.lower()}, over all four effects",
+            f"{means.planned:.1%} ({means.price:.1%})",
+        )
+
+
 def flagged_figures(runs: pd.DataFrame) -> Iterator[Figure]:
     """Count the flagged who are held out, and time the plans."""
     for learner, own in runs.groupby("learner", sort=False):
@@ -322,6 +333,7 @@ def figures_of(runs: pd.DataFrame) -> list[Figure]:
         *flagged_figures(as_assumed),
         *breach_figures(runs),
         *planned_figures(logistic),
+        *hedged_figures(runs),
     ]
 
 

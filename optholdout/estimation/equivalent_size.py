@@ -23,12 +23,13 @@ __all__ = []
 _EFFECT_TAUS = {"jump features": 0.3, "reach": 0.15, "tested": 0.07}
 _NOT_LINEAR = ("bends", "top", "top features")
 _BANDWIDTH = 0.25  # of the log odds' standard deviation
+LEAST_RATIO = 2**-10
 # The table's axes: the population as a multiple of the plan's, the chance of the unflagged, and
 # that of the flagged as a share of it.
 _MULTIPLES, _CHANCES, _RATIOS = (
     np.geomspace(1 / 8, 8, 3),
     np.geomspace(2**-12, 1, 9),
-    np.geomspace(2**-10, 1, 6),
+    np.geomspace(LEAST_RATIO, 1, 6),
 )
 
 

@@ -17,7 +17,7 @@ from ..cohorts.columns import encode_columns
 from ..cohorts.weights import effective_weights
 from ..costs.costing import cut_off_of, decisions_of, risk_reduction_of, treatment_of
 from .design_effect import UncertainCurve
-from .equivalent_size import EquivalentSizes, People
+from .equivalent_size import LEAST_RATIO, EquivalentSizes, People
 from ..measuring.burden import losses, mean_and_error
 from ..measuring.experiment import Experiment
 from ..models.old_score import without_old_column
@@ -63,11 +63,12 @@ class DesignedCurve:
         sizes: EquivalentSizes,
         N: int,
         k1: float,
-        fewest: int = 1,
+        papers_size: int,
     ) -> None:
         self.estimate, self.design, self._sizes, self._N, self._k1 = estimate, design, sizes, N, k1
-        enough_flagged = int(min(FEWEST_FLAGGED / design.flagged_share, _HIGHEST_CHANCE * N))
-        self._least_chance, self.lowest = enough_flagged / N, max(enough_flagged, fewest)
+        enough = int(min(FEWEST_FLAGGED / design.flagged_share, papers_size, _HIGHEST_CHANCE * N))
+        to_fall_back_on = papers_size // 2 if design.use_scored and papers_size < N else 1
+        self._least_chance, self.lowest = enough / N, max(enough, to_fall_back_on)
         self._grid = np.geomspace(1, N, 200)
         self._benefit = k1 - in_chunks(estimate.k2, self._grid)
 
@@ -83,7 +84,7 @@ class DesignedCurve:
         if not self.design.spare_flagged:
             return mean, mean
         least = np.maximum(self._least_chance, (mean - _HIGHEST_CHANCE * (1 - f)) / f)
-        flagged = np.geomspace(np.minimum(least, mean), mean, _SPLITS)
+        flagged = np.geomspace(np.clip(least, LEAST_RATIO * mean, mean), mean, _SPLITS)
         unflagged = np.maximum((mean - f * flagged) / (1 - f), flagged)
         log_size = np.log(self.equivalent_size(unflagged, flagged))
         benefit = np.interp(log_size, np.log(self._grid), self._benefit)
@@ -169,6 +170,14 @@ def design_of(
             count=data.X.shape[1],
         )
     flagged = data.deployed >= cut_off
+    if min(flagged.sum(), (~flagged).sum()) < FEWEST_FLAGGED:
+        raise refusal(
+            "{option} needs at least {fewest} rows on each side of the cut-off, but {deployed} flags {count:,} of {rows:,}. Use a larger cohort, or leave it out.",
+            option=option,
+            fewest=FEWEST_FLAGGED,
+            count=flagged.sum(),
+            rows=len(flagged),
+        )
     weight = np.ones(len(data)) if data.weight is None else data.weight
     # Evenly spaced in the score, with its highest and its lowest.
     places = np.linspace(0, len(data) - 1, min(len(data), _MOST_ROWS)).astype(int)

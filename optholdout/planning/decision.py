@@ -88,13 +88,11 @@ def designed_curve(evidence: Evidence, N: int, k1: float, two_chances: bool) -> 
     design, sizes = evidence.design, evidence.equivalent_sizes
     if design is None or sizes is None or not (two_chances or design.use_scored):
         return evidence.estimate
-    estimate, fewest = evidence.estimate, 1
-    if design.use_scored:
-        papers = _best_size(
-            estimate.k2, SizingProblem(N, k1), estimate.lowest_size(N), estimate.means.n
-        )
-        fewest = papers // 2 if papers < N else 1
-    return DesignedCurve(estimate, replace(design, spare_flagged=two_chances), sizes, N, k1, fewest)
+    estimate, design = evidence.estimate, replace(design, spare_flagged=two_chances)
+    papers = _best_size(
+        estimate.k2, SizingProblem(N, k1), estimate.lowest_size(N), estimate.means.n
+    )
+    return DesignedCurve(estimate, design, sizes, N, k1, papers)
 
 
 def _lowest_size(estimate: CurveEstimate, curve: UncertainCurve, N: int) -> int:

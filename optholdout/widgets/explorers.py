@@ -180,7 +180,7 @@ def _draw_plan(ax: Axes, *, plan: Plan, N: int, k1: float, level: float) -> str:
     reach = f"{high:,}" if high < N else "everyone, which means that no holdout may pay"
     effect = comparison or f"That saves about {amount(new.saving)} {new.unit}. "
     answer = f"{headline} {effect}The {label} for the best size is {low:,} to {reach}."
-    if new.cluster_count is None and new.size > new.curve.n.max():
+    if new.cluster_count is None and (new.equivalent_size or new.size) > new.curve.n.max():
         answer += " That size is beyond those measured, so it is an extrapolation."
     return answer
 

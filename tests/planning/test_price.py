@@ -63,6 +63,13 @@ def test_a_plan_that_uses_the_scored_keeps_enough_to_fall_back_on():
     assert design().size / 3 < design(use_scored=True).size < design().size
 
 
+@pytest.mark.parametrize("population", [400, 10**9])
+def test_no_limit_makes_a_design_worse_than_the_papers_or_its_chances_absurd(population):
+    plan = design(True, True).what_if(N=population)
+    assert plan.saving >= design().what_if(N=population).saving
+    assert plan.chances[1] > plan.chances[0] / 1_500
+
+
 @settings(max_examples=5)
 @given(st.integers(300, 3_000_000))
 def test_the_chances_stay_in_order_and_add_up_for_any_population(population):
@@ -100,6 +107,7 @@ def test_weights_and_censoring_lead_to_the_same_design():
         ({"clusters": np.arange(ROWS) % 30}, "cannot be used with clusters"),
         ({"baseline": None, "k1": 0.1}, "Give baseline in its place"),
         ({"cost": oh.ErrorCost(), "baseline": None}, "whom the score flags"),
+        ({"deployed": np.r_[0.9, OLD[1:] / 10]}, "flags 1 of"),
         ({"deployed": OLD / 10}, "treats everybody alike"),
     ],
 )
