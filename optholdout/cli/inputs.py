@@ -122,7 +122,8 @@ class _Roles:
         for role in ROLES:
             if (wanted := getattr(self.arguments, role.flag, None)) is not None:
                 name = find_column(names, wanted, f"--{role.flag}")
-                if name in self.taken:
+                # One column may hold both usual care and the treatment that was given.
+                if name in self.taken and {role.flag, self.taken[name]} != {"baseline", "treated"}:
                     raise ValueError(
                         f"--{role.flag}: {name!r} already has another role. Name another column."
                     )
@@ -236,7 +237,8 @@ def _readings(
     """Say how each column of the file was read."""
     readings = {}
     for name in roles.names:
-        parts = [roles.taken[name]] if name in roles.taken else []
+        parts = ["outcome"] if name == roles.outcome else []
+        parts += [role.flag for role, column in roles.special.items() if column == name]
         parts += ["feature"] if name in features else []
         parts += ["subgroups"] if name in roles.subgroups else []
         if parts:

@@ -142,10 +142,11 @@ def losses(experiment: Experiment, data: CohortData, scores: Floats, y: Floats) 
 
 def _bands(scores: Floats, cut_off: float | None) -> list[tuple[str, str, Mask]]:
     """Cut the scores at round numbers near some quantiles, and at the cost's cut-off."""
-    cuts = round_cuts(scores, _BANDS)
+    narrowest = max(_NEAR, 2 * FEWEST_SHOWN / len(scores))  # or a band might have to be hidden
+    cuts = [cut for cut in round_cuts(scores, _BANDS) if np.mean(scores >= cut) > narrowest]
     if cut_off is not None:
         flagged = np.mean(scores >= cut_off)
-        apart = (cut for cut in cuts if abs(np.mean(scores >= cut) - flagged) > _NEAR)
+        apart = (cut for cut in cuts if abs(np.mean(scores >= cut) - flagged) > narrowest)
         cuts = sorted([*apart, cut_off])
     are_risks = scores.min() >= 0 and scores.max() <= 1
     names = ranges_in_words([f"{100 * cut:.4g}%" if are_risks else f"{cut:,.6g}" for cut in cuts])
@@ -175,8 +176,10 @@ def measure_burden(experiment: Experiment, risks: Floats, cut_off: float | None)
     """Measure each group, given a refit's out-of-fold `risks` and any `cut_off` between two chances."""
     if not experiment.cost.is_per_person:
         return None
-    tested = np.flatnonzero(np.isfinite(risks))
-    data, risks = experiment.data.take(tested), risks[tested]
+    data = experiment.data
+    if data.deployed is None:  # a few repeats leave some rows untested, with no risk
+        data, risks = data.take(np.flatnonzero(np.isfinite(risks))), risks[np.isfinite(risks)]
+    tested = np.isfinite(risks)
     scores = risks if data.deployed is None else data.deployed
     weight = np.ones(len(data)) if data.weight is None else data.weight
     unit, person = data.groups if data.clusters is None else data.clusters, persons(data.groups)
@@ -203,6 +206,7 @@ def measure_burden(experiment: Experiment, risks: Floats, cut_off: float | None)
             return Group(column, level, ())
         parts = (rows & ~flagged, rows & flagged)
         strata = tuple(stratum(part) for part in parts if rounded_count(part.sum()))
+        rows = rows & tested
         if not (
             judged and all(can_show(y[rows], person[rows]) for y in (data.recorded, data.events))
         ):
@@ -215,4 +219,6 @@ def measure_burden(experiment: Experiment, risks: Floats, cut_off: float | None)
     if data.subgroups is None:
         return Burden(by_band)
     by_level = tuple(group(*one, judged=True) for one in data.subgroups.each(person))
-    return Burden(by_band, by_level, c_statistic(data.events, risks, data.weight))
+    return Burden(
+        by_band, by_level, c_statistic(data.events[tested], risks[tested], weight[tested])
+    )

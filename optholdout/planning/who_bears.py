@@ -98,7 +98,9 @@ class WhoBears(Part):
         unit = "in 1,000" if plan.unit == EVENTS else f"{plan.unit} each"
         worst = []
         for groups in (self.burden.bands, self.burden.subgroups):
-            if rows := [row for row in self.rows(groups, plan) if "people" in row]:
+            if rows := [
+                row for row in self.rows(groups, plan) if row.get("cost_per_person_held_out", 0) > 0
+            ]:
                 row = max(rows, key=lambda row: row["cost_per_person_held_out"])
                 name = (
                     f"{row['column']} {row['level']}"

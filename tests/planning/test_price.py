@@ -170,7 +170,7 @@ def test_the_command_line_plans_and_assigns_as_python_does(run_json):
     Path("a.key").write_text("an example key")
     printed = run_json(
         "cohort people.csv --outcome died --features a b --deployed old --baseline usual "
-        "--subgroups sex --spare-flagged --use-scored --cost threshold --threshold 25% "
+        "--treated usual --subgroups sex --spare-flagged --use-scored "
         "--population 20000 --repeats 2 --save plan.json"
     )
     assert [row["level"] for row in printed["subgroups"]] == ["F", "M"]

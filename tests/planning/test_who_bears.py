@@ -88,6 +88,14 @@ def test_a_timetable_reports_the_bands_of_one_holdout():
     assert sum(int(one.replace(",", "")) for one in people) == pytest.approx(updates.size, abs=5)
 
 
+@pytest.mark.parametrize(("rows", "has_score"), [(150, True), (300, True), (400, False)])
+def test_a_small_cohort_has_wider_bands_and_hides_none(rows, has_score):
+    deployed = RISK[:rows] if has_score else None
+    plan = planned(slice(rows), deployed=deployed, repeats=2, sizes=[30, 60, 100], subgroups=None)
+    assert plan.risk_bands.notna().all(axis=None)
+    assert plan.risk_bands.cost_per_person_held_out.iloc[-1] > 0.1
+
+
 def test_a_case_control_sample_gives_the_populations_losses():
     kept = y | (np.arange(ROWS) % 3 == 0)
     assert_near_the_truth(planned(kept, prevalence=y.mean()).subgroups)
