@@ -269,11 +269,17 @@ def _calibration(
     known = arms.held
     if (risk := known.old_risk) is None:
         return None
-    predicted = float(np.average(risk, weights=arms.weights(known, shares)))
+    weight = arms.weights(known, shares)
+    predicted = float(np.average(risk, weights=weight))
     ends = rate.interval and (rate.interval[0] / predicted, rate.interval[1] / predicted)
-    # The chances depend on the risk alone, so the slope needs no weights for them.
-    slope = calibration_slope(known.events, risk, known.groups, level, known.weight) or (None, None)
-    return Calibration(size * predicted, rate.value / predicted, ends, *slope)
+    if known.fraction is None:
+        slope = calibration_slope(known.events, risk, known.groups, level, known.weight)
+    else:  # a calibration curve may bend, so the unflagged cannot speak for everybody
+        rows = weight > 0
+        slope = calibration_slope(
+            known.events[rows], risk[rows], known.groups[rows], level, weight[rows]
+        )
+    return Calibration(size * predicted, rate.value / predicted, ends, *(slope or (None, None)))
 
 # %% ../../nbs/10_running/09_refit.ipynb #bc79fc6e
 EVENTS_PER_PARAMETER = 10

@@ -148,7 +148,7 @@ def calibration_slope(
     from scipy.special import logit, stdtrit
 
     inner = risk[(risk > 0) & (risk < 1)]
-    if not len(inner):
+    if not len(inner) or y.min() == y.max():
         return None
     # A forest's risks of exactly 0 or 1 have no log-odds, so they join their nearest neighbours.
     x = logit(np.clip(risk, inner.min(), inner.max()))
@@ -159,5 +159,8 @@ def calibration_slope(
     if len(parts) < 2:
         return Estimate(slope, None)
     error = math.sqrt(len(parts) * parts.var(ddof=1))
-    half_width = float(stdtrit(len(parts) - 1, (1 + level) / 2) * error)
+    degrees = len(parts) - 1.0
+    if weight is not None and (spread := np.var(parts**2)) > 0:
+        degrees = min(degrees, 2 * len(parts) * np.mean(parts**2) ** 2 / spread)
+    half_width = float(stdtrit(degrees, (1 + level) / 2) * error)
     return Estimate(slope, (slope - half_width, slope + half_width))

@@ -5,9 +5,10 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.special import expit
+from scipy.special import expit, logit
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import roc_auc_score
+from sklearn.naive_bayes import GaussianNB
 from support import logistic_people
 
 import optholdout as oh
@@ -155,3 +156,18 @@ def test_rounding_keeps_every_running_total(chances):
     rounded = rounded_in_order(chances, np.arange(len(chances)))
     assert set(rounded) <= {0, 1}
     assert np.abs(np.cumsum(rounded - chances)).max() <= 0.5 + 1e-9
+
+
+def test_the_slope_is_that_of_everybody_when_the_calibration_curve_bends():
+    bent, chance = np.where(FLAGGED, 0.15, OLD), np.where(FLAGGED, 0.03, 0.5)
+    twice, both = np.tile(logit(OLD), 2)[:, None], np.repeat([1, 0], ROWS)
+    truth = LogisticRegression(C=1e9).fit(twice, both, np.r_[bent, 1 - bent]).coef_.item()
+    rng, covered = np.random.default_rng(0), []
+    for _ in range(60):
+        held, y = rng.random(ROWS) < chance, rng.random(ROWS) < bent
+        refit = oh.refit_on_holdout(
+            GaussianNB(), OLD[:, None], y, held_out=held, fraction=chance, old_risk=OLD
+        )
+        low, high = refit.calibration.slope_interval
+        covered.append(low <= truth <= high)
+    assert truth < 0.7 and 0.78 < np.mean(covered) < 1
