@@ -26,7 +26,7 @@ LOGISTIC, BOOSTING = "logistic regression", "boosting"
 PILOT, N, PILOTS, RUNS, REFERENCE_FITS, COVERAGE_RUNS = 4_000, 20_000, 3, 2, 24, 200
 FIRST_SEED = 10  # the pilots before it were used to develop the designs
 PAPER, SPARE, SCORED, BOTH = (
-    "The paper's",
+    "The paper's design",
     "Sparing the flagged",
     "Learning from the scored",
     "Both",
@@ -168,7 +168,7 @@ def price_figures(runs: pd.DataFrame) -> Iterator[Figure]:
                 t.xs(bool(is_active), level=1)[design].mean() for t in (prices, harms, flagged)
             )
             yield Figure(
-                f"{care}: {design.lower()}: price; harm; flagged held out",
+                f"{care} (price; harm; flagged held out): {design.lower()}",
                 "{:.1%}; {:.1%}; {:.1%}".format(*means),
             )
     both, paper = prices[BOTH].mean(), prices[PAPER].mean()
@@ -182,6 +182,13 @@ def price_figures(runs: pd.DataFrame) -> Iterator[Figure]:
     yield Figure(
         "Price: the same, on the cohorts that chose no constant",
         f"{unseen[BOTH]:.1%} ({unseen[PAPER]:.1%})",
+    )
+    floored = prices.groupby(["cohort", "is_active"]).mean().clip(lower=0).mean()
+    yield Figure(
+        "Price: the same, counting a cohort's negative price as zero",
+        f"{floored[BOTH]:.1%} ({floored[PAPER]:.1%})",
+        "at most half",
+        floored[BOTH] <= floored[PAPER] / 2,
     )
     for design in (BOTH, SPARE):
         change = (prices[design] - prices[PAPER]).groupby("cohort").agg(["mean", "sem"])
