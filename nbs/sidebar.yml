@@ -16,8 +16,7 @@ website:
           - how_to/03_study_designs.ipynb
           - how_to/04_table_of_costs.ipynb
           - how_to/05_score_in_use.ipynb
-          - how_to/09_never_held_out.ipynb
-          - how_to/10_harming_fewer.ipynb
+          - how_to/09_harming_fewer.ipynb
           - how_to/06_reading_a_plan.ipynb
           - how_to/07_running_the_holdout.ipynb
           - how_to/08_command_line.ipynb
@@ -43,9 +42,7 @@ website:
       - section: Reference
         contents:
           - reference/01_planning.ipynb
-          - reference/02_running.ipynb
           - reference/03_curves.ipynb
-          - reference/04_studies.ipynb
           - reference/05_commands.ipynb
           - reference/06_benchmarks.ipynb
           - reference/07_paper.ipynb

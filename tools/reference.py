@@ -23,11 +23,11 @@ PUBLIC_MODULES = ("aspre", "explorers", "strategies", "emergence")
 # Each page holds the public names that these modules define, in this order.
 MODULES = {
     "reference/01_planning.ipynb": "planners published_figures plan plan_updates update_plan "
-    "minimum_size cost_models time_to_event standard_models validation",
-    "reference/02_running.ipynb": "assignment keys schedule refit updated_score",
+    "minimum_size cost_models time_to_event standard_models validation "
+    "assignment keys schedule refit updated_score",
     "reference/03_curves.ipynb": "measure_k2 experiment learning_curve families fit cost "
-    "assumptions gradients parametric next_size emulation search",
-    "reference/04_studies.ipynb": "explorers aspre strategies emergence growth",
+    "assumptions gradients parametric next_size emulation search "
+    "explorers aspre strategies emergence growth",
 }
 COMMANDS_PAGE = "reference/05_commands.ipynb"
 _LINE = 76

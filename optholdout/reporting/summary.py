@@ -63,7 +63,7 @@ def _benefits(plan: Plan) -> list[Row]:
         best = f"{clusters_in(low, plan.clusters_available, plan.N):,} to {'all' if plan.cluster_count else 'everyone'} (no holdout pays)"
     saving = f"{amount(plan.saving)} {unit} against care without a score ({level} {' to '.join(map(amount, plan.saving_interval))})"
     rows = [
-        ("Best size", f"{best} ({level})"),
+        ("Best size", f"{best} ({'both ends of the ' if low == high < plan.N else ''}{level})"),
         (
             "Nearly as good",
             f"{sizes_in_words(plan, plan.near_optimal)} (near-optimal: 99% of the {prize_of(plan)})",

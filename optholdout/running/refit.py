@@ -204,7 +204,7 @@ def _lines(refit: Refit) -> list[str]:
     if losses := [row for row in refit._subgroups if "cost_low" in row]:
         worst = max(losses, key=lambda row: row["cost_per_person_held_out"])
         lines.append(
-            f"Largest in a subgroup ({group_in_words(worst)}): {100 * worst['cost_per_person_held_out']:.2f}"
+            f"The held out who lost most ({group_in_words(worst)}): {100 * worst['cost_per_person_held_out']:.2f} points"
             f"{within((worst['cost_low'], worst['cost_high']), 100)}."
         )
     if old := refit.calibration:

@@ -23,7 +23,7 @@ from tools.reference import COMMANDS_PAGE, anchor, commands, members, names_by_p
 from tools.site import build_site
 
 DESKTOP, PHONE = {"width": 1400, "height": 900}, {"width": 360, "height": 740}
-EXPLORERS = 6
+EXPLORERS = 7
 
 INSPECT = r"""() => {
   const all = (selector) => [...document.querySelectorAll(selector)];
