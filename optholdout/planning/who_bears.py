@@ -98,16 +98,15 @@ class WhoBears(Part):
         unit = "in 1,000" if plan.unit == EVENTS else f"{plan.unit} each"
         worst = []
         for groups in (self.burden.bands, self.burden.subgroups):
-            if rows := [
-                row for row in self.rows(groups, plan) if row.get("cost_per_person_held_out", 0) > 0
-            ]:
+            rows = [r for r in self.rows(groups, plan) if r.get("cost_per_person_held_out", 0) > 0]
+            if rows and len(groups) > 1:
                 row = max(rows, key=lambda row: row["cost_per_person_held_out"])
                 name = (
-                    f"{row['column']} {row['level']}"
+                    f"at a {row['column']} of {row['level']}"
                     if groups is self.burden.bands
                     else group_in_words(row)
                 )
-                worst.append(f"{name}, {_loss(row, plan)} {unit}")
+                worst.append(f"{name}, an extra {_loss(row, plan)} {unit}")
         return [("Who would lose most", "; ".join(worst))] if worst else []
 
     def section(self, plan: Findings) -> Iterator[Block]:

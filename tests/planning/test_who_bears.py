@@ -164,3 +164,9 @@ def test_every_row_is_in_one_level_and_no_named_level_is_small(values):
 @given(st.lists(st.floats(-1e9, 1e9), min_size=1, max_size=50).map(np.array))
 def test_a_cut_has_people_on_both_sides(values):
     assert all(values.min() < cut <= values.max() for cut in round_cuts(values, (0.25, 0.5, 0.75)))
+
+
+def test_the_summary_names_the_band_that_loses_most():
+    loss = plain().risk_bands.loc["risk"].cost_per_person_held_out
+    said = " ".join(str(plain()).split())
+    assert f"at a risk of {loss.idxmax()}, an extra {loss.max():.2f} (" in said
