@@ -20,6 +20,7 @@ from .costs.cost_models import ConfusionCost, ErrorCost, ThresholdCost, TopFract
 from .measuring.experiment import Cohort
 from .measuring.measure_k2 import measure_curve
 from .cohorts.time_to_event import TimeToEvent
+from .models.equation import Equation
 from .models.standard_models import model_for
 from .planning.plan import Plan
 from .planning.plan_updates import plan_updates, plan_updates_from_loss
@@ -32,8 +33,11 @@ from .theory.growth import GrowthOrders, growth_orders, holdout_cost_bound
 from .theory.minimum_size import MinimumSize, minimum_size
 from .running.assignment import assign_holdout
 from .running.keys import create_key_file, read_key_file
+from .running.monitor import monitor_holdout
+from .running.monitoring import Monitoring
 from .running.refit import Calibration, Refit, refit_on_holdout
 from .running.schedule import Schedule, schedule_holdout
+from .tables.score_files import read_score
 
 if _typing.TYPE_CHECKING:
     from .widgets import explorers as explorers
@@ -51,6 +55,7 @@ __all__ = [
     "EmulationEstimate",
     "EmulationSearch",
     "Emulator",
+    "Equation",
     "ErrorCost",
     "Fit",
     "Gradient",
@@ -58,6 +63,7 @@ __all__ = [
     "HoldoutWarning",
     "LearningCurve",
     "MinimumSize",
+    "Monitoring",
     "Optimum",
     "ParametricCurve",
     "ParametricEstimate",
@@ -85,6 +91,7 @@ __all__ = [
     "measure_curve",
     "minimum_size",
     "model_for",
+    "monitor_holdout",
     "next_parametric_size",
     "optimal_size",
     "optimum_gradient",
@@ -94,6 +101,7 @@ __all__ = [
     "plan_updates",
     "plan_updates_from_loss",
     "read_key_file",
+    "read_score",
     "refit_on_holdout",
     "schedule_holdout",
     "total_cost",

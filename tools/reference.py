@@ -24,7 +24,8 @@ PUBLIC_MODULES = ("aspre", "explorers", "strategies", "emergence")
 MODULES = {
     "reference/01_planning.ipynb": "planners published_figures plan plan_updates update_plan "
     "minimum_size cost_models time_to_event standard_models validation "
-    "assignment keys schedule refit updated_score",
+    "assignment keys schedule monitor monitoring refit refit_record calibration updated_score "
+    "score_files equation",
     "reference/03_curves.ipynb": "measure_k2 experiment learning_curve families fit cost "
     "assumptions gradients parametric next_size emulation search "
     "explorers aspre strategies emergence growth",

@@ -8,11 +8,13 @@ from __future__ import annotations
 import json
 import math
 import os
+import re
 import secrets
 import stat
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import fields, is_dataclass
+from datetime import date
 from pathlib import Path
 from types import UnionType
 from typing import Any, TypeAlias, TypeVar, get_args, get_origin, get_type_hints
@@ -66,10 +68,10 @@ def replacing(path: PathLike, *, as_private_as: PathLike | None = None) -> Itera
         temporary.unlink(missing_ok=True)
 
 
-def write_text(path: PathLike, text: str) -> None:
+def write_text(path: PathLike, text: str, newline: str | None = None) -> None:
     """Write UTF-8 text atomically."""
     with replacing(path) as temporary:
-        temporary.write_text(text, encoding="utf-8")
+        temporary.write_text(text, encoding="utf-8", newline=newline)
 
 # %% ../../nbs/00_base/05_storage.ipynb #65835e4f
 MAX_STORED_BYTES = 100_000_000  # the largest plan, with 1,000 sizes, takes a third of this
@@ -79,6 +81,13 @@ def save_json(path: PathLike, kind: str, version: int, content: dict[str, Any]) 
     """Store `content` under a format name and version."""
     document = {"format": f"optholdout.{kind}", "version": version, **content}
     write_text(path, json.dumps(document, indent=1, allow_nan=False) + "\n")
+
+
+def stored_kind(path: PathLike) -> str | None:
+    """Return the kind of thing that a file stores, or None if `save_json` did not write it."""
+    with Path(path).open("rb") as stream:
+        found = re.search(rb'"format"\s*:\s*"optholdout\.(\w+)"', stream.read(MAX_STORED_BYTES))
+    return None if found is None else found[1].decode()
 
 
 def load_json(
@@ -116,12 +125,16 @@ def to_plain(value: Any) -> Any:
         return {item.name: to_plain(getattr(value, item.name)) for item in fields(value)}
     if isinstance(value, tuple) and any(map(is_dataclass, value)):
         return list(map(to_plain, value))
+    if isinstance(value, date):
+        return value.isoformat()
     return value.tolist() if hasattr(value, "tolist") else value
 
 
 def from_plain(hint: Any, value: Any) -> Any:
     """Rebuild a stored value as the type `hint` says, and check each record in it."""
     options = get_args(hint) if get_origin(hint) is UnionType else (hint,)
+    if options[0] is date and isinstance(value, str):
+        return date.fromisoformat(value)
     if isinstance(value, list):
         inner = get_args(options[0])[0] if get_origin(options[0]) is tuple else None
         return tuple((from_plain(inner, one) for one in value) if is_dataclass(inner) else value)
@@ -146,7 +159,7 @@ def _has_type(value: Any, hint: Any) -> bool:
         return len(hints) == len(value) and all(map(_has_type, value, hints))
     if hint is float:
         return type(value) in (int, float) and math.isfinite(value)
-    if isinstance(hint, type) and (hint is str or is_dataclass(hint)):
+    if isinstance(hint, type) and (hint in (str, date) or is_dataclass(hint)):
         return isinstance(value, hint)
     return type(value) is hint if hint in (bool, int, type(None)) else True
 

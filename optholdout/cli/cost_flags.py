@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from .._base.notes import note
-from .._base.validation import warn_of
+from .._base.validation import as_choice, warn_of
 from .flags import flag_for, inner_share, non_negative, number, share, titled
 from ..costs.cost_models import ConfusionCost, ErrorCost, ThresholdCost, TopFractionCost
 from ..costs.costing import CostModel
@@ -26,6 +26,7 @@ _TAKES = {
     "confusion": (*(f"{cell}_cost" for cell in _CELLS), "threshold", "cost_unit"),
     "squared-error": (),
 }
+COST_FLAGS = ("cost", *dict.fromkeys(name for names in _TAKES.values() for name in names))
 _ASSUMED = {"treat_fraction": 0.1, "risk_reduction": 0.5}
 
 
@@ -33,10 +34,13 @@ def _flags(names: Iterable[str]) -> str:
     return " and ".join(map(flag_for, names))
 
 
-def add_cost_flags(parser: argparse.ArgumentParser) -> None:
+def add_cost_flags(parser: argparse.ArgumentParser, *, is_optional: bool = False) -> None:
     """Add ``--cost`` and the flags of each cost model."""
-    add = titled(parser, "what the score is used for")
-    add("--cost", "the cost model (default: %(default)s)", _TAKES, default="top-fraction")
+    title = "what the score is used for"
+    add = titled(
+        parser, f"{title}, to guide the choice (default: as in the plan)" if is_optional else title
+    )
+    add("--cost", "the cost model (default: top-fraction)", _TAKES)
     add("--treat-fraction F", "top-fraction: the share who are treated (default: 0.1)", inner_share)
     about = "top-fraction (default: 0.5) and threshold: the share of risk that treatment removes"
     add("--risk-reduction R", about, share)
@@ -50,15 +54,15 @@ def add_cost_flags(parser: argparse.ArgumentParser) -> None:
     add("--cost-unit NAME", "threshold and confusion: what the costs count, such as pounds")
 
 # %% ../../nbs/15_cli/03_cost_flags.ipynb #46d7718c
-def _given(arguments: argparse.Namespace) -> dict[str, Any]:
+def _given(arguments: argparse.Namespace, kind: str) -> dict[str, Any]:
     given = {}
     for owner, names in _TAKES.items():
         for name in names:
             if (value := getattr(arguments, name)) is None:
                 continue
-            if name not in _TAKES[arguments.cost]:
+            if name not in _TAKES[kind]:
                 raise ValueError(
-                    f"{_flags([name])} has no part in --cost {arguments.cost}. Leave it out, or give --cost {owner}."
+                    f"{_flags([name])} has no part in --cost {kind}. Leave it out, or give --cost {owner}."
                 )
             given[name] = value
     return given
@@ -66,7 +70,8 @@ def _given(arguments: argparse.Namespace) -> dict[str, Any]:
 
 def read_cost(arguments: argparse.Namespace) -> CostModel:
     """Return the cost model that the flags describe."""
-    kind, given = arguments.cost, _given(arguments)
+    kind = as_choice("--cost", arguments.cost or "top-fraction", _TAKES)
+    given = _given(arguments, kind)
     lacking = [name for name in _TAKES[kind] if name not in (*given, "threshold", "cost_unit")]
     if kind == "squared-error":
         return ErrorCost("squared")

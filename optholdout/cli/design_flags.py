@@ -24,8 +24,8 @@ def _horizon(text: str) -> float:
     return limited(read, lambda length: length > 0, "above 0")(text)
 
 
-def add_design_flags(parser: argparse.ArgumentParser) -> None:
-    """Add the flags of ``optholdout cohort`` that say how its people were followed and sampled."""
+def add_follow_up_flags(parser: argparse.ArgumentParser) -> None:
+    """Add the flags for a time to an event."""
     add = titled(parser, "if people were followed for different times")
     add.columns("follow-up")
     add("--horizon T", "how far ahead the score predicts, in the units of --time", _horizon)
@@ -39,6 +39,11 @@ def add_design_flags(parser: argparse.ArgumentParser) -> None:
         "the values of --outcome that mean censored, if there are several; blank is a missing one"
     )
     add("--censored LABEL ...", about)
+
+
+def add_design_flags(parser: argparse.ArgumentParser) -> None:
+    """Add the flags of ``optholdout cohort`` that say how its people were followed and sampled."""
+    add_follow_up_flags(parser)
     add = titled(parser, "if the cohort is not a random sample")
     about = "for cases and controls: the share of the population who have the event"
     add("--prevalence P", about, inner_share)

@@ -19,9 +19,7 @@ from ..cohorts.roles import ROLES
 __all__ = []
 
 # %% ../../nbs/15_cli/02_flag_words.ipynb #e07cc069
-MAKE_KEY = (
-    """Make one with: python -c "import optholdout; optholdout.create_key_file('holdout.key')\""""
-)
+MAKE_KEY = "Make one with: optholdout key holdout.key"
 _WORDS = {
     "N": "--population",
     "N_se": "--population-se",
@@ -30,22 +28,31 @@ _WORDS = {
     "curve": "A plan",
     "date_format_example": "--date-format %d/%m/%Y",
     "date_unit_example": "--date-unit months",
+    "draw_clusters": "optholdout assign --plan, with --group",
+    "give_its_size": "give its size with --size",
+    "give_size": "give --size",
     "groups": "--group",
+    "ids": "--id",
     "in_y": "",
+    "key": "--key-file",
     "leave_out": "Leave it out with --exclude, or from --features",
     "leave_rows_out": "leave those rows out with --missing COLUMN=CODE",
     "make_key": MAKE_KEY,
     "make_missing": "declare each with --missing COLUMN=CODE",
     "method_auto": "--method auto",
     "no_baseline": "--baseline",
+    "old_risk": "--score or --deployed",
+    "or_ongoing": "",
     "or_the_refit": "",
     "pos_label": "--event",
+    "read_key": "See its fingerprint with --fingerprint",
     "risks": "--deployed",
     "see_the_log": "",
     "size": "--hold-out",
     "swap_codes": "give the event's value with --event",
     "the_prevalence": "--prevalence",
     "unit": "--cost-unit",
+    "use_logistic": "Use --model logistic, and make any transformed feature a column of the file.",
     "use_time": "give it as --time, with a --horizon",
     "with_cut_off": "Use --cost top-fraction, threshold or confusion",
     "with_risk_reduction": "Use --cost top-fraction, or --cost threshold with --event-cost, --treatment-cost and --risk-reduction",
@@ -61,8 +68,8 @@ def in_flag_words(message: str | Exception, arguments: argparse.Namespace) -> No
     given = vars(arguments)
     words = _WORDS | {name: flag_for(name) for name in given}
     words |= {role.argument: flag_for(role.flag) for role in ROLES if role.flag in given}
-    if given.get("fraction_column"):
-        words["fraction"] = "--fraction-column"
+    if "fraction" in given and not given["fraction_column"]:
+        words["fraction"] = "--fraction"
     if "features" in given:
         words["how_to_drop"] = " of --features" if arguments.features else " with --exclude"
     elif "k1" in given:  # no column of a curve can be left out or be categories

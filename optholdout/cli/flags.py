@@ -94,6 +94,10 @@ inner_share = limited(
 non_negative = limited(number, lambda value: value >= 0, "0 or more")
 
 # %% ../../nbs/15_cli/01_flags.ipynb #c77cb663
+DATE_FORMAT_HELP = "how --date is written, if that is in doubt, as in %%d/%%m/%%y"
+SCORE_HELP = "the score in use, as a table of coefficients or a saved refit"
+
+
 def flag_for(name: str) -> str:
     """Return the flag that sets a name in the parsed arguments."""
     return "--" + name.replace("_", "-")
@@ -123,7 +127,7 @@ class Flags:
     def columns(self, topic: str) -> None:
         """Add a flag for each role of a topic."""
         for role in roles_in(topic):
-            self(f"--{role.flag} COLUMN", role.help)
+            self(f"{flag_for(role.flag)} COLUMN", role.help)
 
 
 def titled(parser: argparse.ArgumentParser, title: str) -> Flags:

@@ -7,8 +7,9 @@ from __future__ import annotations
 
 import argparse
 import shlex
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from .._base.notes import Note, note
 from .._base.types import MAX_POPULATION, Floats
 from .._base.validation import warn_of
 from .._base.wording import listed, percent
+from .flags import flag_for
 from .gaps import DeclaredGaps
 from .outcomes import blanks_are_censored, check_blank_outcomes, endings, event_rows
 from ..cohorts.cohort_data import CohortData, validate_cohort
@@ -42,10 +44,12 @@ from optholdout.cohorts.roles import (
 from ..cohorts.time_to_event import DAYS_IN, TimeToEvent
 from ..curves.learning_curve import MAX_OBSERVATIONS, LearningCurve
 from ..measuring.influence_checks import holdout_column_warnings, named_like_holdout
+from ..models.equation import columns_for
 from ..planning.study_design import COLUMN_PREFIX
 from ..tables.column_codes import Declared, MissingCodes
 from ..tables.column_types import spelling_key
 from ..tables.reading import find_column, read_table
+from ..tables.score_files import read_score
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -58,6 +62,11 @@ def read_columns(arguments: argparse.Namespace, **options: Any) -> pd.DataFrame:
     """Read a command's file, as its flags say that it was saved."""
     saved = {name: getattr(arguments, name) for name in ("encoding", "decimal", "sheet")}
     return read_table(arguments.file, **saved, **options)
+
+
+def file_name(path: str) -> str:
+    """Return a file's name alone, because a report travels further than its folder's path should."""
+    return Path(path).name.encode(errors="replace").decode()
 
 
 def _refuse(path: str, column: pd.Series, bad: Any, problem: str) -> None:
@@ -97,11 +106,13 @@ def _find_columns(names: list[str], words: list[str] | None, flag: str) -> list[
     return list(dict.fromkeys(found))
 
 
-class _Roles:
+class Roles:
     """What each column is for, which is settled once the header has been read."""
 
     def __init__(self, arguments: argparse.Namespace) -> None:
         self.arguments = arguments
+        self.score = None if vars(arguments).get("score") is None else read_score(arguments.score)
+        self.scored_from: list[str] = []  # the columns that the score takes
         self.outcome = ""
         self.special: dict[Role, str] = {}
         self.features: list[str] = []
@@ -121,11 +132,11 @@ class _Roles:
         self.names, self.outcome = names, find_column(names, self.arguments.outcome, "--outcome")
         for role in ROLES:
             if (wanted := getattr(self.arguments, role.flag, None)) is not None:
-                name = find_column(names, wanted, f"--{role.flag}")
+                name = find_column(names, wanted, flag_for(role.flag))
                 # One column may hold both usual care and the treatment that was given.
                 if name in self.taken and {role.flag, self.taken[name]} != {"baseline", "treated"}:
                     raise ValueError(
-                        f"--{role.flag}: {name!r} already has another role. Name another column."
+                        f"{flag_for(role.flag)}: {name!r} already has another role. Name another column."
                     )
                 self.special[role] = name
         for kind in ("categorical", "numeric"):
@@ -134,7 +145,12 @@ class _Roles:
                     raise ValueError(
                         f"{name!r} is in both --categorical and --numeric. Choose one."
                     )
-        if self.arguments.features:
+        if self.score is not None:
+            self.scored_from, coded = columns_for(self.score, names)
+            self.kinds = dict.fromkeys(coded, "categorical") | self.kinds
+            if self.outcome in self.scored_from:
+                raise ValueError(f"--score takes the outcome, {self.outcome!r}. Check both flags.")
+        if self.arguments.features is not None:
             self.features = _find_columns(names, self.arguments.features, "--features")
             for name, flag in self.taken.items():
                 if name in self.features and flag in ("outcome", "date", "time"):
@@ -150,12 +166,12 @@ class _Roles:
         for name, flag in self.taken.items():
             if name in self.subgroups and flag in ("outcome", "time"):
                 raise ValueError(f"--subgroups includes the {flag}, {name!r}. Take it out.")
-        measured = [*self.features, *self.subgroups, self.outcome, *scores]
+        measured = [*self.features, *self.subgroups, *self.scored_from, self.outcome, *scores]
         self.gaps = DeclaredGaps(self.arguments.missing or [], names, measured, list(self.taken))
         telling = [*self.identifiers, *filter(named_like_holdout, names)]
         if TIME in self.special:  # an identifier can show that the rows are intervals
             telling += filter(named_like_identifier, names)
-        return list(dict.fromkeys([*self.taken, *self.features, *self.subgroups, *telling]))
+        return list(dict.fromkeys([*self.taken, *measured, *telling]))
 
     def declared(self, name: str) -> Declared:
         """Say how a column is to be read."""
@@ -168,12 +184,12 @@ class _Roles:
             if role.kind is DATES:
                 return Declared("dates", missing)
             return Declared("numeric" if role.kind.holds_numbers else "verbatim", missing)
-        if name not in (*self.features, *self.subgroups):
+        if name not in (*self.features, *self.subgroups, *self.scored_from):
             return Declared("codes" if name == self.outcome else "verbatim", missing)
         return Declared(self.kinds.get(name, "auto"), missing)
 
 # %% ../../nbs/15_cli/09_inputs.ipynb #ef16415e
-def _without_identifiers(table: pd.DataFrame, roles: _Roles) -> list[str]:
+def _without_identifiers(table: pd.DataFrame, roles: Roles) -> list[str]:
     judged = [
         name for name in roles.features if not (roles.arguments.features or name in roles.kinds)
     ]
@@ -191,7 +207,7 @@ def _without_identifiers(table: pd.DataFrame, roles: _Roles) -> list[str]:
             message = Note(message, note(advice, name=repeating[0]))
         warn_of(message)
     features = [name for name in roles.features if name not in found]
-    if not features and roles.arguments.deployed is not None:
+    if not features and (roles.arguments.deployed is not None or roles.score is not None):
         return []
     if not any(table[name].nunique(dropna=False) > 1 for name in features):
         raise ValueError(
@@ -200,13 +216,13 @@ def _without_identifiers(table: pd.DataFrame, roles: _Roles) -> list[str]:
     return features
 
 
-def _check_declarations(path: str, table: pd.DataFrame, roles: _Roles) -> None:
+def _check_declarations(path: str, table: pd.DataFrame, roles: Roles) -> None:
     for name, kind in roles.kinds.items():
         if kind == "numeric" and name in roles.features:
             numbers_in(path, table[name].dropna())
 
 
-def _warn_of_categories(X: pd.DataFrame, y: Any, roles: _Roles) -> None:
+def _warn_of_categories(X: pd.DataFrame, y: Any, roles: Roles) -> None:
     features = numeric_features(X, y.astype(float))
     coded = [
         one[0] for one in features if one[0] not in roles.kinds and looks_like_categories(*one)
@@ -232,7 +248,7 @@ def _reading(column: pd.Series) -> str:
 
 
 def _readings(
-    whole: pd.DataFrame, used: pd.DataFrame, roles: _Roles, features: list[str], data: CohortData
+    whole: pd.DataFrame, used: pd.DataFrame, roles: Roles, features: list[str], data: CohortData
 ) -> dict[str, str]:
     """Say how each column of the file was read."""
     readings = {}
@@ -240,6 +256,7 @@ def _readings(
         parts = ["outcome"] if name == roles.outcome else []
         parts += [role.flag for role, column in roles.special.items() if column == name]
         parts += ["feature"] if name in features else []
+        parts += ["in the score"] if name in roles.scored_from else []
         parts += ["subgroups"] if name in roles.subgroups else []
         if parts:
             column = (whole if "outcome" in parts else used)[name]
@@ -258,7 +275,7 @@ def _readings(
     return readings
 
 
-def _values(path: str, column: pd.Series, role: Role) -> Any:
+def role_values(path: str, column: pd.Series, role: Role) -> Any:
     """Return a column as its role needs it, and name the line of any fault."""
     remedy = f"Give each row a value, or leave such rows out with --missing {shlex.quote(f'{column.name}=')}"
     _refuse(path, column, column.isna(), f"is missing. {remedy}")
@@ -277,8 +294,8 @@ def _values(path: str, column: pd.Series, role: Role) -> Any:
     return values
 
 
-def _outcome(
-    arguments: argparse.Namespace, table: pd.DataFrame, roles: _Roles, meaning: Mapping[Any, str]
+def read_outcome(
+    arguments: argparse.Namespace, table: pd.DataFrame, roles: Roles, meaning: Mapping[Any, str]
 ) -> tuple[Any, str]:
     """Return `y`, and the outcome in words."""
     path, column, time = arguments.file, table[roles.outcome], roles.special.get(TIME)
@@ -290,15 +307,22 @@ def _outcome(
         events, label = event_rows(path, column, arguments.event, meaning)
         return events.to_numpy(), f"{column.name} = {label}"
     codes, label = endings(arguments, column, meaning)
-    times = _values(path, table[time], TIME)
-    y = TimeToEvent(times, codes, horizon=arguments.horizon, unit=arguments.time_unit)
+    times = role_values(path, table[time], TIME)
+    ongoing = vars(arguments).get("command") == "monitor"
+    y = TimeToEvent(
+        times, codes, horizon=arguments.horizon, unit=arguments.time_unit, ongoing=ongoing
+    )
     warn_of(*repeated_person_warnings(y, table))
     competes = f"; {', '.join(arguments.competing)} competes" if arguments.competing else ""
     return y, f"{column.name} = {label}, with {time} up to {y.horizon:,.6g}{competes}"
 
 # %% ../../nbs/15_cli/09_inputs.ipynb #32361e8a
-def _complete_rows(table: pd.DataFrame, roles: _Roles) -> pd.DataFrame:
-    lacking = {} if blanks_are_censored(roles.arguments) else {roles.outcome: "no outcome"}
+def complete_rows(
+    table: pd.DataFrame, roles: Roles, *, keeps_pending: bool = False
+) -> pd.DataFrame:
+    """Return the rows that have what they need, with a warning of the rest."""
+    keeps_blanks = keeps_pending or blanks_are_censored(roles.arguments)
+    lacking = {} if keeps_blanks else {roles.outcome: "no outcome"}
     lacking |= {
         name: f"no value in column {name!r}"
         for name in roles.special.values()
@@ -307,7 +331,7 @@ def _complete_rows(table: pd.DataFrame, roles: _Roles) -> pd.DataFrame:
     for name, what in lacking.items():
         if not (missing := table[name].isna()).any():
             continue
-        advice = "If those people differ from the rest, the plan may be off."
+        advice = "If those people differ from the rest, the result may be off."
         if name == roles.outcome and TIME in roles.special:
             advice = "If they were lost to follow-up, that overstates the risk: count them as censored, by adding the word blank to the values in --censored."
         warn_of(
@@ -317,34 +341,51 @@ def _complete_rows(table: pd.DataFrame, roles: _Roles) -> pd.DataFrame:
     return table
 
 # %% ../../nbs/15_cli/09_inputs.ipynb #6145e9b1
-def read_cohort(arguments: argparse.Namespace) -> tuple[CohortData, dict[str, str]]:
-    """Return the cohort that the flags of ``optholdout cohort`` name, and its columns in words."""
-    path, roles = arguments.file, _Roles(arguments)
-    whole = read_columns(arguments, columns=roles.choose, declared=roles.declared)
+def read_rows(
+    roles: Roles, choose: Callable[[list[str]], list[str]]
+) -> tuple[pd.DataFrame, Mapping[Any, str]]:
+    """Return the columns that `choose` names, and any labels of the outcome's values."""
+    arguments = roles.arguments
+    whole = read_columns(arguments, columns=choose, declared=roles.declared)
     meaning = whole.attrs.pop("labels", {}).get(roles.outcome) or {}
     roles.gaps.blank_bare_numbers(whole)
-    roles.gaps.warn_of_unmet(whole)
-    _check_declarations(path, whole, roles)
+    _check_declarations(arguments.file, whole, roles)
     if (time := roles.special.get(TIME)) and not blanks_are_censored(arguments):
         check_blank_outcomes(whole[roles.outcome], whole[time], arguments.competing, meaning)
-    table = _complete_rows(whole, roles)
-    y, outcome = _outcome(arguments, table, roles, meaning)
-    features = _without_identifiers(table, roles)
-    X = table[features].astype(
-        {name: "category" for name in features if table[name].dtype.kind != "f"}
-    )
-    _warn_of_categories(X, y.event == 1 if time else y, roles)
+    return whole, meaning
+
+
+def features_in(table: pd.DataFrame, roles: Roles, y: Any) -> pd.DataFrame:
+    """Return the features, without any identifiers, and with text as categories."""
+    names = _without_identifiers(table, roles)
+    X = table[names].astype({name: "category" for name in names if table[name].dtype.kind != "f"})
+    _warn_of_categories(X, y.event == 1 if isinstance(y, TimeToEvent) else y == 1, roles)
+    return X
+
+
+def read_cohort(arguments: argparse.Namespace) -> tuple[CohortData, dict[str, str]]:
+    """Return the cohort that the flags of ``optholdout cohort`` name, and its columns in words."""
+    path, roles = arguments.file, Roles(arguments)
+    whole, meaning = read_rows(roles, roles.choose)
+    roles.gaps.warn_of_unmet(whole)
+    table = complete_rows(whole, roles)
+    y, outcome = read_outcome(arguments, table, roles, meaning)
+    features = list(X := features_in(table, roles, y))
     columns = {
-        role.argument: _values(path, table[name], role) for role, name in roles.special.items()
+        role.argument: role_values(path, table[name], role) for role, name in roles.special.items()
     }
     options = {
         name: getattr(arguments, name) for role in roles.special for name in role.kind.options
     }
     columns["subgroups"] = table[roles.subgroups] if roles.subgroups else None
+    if roles.score is not None:
+        columns["deployed"] = roles.score.predict_proba(table)[:, 1]
     data = validate_cohort(X, y, prevalence=arguments.prevalence, **columns, **options)
     if data.treated is None or data.baseline is None:
         warn_of(*holdout_column_warnings(table.drop(columns=[*features, *roles.taken])))
     described = describe_columns(outcome, features, roles.special)
+    if roles.score is not None:
+        described["Deployed score"] = f"The equation in {file_name(arguments.score)}"
     if arguments.missing:
         described["Taken as missing"] = " ".join(arguments.missing)
     readings = _readings(whole, table, roles, features, data)

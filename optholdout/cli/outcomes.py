@@ -9,10 +9,14 @@ import argparse
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from .._base.types import Floats
 from .._base.validation import warn_of
 from .._base.wording import listed
+from ..cohorts.columns import YES_NO
 from ..cohorts.outcome_checks import named_like_no_event
-from ..tables.column_types import YES_NO, spelling_key
+from ..tables.column_types import spelling_key
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -114,6 +118,26 @@ def event_rows(
     raise ValueError(
         f"--event must be one of the values of {column.name!r} ({_values(labels, meaning)}), but got {event!r:.60}."
     )
+
+# %% ../../nbs/15_cli/07_outcomes.ipynb #9feeb11c
+def events_so_far(
+    path: str, column: pd.Series, event: str | None, meaning: Mapping[Any, str]
+) -> tuple[Floats, str]:
+    """Return 1, 0 or NaN for each row, and the event's label. One value or none may be all so far."""
+    known = column.dropna()
+    if len(labels := known.unique().tolist()) > 1:
+        events, label = event_rows(path, known, event, meaning)
+        return events.reindex(column.index).to_numpy(float), label
+    word, is_event = "1" if event is None else event, False
+    for label in labels:
+        answer = YES_NO.get(spelling_key(meaning.get(label, "")), label)
+        if event is None and answer not in (0, 1, -1):
+            raise ValueError(
+                f"The outcome {column.name!r} is {_values(labels, meaning)} so far. Say which value is the event with --event."
+            )
+        is_event = answer == YES_NO.get(spelling_key(word), "none")
+        is_event |= event is not None and _label_named(event, labels, meaning) is not None
+    return np.where(column.isna(), np.nan, float(is_event)), word
 
 # %% ../../nbs/15_cli/07_outcomes.ipynb #f3c39bb1
 _BLANK = {"", "blank", "missing", "na", "n/a", "nan", "null"}

@@ -51,7 +51,7 @@ def add_plan_flags(
     add = titled(parser, "output")
     add("--json", "print the plan as JSON")
     add("--report PATH", "also write a report, as one HTML file")
-    add("--save PATH", "also save the plan, for Plan.load or UpdatePlan.load in Python")
+    add("--save PATH", "also save the plan, for the commands that run it, or for Python")
 
 
 def add_refit_flags(parser: argparse.ArgumentParser, repeats: str) -> None:

@@ -8,7 +8,15 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-from .flags import count, flag_for, limited, non_negative, number, titled
+from optholdout.cli.flags import (
+    DATE_FORMAT_HELP,
+    count,
+    flag_for,
+    limited,
+    non_negative,
+    number,
+    titled,
+)
 from ..cohorts.dates import DATE_UNITS
 from ..planning.plan_updates import ONLY_THE_PAPERS_DESIGN
 from ..planning.update_interval import Service
@@ -29,7 +37,7 @@ def add_update_flags(parser: argparse.ArgumentParser, *, dated: bool = False) ->
     about = "the share of its benefit that a score loses each year, if you must guess it"
     either("--yearly-loss P", about, loss)
     if dated:
-        add("--date-format FORMAT", "how --date is written, if that is in doubt, as in %%d/%%m/%%y")
+        add("--date-format FORMAT", DATE_FORMAT_HELP)
         add("--date-unit", "what --date counts, if it holds numbers that are not years", DATE_UNITS)
     add("--per-year N", "how many people will be seen each year", count)
     add("--years Y", "how long the score will be used for", number)

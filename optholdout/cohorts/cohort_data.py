@@ -31,6 +31,7 @@ from optholdout.cohorts.time_to_event import (
     NO_PREVALENCE_WITH_FOLLOW_UP,
     TimeToEvent,
     censored_early,
+    check_finished,
     coding_warnings,
     had_event,
     labelled_times,
@@ -62,6 +63,11 @@ class CohortData:
     old_risk: Floats | None = None  # from the score that is being replaced
     held_out: Mask | None = None
     fraction: Floats | None = None  # each row's chance of being held out
+    refused: Mask | None = None  # their arm, after the draw
+    crossed_over: Mask | None = None  # to the other arm's care, for another reason
+    lost: Mask | None = None  # so that their outcome will never be known
+    arrival: Floats | None = None  # in a holdout's window, as from `as_arrivals`
+    draw: Floats | None = None  # which assigned them
     subgroups: Subgroups | None = None
     clusters: Integers | None = None  # the units that will be held out whole
     dates: Floats | None = None  # of arrival, in years
@@ -141,6 +147,7 @@ def _events_of(y: Any, pos_label: Any, prevalence: Any) -> Floats:
         )
     if prevalence is not None:
         raise ValueError(NO_PREVALENCE_WITH_FOLLOW_UP)
+    check_finished(y)
     events = had_event(y)
     if not events.any() or (events | censored_early(y)).all():
         raise ValueError(
@@ -150,13 +157,13 @@ def _events_of(y: Any, pos_label: Any, prevalence: Any) -> Floats:
     return events.astype(float)
 
 
-def _misalignment_warnings(X: Any, columns: dict[str, Any]) -> tuple[str, ...]:
+def misalignment_warnings(X: Any, columns: dict[str, Any], called: str = "X") -> tuple[str, ...]:
     """Warn of each pandas column whose index has the rows of `X` in another order."""
     if not hasattr(X, "iloc"):
         return ()
     return tuple(
-        f"{name} has the index labels of X in another order. Rows were matched by position; "
-        f"if that is wrong, pass {name}.loc[X.index]."
+        f"{name} has the index labels of {called} in another order. Rows were matched by position; "
+        f"if that is wrong, pass {name}.loc[{called}.index]."
         for name, column in columns.items()
         if hasattr(column, "iloc")
         and not column.index.equals(X.index)
@@ -184,7 +191,7 @@ def validate_cohort(
             f"X has {rows:,} rows but y has {len(events):,}: y must hold one value for each row."
         )
     outcome = {"y": y} if follow_up is None else {"time": labelled_times(y)}
-    misaligned = _misalignment_warnings(X, outcome | columns)
+    misaligned = misalignment_warnings(X, outcome | columns)
     checked, doubts = check_roles(columns | {"time": times_to_check(y)}, rows)
     checked.pop("time", None)
     data = CohortData(

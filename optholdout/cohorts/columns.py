@@ -21,6 +21,8 @@ from .._base.types import Floats, Integers
 __all__ = []
 
 # %% ../../nbs/03_cohorts/01_columns.ipynb #58c3040b
+YES_NO = dict.fromkeys(["1", "yes", "y", "true", "t", "ja", "wahr", "oui", "vrai", "si", "sí"], 1.0)
+YES_NO |= dict.fromkeys(["0", "no", "n", "false", "f", "nein", "falsch", "non", "faux"], 0.0)
 _PLAIN_EVENTS = {
     "1": ("0", "-1"),
     "1.0": ("0.0", "-1.0"),

@@ -52,29 +52,40 @@ def _numbers(values: Any) -> Floats | None:
         return None
 
 
-def _read(column: Any, date_format: str | None, unit: str | None) -> tuple[Floats, bool]:
-    """Return the years, and whether they come from numbers that spell no date."""
+def _check_options(date_format: str | None, date_unit: str | None) -> None:
+    if date_format is not None and (not isinstance(date_format, str) or "%" not in date_format):
+        raise invalid(
+            f"date_format must be written as for strptime, as in '%d/%m/%Y', but got {date_format!r:.60}."
+        )
+    if date_unit is not None:
+        as_choice("date_unit", date_unit, DATE_UNITS)
+        if date_format is not None:
+            raise refusal("Give {date_format} or {date_unit}, not both.")
+
+
+def _read(column: Any, date_format: str | None, unit: str | None) -> Any:
+    """Return an array of days, or else years, with numbers that have no unit taken as years."""
     import pandas as pd
 
     if column.dtype.kind == "M":
         column = column.astype("datetime64[D]")
         if unit is None:
-            return _in_years(column), False
+            return column
     if isinstance(column[0], timedelta | np.timedelta64):
-        return np.asarray(pd.to_timedelta(column) / pd.Timedelta(days=DAYS_A_YEAR)), False
+        return np.asarray(pd.to_timedelta(column) / pd.Timedelta(days=DAYS_A_YEAR))
     codes, distinct = pd.factorize(column.astype(object))
     numbers = _numbers(values := distinct.tolist())
     if numbers is not None and date_format is None:
         distinct, codes = np.unique(as_floats("dates", numbers[codes]), return_inverse=True)
         # 201652 is followed by 201701, so such numbers are no count, whatever unit is given.
         if unit != "years" and (days := days_spelt_by(distinct)) is not None:
-            return _in_years(days)[codes], False
-        return distinct[codes] * (DATE_UNITS[unit or "years"] / DAYS_A_YEAR), True
+            return days[codes]
+        return distinct[codes] * (DATE_UNITS[unit or "years"] / DAYS_A_YEAR)
     if unit is not None:
         raise refusal(
             "{date_unit} says what numbers count, but {dates} holds no numbers. Leave it out."
         )
-    return _in_years(as_days(values, date_format))[codes], False
+    return as_days(values, date_format)[codes]
 
 # %% ../../nbs/03_cohorts/07_dates.ipynb #eb9f0fb0
 _PLACEHOLDERS, _GAP_RATIO, _PLACEHOLDER_GAP = 3, 10, 15
@@ -163,16 +174,11 @@ def as_years(
     dates: Any, rows: int, date_format: str | None = None, date_unit: str | None = None
 ) -> tuple[Floats, list[str]]:
     """Return each row's date in years, which is NaN where it cannot be real, and any warnings."""
-    if date_format is not None and (not isinstance(date_format, str) or "%" not in date_format):
-        raise invalid(
-            f"date_format must be written as for strptime, as in '%d/%m/%Y', but got {date_format!r:.60}."
-        )
-    if date_unit is not None:
-        as_choice("date_unit", date_unit, DATE_UNITS)
-        if date_format is not None:
-            raise refusal("Give {date_format} or {date_unit}, not both.")
-    years, is_count = _read(as_column("dates", dates, rows), date_format, date_unit)
-    years, warnings = _without_outliers(years)
+    _check_options(date_format, date_unit)
+    column = as_column("dates", dates, rows)
+    read = _read(column, date_format, date_unit)
+    is_count = read.dtype.kind != "M" and not isinstance(column[0], timedelta | np.timedelta64)
+    years, warnings = _without_outliers(_in_years(read) if read.dtype.kind == "M" else read)
     if is_count and date_unit not in (None, "years"):  # it starts anywhere
         years = years - np.nanmin(years)
     known = years[~np.isnan(years)]
@@ -184,3 +190,37 @@ def as_years(
         )
     warnings += _lone_date_warnings(known) + _span_warnings(known, is_count and date_unit is None)
     return years, warnings
+
+# %% ../../nbs/03_cohorts/07_dates.ipynb #aaa8179a
+_FIRST_CALENDAR_DAY = date(FIRST_CALENDAR_YEAR, 1, 1).toordinal()
+
+
+def as_arrivals(
+    dates: Any, rows: int, date_format: str | None = None, date_unit: str | None = None
+) -> Floats:
+    """Return each row's day number."""
+    _check_options(date_format, date_unit)
+    column = as_column("dates", dates, rows)
+    if isinstance(column[0], timedelta | np.timedelta64):
+        days = _read(column, None, None) * DAYS_A_YEAR
+    elif (days := _read(column, date_format, date_unit)).dtype.kind != "M":
+        days = days * (DAYS_A_YEAR if date_unit else 1)
+    if days.dtype.kind == "M":
+        days = days.astype(float) + date(1970, 1, 1).toordinal()
+    else:
+        days = np.floor(days - days.min() + 1e-6)
+    distinct = np.unique(days)
+    if np.diff(distinct).max(initial=0) > _PLACEHOLDER_GAP * DAYS_A_YEAR or (
+        np.ptp(distinct) > _DOUBTFUL_SPAN * DAYS_A_YEAR
+    ):
+        span = f"dates runs over {duration(float(np.ptp(distinct)) / DAYS_A_YEAR)}, which is too long for one holdout. "
+        remedy = "Correct any date that stands for unknown, such as 1900-01-01. If they are numbers, they were read as days. "
+        raise ValueError(Note(about(span), remedy, _SAY_THE_UNIT))
+    return days
+
+
+def as_calendar_date(day: float) -> date | None:
+    """Return the date of a day number, or None if it only counts days."""
+    return (
+        date.fromordinal(int(day)) if _FIRST_CALENDAR_DAY <= day <= date.max.toordinal() else None
+    )

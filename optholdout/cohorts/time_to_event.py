@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from .._base.notes import Note, about, invalid, note, refusal
+from .._base.notes import Note, about, invalid, note, refusal, worded
 from .._base.types import Floats, Integers, Mask
-from .._base.validation import as_choice, as_floats, as_number
+from .._base.validation import as_choice, as_flag, as_floats, as_number
 from .._base.wording import DAYS_A_YEAR
 from .columns import as_column, with_decimals_restored
 
@@ -98,17 +98,23 @@ def _as_codes(event: Any, rows: int) -> Integers:
 _FEW_SHARE, _FEW_PEOPLE = 0.05, 20
 
 
+def still_followed(time: Floats, event: Integers, horizon: float) -> tuple[Floats, Floats]:
+    """Return the times in order, and the chance of not being censored by each, up to the horizon."""
+    order = np.lexsort((event == 0, time))  # at a tie, events come before censoring
+    lost = ((event == 0) & (time < horizon))[order]
+    return time[order], np.cumprod(1 - lost / np.arange(len(time), 0, -1))
+
+
 def _check_reach(time: Floats, event: Integers, horizon: Horizon) -> None:
     """Refuse a horizon by which almost everybody is censored."""
-    # Backwards through time; at a tie, events come before censoring.
-    order = np.lexsort((event > 0, -time))
-    lost = ((event == 0) & (time < horizon.length))[order]
-    followed = np.prod(1 - lost / np.arange(1, len(time) + 1))
+    followed = still_followed(time, event, horizon.length)[1][-1]
     reached = np.count_nonzero(time >= horizon.length)
-    if lost.any() and (followed < _FEW_SHARE or reached < min(_FEW_PEOPLE, _FEW_SHARE * len(time))):
+    if followed < 1 and (
+        followed < _FEW_SHARE or reached < min(_FEW_PEOPLE, _FEW_SHARE * len(time))
+    ):
         finding = f"horizon is {horizon}, but only {reached:,} of {len(time):,} people were followed that long, so the risk by then cannot be estimated. "
         remedy = note(
-            "Choose a shorter one, in the units of {time}: a quarter reach {quartile:,.4g}.",
+            "Choose a shorter one, in the units of {time}: a quarter reach {quartile:,.4g}.{or_ongoing: To monitor a holdout that is still running, give ongoing=True.}",
             quartile=np.quantile(time, 0.75),
         )
         raise ValueError(Note(about(finding), remedy))
@@ -131,6 +137,9 @@ class TimeToEvent:
         How far ahead the score predicts, in the units of `time`. An event on that day counts.
     unit : {"days", "weeks", "months", "years"}, optional
         What the numbers count. A schedule needs it, to allow for the wait for outcomes.
+    ongoing : bool
+        For `monitor_holdout`: accept a horizon that few have reached yet. Censor everybody who is
+        still being followed on the day that the data were taken.
     """
 
     time: Floats
@@ -139,13 +148,21 @@ class TimeToEvent:
     unit: str | None
 
     def __init__(
-        self, time: Any, event: Any, *, horizon: float | timedelta, unit: str | None = None
+        self,
+        time: Any,
+        event: Any,
+        *,
+        horizon: float | timedelta,
+        unit: str | None = None,
+        ongoing: bool = False,
     ) -> None:
         times, span = _as_times(time, horizon, unit)
         codes = _as_codes(event, len(times))
         if not len(times):
             raise invalid("time must hold one value for each person, but is empty.")
-        _check_reach(times, codes, span)
+        if not as_flag("ongoing", ongoing):
+            _check_reach(times, codes, span)
+        vars(self)["_ongoing"] = ongoing
         vars(self).update(time=times.copy(), event=codes, horizon=span.length, unit=span.unit)
         vars(self)["_labelled"] = time.copy() if hasattr(time, "iloc") else None
         vars(self)["_event_name"] = getattr(event, "name", None)
@@ -185,6 +202,22 @@ NO_PREVALENCE_WITH_FOLLOW_UP = note(
 def horizon_of(outcome: TimeToEvent) -> Horizon:
     """Return the horizon with its unit."""
     return Horizon(outcome.horizon, outcome.unit)
+
+
+def check_finished(outcome: TimeToEvent) -> None:
+    """Refuse an ongoing outcome whose horizon too few have reached."""
+    if vars(outcome).get("_ongoing"):
+        try:
+            _check_reach(outcome.time, outcome.event, horizon_of(outcome))
+        except ValueError as error:
+            raise ValueError(worded(error, {"or_ongoing": ""})) from None
+
+
+def by_earlier_horizon(outcome: TimeToEvent, horizon: float) -> TimeToEvent:
+    """Return the same follow-up, with the event counted by another time."""
+    earlier = outcome[:]
+    vars(earlier)["horizon"] = horizon
+    return earlier
 
 
 def had_event(outcome: TimeToEvent, kind: int = 1) -> Mask:

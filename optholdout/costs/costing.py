@@ -33,6 +33,7 @@ from ..cohorts.subgroups import round_between
 from optholdout.cohorts.time_to_event import (
     NO_PREVALENCE_WITH_FOLLOW_UP,
     TimeToEvent,
+    check_finished,
     coding_warnings,
     had_event,
 )
@@ -210,6 +211,7 @@ def weighted_outcomes(
         return events, risk, weight, warnings
     if prevalence is not None:
         raise ValueError(NO_PREVALENCE_WITH_FOLLOW_UP)
+    check_finished(y)
     terms, people = encode_column(risk), np.ones(len(y)) if weight is None else weight
     weight, doubts = censoring_weights(y, terms, people)
     warnings += coding_warnings(y) + reversal_warnings(y, terms) + doubts

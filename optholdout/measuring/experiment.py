@@ -29,7 +29,6 @@ from optholdout.measuring.ladder import (
     sizes_for_updates,
     starting_risks,
     updated_risks,
-    way_of,
 )
 from .refit_quality import quality_of
 from ..models.estimator_parts import parts_of, unused_and_handled
@@ -42,6 +41,7 @@ from optholdout.models.estimators import (
     isolated,
 )
 from ..models.fit_problems import CHECK_THE_FIT, Problem, as_problem
+from ..models.old_score import way_of
 
 # %% auto #0
 __all__ = ['Cohort']

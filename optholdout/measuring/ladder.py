@@ -15,7 +15,7 @@ from .._base.types import Floats, Integers
 from ..cohorts.cohort_data import CohortData
 from ..costs.costing import Costing, only_ranks
 from ..models.estimator_parts import updated_scores_in
-from ..models.old_score import old_risks
+from ..models.old_score import old_risks, way_of
 from ..models.recalibration import log_odds_of, recalibrated
 from ..models.revision import LADDER, fit_revision
 from ..models.revision_terms import learn_terms
@@ -25,11 +25,6 @@ __all__ = []
 
 # %% ../../nbs/06_measuring/04_ladder.ipynb #bc0ca211
 _TOLERANCE = 0.01  # Newton's last step leaves about the square of this
-
-
-def way_of(estimator: Any) -> str:
-    """Return the way of updating that an estimator stands for."""
-    return estimator.method if type(estimator).__name__ == "UpdatedScore" else "refit"
 
 
 def other_ways(estimator: Any, data: CohortData, cost: Costing) -> tuple[str, ...]:

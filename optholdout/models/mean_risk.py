@@ -122,6 +122,7 @@ class MeanRisk(NamedTuple):
 
     shift: float = 0.0
     warnings: tuple[str, ...] = ()
+    risks: Floats | None = None  # of each row, from a fit that left it out, and with the shift
 
 
 def check_mean_risk(
@@ -142,17 +143,19 @@ def check_mean_risk(
             np.average((risks - predicted) ** 2, weights=weight) / effective_weights(weight).sum()
         )
         if not is_off(predicted, rate, odds, _STANDARD_ERRORS * np.sqrt(variance)):
-            return MeanRisk()
+            return MeanRisk(risks=risks)
     finding = f"On people whom it has not seen, the refitted model's mean risk is {predicted:.2g} where the event rate is {rate:.2g}. "
     if template.horizon is not None:
-        return MeanRisk(0.0, (finding + "Use it only to rank people, or try another model.",))
+        return MeanRisk(
+            0.0, (finding + "Use it only to rank people, or try another model.",), risks
+        )
     if not is_correctable:
         remedy = (
             CALIBRATE
             if is_meant
             else "It may be overfitted: use a simpler one, or wrap it in CalibratedClassifierCV."
         )
-        return MeanRisk(0.0, (Note(finding, "As it is, it can only rank people. ", remedy),))
+        return MeanRisk(0.0, (Note(finding, "As it is, it can only rank people. ", remedy),), risks)
     shift = brentq(lambda by: np.average(shifted(risks, by), weights=weight) - rate, -50, 50)
     correction = f"Its risks do not follow the weights, so their log odds were moved by {shift:.2f} to match. The order of people is unchanged."
-    return MeanRisk(shift, (finding + correction,))
+    return MeanRisk(shift, (finding + correction,), shifted(risks, shift))

@@ -142,6 +142,16 @@ def check_classes(old: Any, classes: list[Any]) -> None:
     )
 
 
+def way_of(estimator: Any) -> str:
+    """Return the way of updating that an estimator stands for."""
+    return estimator.method if type(estimator).__name__ == "UpdatedScore" else "refit"
+
+
+def lineage_of(model: Any) -> list[Any]:
+    """Return a score, the one that it was built on, and so on back."""
+    return [model] if way_of(model) == "refit" else [model, *lineage_of(model.old)]
+
+
 def without_old_column(old: Any, X: Any) -> Any:
     """Return the features proper."""
     if (position := old_column(old, X)) is None:

@@ -15,7 +15,7 @@ from .._base.types import Floats
 __all__ = []
 
 # %% ../../nbs/04_models/05_recalibration.ipynb #24ca1c70
-_CERTAIN, _NEARLY_CERTAIN = 1e-3, 1e-12
+CERTAIN, _NEARLY_CERTAIN = 1e-3, 1e-12
 
 
 def log_odds_of(scores: Floats) -> Floats:
@@ -23,7 +23,7 @@ def log_odds_of(scores: Floats) -> Floats:
     if scores.min() < 0 or scores.max() > 1:
         return scores
     # A tree's risk of exactly 0 or 1 is taken as one in a thousand off.
-    margin = np.where((scores == 0) | (scores == 1), _CERTAIN, _NEARLY_CERTAIN)
+    margin = np.where((scores == 0) | (scores == 1), CERTAIN, _NEARLY_CERTAIN)
     risks = np.clip(scores, margin, 1 - margin)
     return np.log(risks) - np.log1p(-risks)
 

@@ -75,9 +75,9 @@ class RevisionTerms:
         known: Any = self._encoded(table)
         if not np.isfinite(known).all():  # a masked array is slow
             known = np.ma.masked_invalid(known)
-        self._mean, spread = (
-            np.ma.filled(one, 0) for one in (known.mean(axis=0), known.std(axis=0))
-        )
+        self._mean = np.ma.filled(known.mean(axis=0), 0)
+        reach = np.abs(known - self._mean).max(axis=0) / _OUTLYING_SDS
+        spread = np.ma.filled(np.maximum(known.std(axis=0), reach), 0)
         self._spread = np.where(spread > 1e-12 * np.abs(self._mean), spread, np.inf)
 
     def _encoded(self, table: Any) -> Floats:
@@ -103,7 +103,7 @@ class RevisionTerms:
         """Return the terms of a table that has been through the steps."""
         with np.errstate(invalid="ignore"):
             standardised = (self._encoded(table) - self._mean) / self._spread
-        return np.clip(np.nan_to_num(standardised), -_OUTLYING_SDS, _OUTLYING_SDS)
+        return np.nan_to_num(standardised, posinf=_OUTLYING_SDS, neginf=-_OUTLYING_SDS)
 
     def of(self, X: Any) -> Floats:
         """Return the terms of new people, with a row for each."""

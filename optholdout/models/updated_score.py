@@ -57,7 +57,8 @@ class UpdatedScore(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     intercept_, slope_ : float
         The new log odds are ``intercept_ + slope_ * old log odds``, plus any revision.
     changes_ : array
-        The revision: a change in log odds for one standard deviation of each feature.
+        The revision: a change in log odds for one standard deviation of each feature, or for
+        a sixth of its furthest value from the mean if that is more.
     tau_ : float
         The standard deviation that the data chose for the revision as a whole.
     estimator_ : estimator

@@ -356,7 +356,8 @@ class Choice(NamedTuple):
 
 
 @cache
-def _software_versions() -> dict[str, str]:
+def software_versions() -> dict[str, str]:
+    """Return the versions that a result records."""
     from importlib.metadata import version
     from platform import python_version
 
@@ -469,7 +470,7 @@ def decide(
         unit=unit,
         seed=estimate.seed,
         inputs=dict(inputs),
-        versions=dict(_software_versions()),
+        versions=dict(software_versions()),
         curve=curve,
     )
     return Choice(

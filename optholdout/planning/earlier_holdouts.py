@@ -16,10 +16,16 @@ from .._base.notes import invalid, note
 from .._base.types import Floats, Mask
 from ..cohorts.cohort_data import CohortData, cohort_from, known_outcomes
 from ..cohorts.time_to_event import DAYS_IN, Horizon, horizon_of
-from ..measuring.ladder import way_of
+from ..models.equation import Equation
 from ..models.estimators import EstimatorTemplate, isolated, predict_risk
 from ..models.mean_risk import with_shift
-from ..models.old_score import old_risks, own_columns, without_old_column
+from optholdout.models.old_score import (
+    lineage_of,
+    old_risks,
+    own_columns,
+    way_of,
+    without_old_column,
+)
 
 # %% auto #0
 __all__ = []
@@ -62,6 +68,10 @@ _NOT_A_FAIR_SAMPLE = note(
     "This cohort includes a holdout whose people had unequal chances, so it has too few of the flagged. "
     "Give {sample_weight} as 1 over each one's chance."
 )
+_SAVED_WITHOUT_ROWS = (
+    "A saved Refit holds no rows, so it cannot tell whether its score learnt from this cohort. "
+    "If it did, keeping it looks better than it is: plan from later records."
+)
 _LEARNT_FROM_SCORED = (
     "The deployed score learnt from some of these rows, along with the scored. "
     "That flatters it a little here, or a lot if it is a flexible model. Add later records if you can."
@@ -73,6 +83,8 @@ def _seen_rows(refit: FittedOnHoldout, data: CohortData) -> tuple[Mask, list[str
     import pandas as pd
 
     seen = np.zeros(len(data), dtype=bool)
+    if isinstance(refit.model, Equation):
+        return seen, [_SAVED_WITHOUT_ROWS]
     if refit._marks is None or way_of(refit.model) == "keep":
         return seen, []
     marks = pd.Series(marks_of(refit.model, data))
@@ -91,18 +103,13 @@ def _seen_rows(refit: FittedOnHoldout, data: CohortData) -> tuple[Mask, list[str
     return seen, [partly] if share > _FEW else []
 
 
-def _lineage(model: Any) -> list[Any]:
-    """Return a score, the one that it was built on, and so on back."""
-    return [model] if way_of(model) == "refit" else [model, *_lineage(model.old)]
-
-
 def _made_again(model: Any, data: CohortData, training: Mapping[int, Mask]) -> Any:
     """Return `model` as it would be if each score in its lineage had learnt from its `training` rows."""
     from sklearn import clone
 
     from optholdout.models.updated_score import fit_update
 
-    if not any(id(one) in training for one in _lineage(model)):
+    if not any(id(one) in training for one in lineage_of(model)):
         return model
     again = clone(model) if id(model) in training else copy(model)
     if way_of(model) != "refit":
@@ -132,7 +139,7 @@ def _horizon_warnings(refit: FittedOnHoldout, data: CohortData) -> list[str]:
 
 
 def _with_refits(data: CohortData, refits: Sequence[FittedOnHoldout], seed: int) -> CohortData:
-    lineage, warnings = _lineage(model := refits[-1].model), _horizon_warnings(refits[-1], data)
+    lineage, warnings = lineage_of(model := refits[-1].model), _horizon_warnings(refits[-1], data)
     seen: dict[int, Mask] = {}
     for refit in refits:
         if any(refit.model is one for one in lineage):
@@ -159,13 +166,19 @@ def _with_refits(data: CohortData, refits: Sequence[FittedOnHoldout], seed: int)
 
 
 def cohort_to_plan(arguments: Mapping[str, Any], seed: int) -> CohortData:
-    """Return the cohort among a planner's `arguments`, whose `deployed` may hold refits."""
+    """Return the cohort among a planner's `arguments`, whose `deployed` may be an equation or refits."""
     from sklearn import get_config
 
     deployed = arguments["deployed"]
+    if isinstance(deployed, Equation):
+        return cohort_from({**arguments, "deployed": deployed.predict_proba(arguments["X"])[:, 1]})
     refits = deployed if isinstance(deployed, list | tuple) else [deployed]
     if not refits or not all(isinstance(one, FittedOnHoldout) for one in refits):
         return cohort_from(arguments)
+    if any(one.model is None for one in refits):
+        raise invalid(
+            "deployed is a saved Refit whose score was no equation, and so was not saved. Give that score's risks."
+        )
     data = cohort_from({**arguments, "deployed": None})
     try:
         with isolated(get_config()):

@@ -95,6 +95,7 @@ class Evidence:
     follow_up: str | None = None  # how it ended, in words
     sampling: str | None = None  # how the rows were weighted, in words
     readings: dict[str, str] | None = None  # how each column of a file was read
+    flags: dict[str, Any] | None = None  # of the command that made the plan, for those that follow
     decay: Decay | None = None
     dates: CohortDates | None = None  # unless the decay was stated
     treatment: TreatedCohort | None = None

@@ -13,7 +13,10 @@ import numpy as np
 
 from .._base.description import Block, Row
 from .._base.storage import from_plain
+from .._base.validation import as_floats
 from .._base.wording import percent
+from ..cohorts.columns import with_decimals_restored
+from ..cohorts.roles import not_risks
 from .decision import Choice, Decision
 
 # %% auto #0
@@ -53,6 +56,16 @@ class Findings(Decision):
 def chances_of(plan: Findings) -> tuple[float, float]:
     """Return the chances of being held out, for the unflagged and the flagged."""
     return plan.chances or (plan.size / plan.N, plan.size / plan.N)
+
+
+def chances_by_risk(
+    risks: Any, chances: tuple[float, float], cut_off: float | None, takes_risks: bool
+) -> Any:
+    """Return the second chance for each score at or above any cut-off, and the first for the rest."""
+    scores = with_decimals_restored(as_floats("risks", risks))
+    if takes_risks and (fault := not_risks("risks", scores, "the plan was made from")):
+        raise ValueError(fault)
+    return np.where(scores >= (np.inf if cut_off is None else cut_off), chances[1], chances[0])[()]
 
 
 def has_two_chances(plan: Findings) -> bool:

@@ -19,8 +19,6 @@ from .._base.notes import Note, codes_in, invalid
 from .._base.storage import PathLike, from_plain, load_json, save_json, to_plain
 from .._base.types import Floats
 from .._base.validation import as_floats
-from ..cohorts.columns import with_decimals_restored
-from ..cohorts.roles import not_risks
 from ..cohorts.subgroups import GroupRow, as_frame
 from ..cohorts.time_to_event import Horizon
 from ..costs.costing import TruePositive
@@ -33,7 +31,7 @@ from .decision import Decision, decide, designed_curve
 from .evidence import Evidence
 from .keep_or_update import AgainstDeployed
 from .net_benefit import NetBenefit
-from .part import Findings, Part, chances_of, has_two_chances
+from .part import Findings, Part, chances_by_risk, chances_of, has_two_chances
 from .price import Priced
 from .result import Result, public_fields
 from .score_quality import ScoreQuality
@@ -195,15 +193,9 @@ class Plan(Result, Findings):
         Give the result to `assign_holdout` and `refit_on_holdout` as `fraction`. Unless the plan
         spares the flagged, it is ``size / N`` for everybody.
         """
-        scores, (unflagged, flagged) = (
-            with_decimals_restored(as_floats("risks", risks)),
-            chances_of(self),
-        )
-        if (design := self._evidence.design) is None:
-            return np.full(scores.shape, unflagged)[()]
-        if design.takes_risks and (fault := not_risks("risks", scores, "the plan was made from")):
-            raise ValueError(fault)
-        return np.where(scores >= design.cut_off, flagged, unflagged)[()]
+        design = self._evidence.design
+        takes_risks = design is not None and design.takes_risks
+        return chances_by_risk(risks, chances_of(self), self.cut_off, takes_risks)
 
     def _group_rows(self, name: str) -> list[GroupRow]:
         burden = self._evidence.burden
@@ -302,6 +294,7 @@ _OWN_EVIDENCE = (
     "other_ways",
     "quality",
     "equivalent_sizes",
+    "flags",
 )
 
 
@@ -340,6 +333,11 @@ def make_plan(
 def evidence_of(plan: Plan) -> Evidence:
     """Return what a plan was decided from."""
     return plan._evidence
+
+
+def with_flags(plan: Plan, flags: dict[str, Any]) -> Plan:
+    """Return a plan that remembers the flags of the command that made it."""
+    return replace(plan, _evidence=plan._evidence.adding(flags=flags))
 
 
 def parts_of_plan(plan: Plan, *places: str) -> list[Part]:

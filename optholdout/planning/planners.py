@@ -390,8 +390,8 @@ def plan_holdout(
     baseline : array, optional
         Care without a score for each row, as scores or as 0/1 decisions: the care that those held
         out will get. A score in use that is to be updated belongs in `deployed`, and not here.
-    deployed : array, Refit or list of Refit, optional
-        Each row's risk under the score in use. The plan then weighs every way of updating that
+    deployed : array, Equation, Refit or list of Refit, optional
+        The score in use, as each row's risk or from `read_score`. The plan then weighs every way of updating that
         score against keeping it. If it was fitted to some of these rows, give its `Refit` in place
         of risks, after that of any earlier holdout among them. With risks, `estimator` and `X` may
         be None, to weigh only a new intercept and a recalibration.

@@ -36,7 +36,7 @@ class Result(ABC):
     def plot(self, ax: Axes | Sequence[Axes] | None = None) -> Any:
         """Draw the two figures of the report, and return the axes.
 
-        Give two axes for both, or one for the second alone, which shows the cost of each choice.
+        Give two axes for both, or one for the second alone.
         """
         return style.draw_pair([picture.draw for picture in self._describe().pictures], ax)
 

@@ -20,7 +20,7 @@ from optholdout._base.storage import (
 from .._base.validation import as_count, as_number, warn_of
 from ..estimation.decay import Decay
 from .evidence import CohortDates, Evidence
-from .plan import Plan, evidence_of, plan_content, restore_plan
+from .plan import Plan, evidence_of, plan_content, restore_plan, with_flags
 from .result import Result, public_fields
 from .stored_plans import notes_in_old, restored_notes, stored_notes, upgraded
 from .update_decision import Ageing, UpdateDecision, decide_updates
@@ -137,6 +137,12 @@ def make_update_plan(ageing: Ageing, service: Service) -> UpdatePlan:
 def ageing_of(plan: UpdatePlan) -> Ageing:
     """Return the learning curve and the decay behind a plan."""
     return Ageing(plan._holdout, plan._evidence)
+
+
+def timetable_with_flags(plan: UpdatePlan, flags: dict[str, Any]) -> UpdatePlan:
+    """Return a plan that remembers the flags of the command that made it."""
+    evidence = plan._evidence.adding(flags=flags)
+    return replace(plan, _evidence=evidence, _holdout=with_flags(plan._holdout, flags))
 
 
 def problem_of(plan: UpdatePlan) -> UpdateProblem:

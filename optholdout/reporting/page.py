@@ -103,6 +103,7 @@ PLAIN_WORDS = {role.argument: role.words for role in ROLES} | {
     "baseline_c": "the C-statistic of care without a score",
     "calibrate": "Its risks need recalibrating.",
     "date_unit_example": "months or quarters",
+    "approved_loss": "a figure for the loss that is approved",
     "make_missing": "treat them as missing",
     "model_message": ".",
     "or_the_refit": "",
@@ -111,6 +112,8 @@ PLAIN_WORDS = {role.argument: role.words for role in ROLES} | {
     "risk_reduction": "the risk reduction",
     "see_the_log": "",
     "time_unit": "the follow-up time a unit",
+    "use_logistic": "",
+    "use_scored": "the option to learn from the scored",
     "use_time": "plan with a follow-up time and a horizon",
     # These are in the command line's own warnings.
     "categorical": "the categorical columns",

@@ -36,7 +36,7 @@ def source_premise(plan: Plan) -> str:
 
 # Programs may look an input up by its released name.
 _LABELS = {CURRENT_PRACTICE: "Care without a score"}
-_CREDIT = Footnote(
+CREDIT = Footnote(
     "The method follows Haidar-Wehbe, Emerson, Aslett and Liley, \u201cHoldout sets for safe "
     "predictive model updating\u201d (arXiv:2202.06374). This page holds no row of the data."
 )
@@ -67,4 +67,4 @@ def provenance(plan: Plan, inputs: Mapping[str, str], rows: Iterable[Row]) -> It
     software = ", ".join(f"{name} {version}" for name, version in plan.versions.items())
     yield Heading("To reproduce this plan")
     yield Table([*listed, *rows, ("Seed", str(plan.seed)), ("Software", software)])
-    yield _CREDIT
+    yield CREDIT

@@ -63,6 +63,17 @@ def codes(texts: list[str]) -> NDArray[np.intp]:
     return np.array([seen.setdefault(text, len(seen)) for text in texts], dtype=np.intp)
 
 
+def numbered_as_assigned(groups: Any) -> tuple[Any, list[str]]:
+    """Number any groups by the spelling that assignment gives them, with its warnings."""
+    if groups is None:
+        return None, []
+    texts = as_identifiers("groups", groups)
+    numbers = codes(texts)
+    if hasattr(groups, "iloc"):
+        numbers = type(groups)(numbers, groups.index)
+    return numbers, list(identifier_warnings("groups", texts, "at position {}".format))
+
+
 def _lowest(draw: Floats, people: list[str], size: Any) -> Mask:
     size, person = as_count("size", size, 0), codes(people)
     first = np.ones(person.max(initial=-1) + 1)

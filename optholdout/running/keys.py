@@ -6,6 +6,7 @@
 from __future__ import annotations
 
 import codecs
+import hmac
 import os
 import secrets
 from pathlib import Path
@@ -42,9 +43,10 @@ def create_key_file(path: PathLike) -> None:
     try:
         descriptor = os.open(target, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
     except FileExistsError:
-        raise ValueError(
-            f"{path} exists already, and a new key would reassign everybody. Read it with "
-            "read_key_file, or choose another name."
+        raise refusal(
+            "{path} exists already, and a new key would reassign everybody. "
+            "{read_key:Read it with read_key_file}, or choose another name.",
+            path=path,
         ) from None
     try:
         with open(descriptor, "wb") as stream:
@@ -132,3 +134,18 @@ def key_warnings(key: Any) -> list[str]:
         "program. Keep to it if people were already assigned with it; if not, use a file from "
         "create_key_file, and read it with read_key_file."
     ]
+
+# %% ../../nbs/10_running/01_keys.ipynb #7476b9af
+def fingerprint_of(key: Any) -> str:
+    """Return a short name for a key, from which the key cannot be found."""
+    return hmac.digest(as_key(key), b"optholdout|fingerprint", "sha256").hex()[:16]
+
+
+def check_key(key: Any, fingerprint: str | None) -> None:
+    """Refuse a key that is not the one whose `fingerprint` a schedule recorded."""
+    if fingerprint not in (None, found := fingerprint_of(key)):
+        raise refusal(
+            "{key} has the fingerprint {found}, but the schedule was made with {agreed}. Another key holds out other people, so give the schedule's.",
+            found=found,
+            agreed=fingerprint,
+        )

@@ -16,11 +16,11 @@ from numpy.typing import NDArray
 from .._base.notes import Note
 from .._base.types import Floats
 from .._base.validation import warn_of
+from ..cohorts.columns import YES_NO
 from optholdout.tables.column_types import (
     DATES_REMEDY,
     HOW_TO_DROP,
     MANY_CATEGORIES,
-    YES_NO,
     Column,
     as_labels,
     durations_in_days,

@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from .._base.notes import Note, note, term
 from .._base.types import Floats
+from ..cohorts.columns import YES_NO
 from ..cohorts.time_to_event import DAYS_IN
 
 # %% auto #0
@@ -27,8 +28,6 @@ __all__ = []
 _MISSING = {"", "na", "n/a", "n.a", "#n/a", "#na", "<na>", "nan", "nat", "null", "\\n", "missing"}
 _MISSING |= {"?", "-", "--", "\N{EN DASH}", "\N{EM DASH}"}
 _NO_NUMBER = _MISSING | {"none", "unknown", "not known", "not available", "not recorded"}
-YES_NO = dict.fromkeys(["1", "yes", "y", "true", "t", "ja", "wahr", "oui", "vrai", "si", "sí"], 1.0)
-YES_NO |= dict.fromkeys(["0", "no", "n", "false", "f", "nein", "falsch", "non", "faux"], 0.0)
 
 
 _UNANSWERED = re.compile(

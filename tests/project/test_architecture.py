@@ -69,8 +69,10 @@ def test_only_descriptions_reports_and_scikit_learn_classes_are_imported_late():
         ("planning.planners", "optholdout.models.updated_score"),
         ("planning.result", "optholdout.reporting.page"),
         ("planning.update_plan", "optholdout.reporting.update_description"),
+        ("running.monitoring", "optholdout.reporting.monitoring_description"),
         ("running.refit", "optholdout.models"),
         ("running.refit", "optholdout.running"),
+        ("running.refit_record", "optholdout.reporting.refit_description"),
     ]
 
 
