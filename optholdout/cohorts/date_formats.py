@@ -5,6 +5,7 @@
 # %% ../../nbs/03_cohorts/06_date_formats.ipynb #0b870442
 from __future__ import annotations
 
+import math
 import re
 import unicodedata
 from collections import defaultdict
@@ -167,7 +168,7 @@ _NUMBER_FORMATS, _MOST = ("%Y%m%d%H%M%S", "%Y%m%d", "%Y%j", "%Y%m", "%m.%Y", "%Y
 def _from_number(number: float, date_format: str) -> date | None:
     example = date(2001, 1, 1).strftime(date_format)
     text = f"{number:0{len(example)}.{len(example.partition('.')[2])}f}"
-    is_exact = np.isclose(float(text), number, rtol=1e-7, atol=0)  # it may be in single precision
+    is_exact = math.isclose(float(text), number, rel_tol=1e-7)  # it may be in single precision
     return _parsed(text, date_format) if is_exact else None
 
 

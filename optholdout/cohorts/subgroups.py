@@ -30,7 +30,7 @@ _ROUNDED_TO, _ROWS_OF_ONE_PERSON = 5, 10
 
 def persons(groups: Integers) -> Integers:
     """Number each row's person. Groups of many rows are clinics, whose rows are different people."""
-    is_personal = len(groups) <= _ROWS_OF_ONE_PERSON * len(np.unique(groups))
+    is_personal = len(groups) <= _ROWS_OF_ONE_PERSON * head_count(groups)
     return groups if is_personal else np.arange(len(groups))
 
 

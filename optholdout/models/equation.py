@@ -73,7 +73,7 @@ def matched_terms(texts: Iterable[str], columns: Mapping[str, bool]) -> list[Ter
 
     def matched(factor: Factor) -> Factor | None:
         if column := _column_called(factor.column, columns):
-            return factor._replace(column=column)
+            return Factor(column, factor.kind, factor.value)
         is_bare = factor == Factor(factor.column)
         return _joined_level(factor.column, columns, quantities) if is_bare else None
 

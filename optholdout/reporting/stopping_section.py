@@ -84,8 +84,9 @@ def stopping_section(plan: Plan) -> Iterator[Block]:
             not (has_two_chances(plan) or protocol.use_scored or plan.cluster_count)
             and 2 * plan.size < plan.N
         ):
+            (one,) = strata
             designs["With as many scored, in a short window"] = [
-                strata[0]._replace(scored=plan.size)
+                Stratum(1, plan.size, plan.size, one.risk, one.benefit)
             ]
         yield from _what_it_can_show(designs, bool(plan.cluster_count or evidence_of(plan).horizon))
 

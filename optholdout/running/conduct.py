@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from datetime import date
+from typing import Any
 
 import numpy as np
 
@@ -86,7 +87,7 @@ def share_warnings(data: CohortData, limit: float) -> list[str]:
     held = np.asarray(data.held_out)
     if data.fraction is None or data.weight is not None:
         return []
-    first = np.unique(data.groups, return_index=True)[1]
+    first: Any = np.unique(data.groups, return_index=True)[1] if data.has_groups else slice(None)
     chance, held = data.fraction[first], held[first]
     units = "people" if persons(data.groups) is data.groups else "groups"
     low = chance <= np.median(chance) if np.median(chance) < chance.max() else chance < chance.max()

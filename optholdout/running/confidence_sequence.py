@@ -7,8 +7,6 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
 # %% auto #0
 __all__ = []
 
@@ -20,7 +18,6 @@ _FURTHEST = 8  # standard errors, beyond which a level cannot be told from 1
 def boundary(t: float, level: float, w: float = _MIXTURE_WEIGHT) -> float:
     """Solve equation (1) for z."""
     from scipy.optimize import brentq
-    from scipy.special import logsumexp
 
     log_alpha = math.log1p(-level)
     tilt, rho2 = (
@@ -31,8 +28,12 @@ def boundary(t: float, level: float, w: float = _MIXTURE_WEIGHT) -> float:
 
     def log_m(z: float) -> float:
         s = z * math.sqrt(t)
-        exponents = [*(np.array([1, -1]) * tilt * s - tilt**2 * t / 2), rho2 * s**2 / (2 * u)]
-        return float(logsumexp(exponents, b=[(1 - w) / 2, (1 - w) / 2, w / math.sqrt(u)]))
+        exponents = tilt * s - tilt**2 * t / 2, -tilt * s - tilt**2 * t / 2, rho2 * s**2 / (2 * u)
+        weights = (1 - w) / 2, (1 - w) / 2, w / math.sqrt(u)
+        logs = [
+            x + math.log(weight) for x, weight in zip(exponents, weights, strict=True) if weight
+        ]
+        return max(logs) + math.log(sum(math.exp(x - max(logs)) for x in logs))
 
     return float(brentq(lambda z: log_m(z) + log_alpha, 0, 1e3 + 1e2 / math.sqrt(t)))
 
