@@ -80,30 +80,28 @@ def read_term(text: str) -> Term:
 
 # %% ../../nbs/04_models/14_equation_terms.ipynb #7c6da67b
 # Some spreadsheets split a row at a semicolon, whatever the quotes, and so start a new cell.
-_NOT_PLAIN = re.compile(r"""^[-+@'"]|[`=;]|^[\W\d_]*$""")
+_NOT_PLAIN = re.compile(r"""^[-+@'"\s]|[`=;]|^[\W\d_]*$""")
 
 
-def _spelt(text: str, reads_back: bool) -> str:
-    is_plain = reads_back and text.isprintable() and not _NOT_PLAIN.search(text)
-    return text if is_plain else "`" + text.replace("`", "``") + "`"
+def _factor_text(factor: Factor, quotes_all: bool) -> str:
+    def spelt(text: str) -> str:
+        is_plain = not quotes_all and text.isprintable() and not _NOT_PLAIN.search(text)
+        return text if is_plain else "`" + text.replace("`", "``") + "`"
 
-
-def _factor_text(factor: Factor) -> str:
-    column, kind, value = factor
-    is_whole = not re.search(r"[<>!()\[\]]", column) or factor == Factor(column)
-    name = _spelt(column, is_whole and read_term(column) == (Factor(column),))
-    if kind == "level" and isinstance(value, str):
-        reads_back = read_term(f"x = {value}") == (Factor("x", kind, value),)
-        return f"{name} = {_spelt(value, reads_back)}"
-    number = repr(value).removesuffix(".0")
+    name, kind, value = spelt(factor.column), factor.kind, factor.value
+    shown = spelt(value) if isinstance(value, str) else repr(value).removesuffix(".0")
     return {
-        "level": f"{name} = {number}",
+        "level": f"{name} = {shown}",
         "other": f"{name} is anything else",
         "blank": f"{name} is blank",
-        "power": name if value == 1 else f"{name}^{number}",
+        "power": name if value == 1 else f"{name}^{shown}",
     }.get(kind, f"{kind}({name})")
 
 
 def term_text(term: Term) -> str:
     """Return the name of a term's row, which `read_term` reads back."""
-    return " * ".join(map(_factor_text, term)) or INTERCEPT
+    plain, quoted = (
+        " * ".join(_factor_text(one, quotes_all) for one in term) or INTERCEPT
+        for quotes_all in (False, True)
+    )
+    return plain if read_term(plain) == term else quoted

@@ -208,7 +208,9 @@ def _flattened(remainder: _Remainder) -> FlatScore:
 
     people, rng = remainder.people, np.random.default_rng(0)  # a check, which chooses nothing
     (base,), lists = remainder.at(0, [people.features[0].usual]), known_levels(remainder.model)
-    if not np.isfinite(base):
+    if np.isnan(base):
+        raise NoEquation("it gives a made-up person with typical features a risk of 0 or 1")
+    if np.isinf(base):
         raise NoEquation("it gives no risk for a made-up person with typical features")
     effects = [_effect(remainder, j, lists, base) for j in range(len(people.features))]
     terms: dict[Term, float] = {(): _rounded(base + sum(one.offset for one in effects))}

@@ -43,19 +43,14 @@ def plot_enrolment(look: LookDetails, ax: Axes) -> Axes:
             window = [protocol.opens.toordinal(), protocol.closes.toordinal()]
             ax.plot(window, [0, protocol.size], "--", color=style.GREY, label="Schedule")
             ends = [min(window[0], ends[0]), max(window[1], found.days[-1])]
-        ax.step(
-            [found.days[0], *found.days],
-            [0, *found.counts],
-            color=style.BLUE,
-            where="post",
-            label="So far",
-        )
+        days = [found.days[0], *found.days, max(min(found.today, ends[1]), found.days[-1])]
+        ax.step(days, [0, *found.counts, count], color=style.BLUE, where="post", label="So far")
         if found.pace:
             span = max(ends[1] - ends[0], 1)
-            days = min((protocol.size - count) / found.pace, 2 * span)
-            line = [found.today, found.today + days], [count, count + days * found.pace]
+            wait = min((protocol.size - count) / found.pace, 2 * span)
+            line = [found.today, found.today + wait], [count, count + wait * found.pace]
             ax.plot(*line, ":", color=style.BLUE, label="At the recent pace")
-            ends[1] = max(ends[1], found.today + days)
+            ends[1] = max(ends[1], found.today + wait)
         ticks = np.unique(np.linspace(ends[0], ends[1], 3).round())
         ax.set_xticks(ticks, [str(as_calendar_date(day) or int(day)) for day in ticks])
         ax.set_xlabel("Date of arrival" if as_calendar_date(ticks[0]) else "Day of arrival")
@@ -67,15 +62,15 @@ def plot_enrolment(look: LookDetails, ax: Axes) -> Axes:
 def plot_gap(look: LookDetails, level: float, ax: Axes) -> Axes:
     """Draw the gap and its interval, among more and more of the people."""
     ax = style.axes(
-        ax, xlabel="People held out and compared", ylabel="Events prevented, per 1,000 scored"
+        ax, xlabel="People held out and compared", ylabel="Held out minus scored (% points)"
     )
     if not (path := [gap for gap in look.path if gap.interval]):
         return _nothing_to_draw(ax, "Too early to compare the arms")
     people, gaps = (
         [gap.held_out for gap in path],
-        1_000 * np.array([gap.difference for gap in path]),
+        100 * np.array([gap.difference for gap in path]),
     )
-    low, high = 1_000 * np.array([gap.interval for gap in path]).T
+    low, high = 100 * np.array([gap.interval for gap in path]).T
     label = f"Gap, with {100 * level:g}% interval"
     ax.errorbar(
         people, gaps, [gaps - low, high - gaps], fmt="o", color=style.BLUE, ms=4, label=label
@@ -84,8 +79,8 @@ def plot_gap(look: LookDetails, level: float, ax: Axes) -> Axes:
     shown = [0, *low[-4:], *high[-4:]]
     # With unequal chances, the approved loss is for other people than this gap is.
     if (approved := look.protocol.approved_loss) is not None and not look.unequal_chances:
-        ax.axhline(1_000 * approved, color=style.RED, ls="--", lw=1, label="Approved loss")
-        shown.append(1_000 * approved)
+        ax.axhline(100 * approved, color=style.RED, ls="--", lw=1, label="Approved loss")
+        shown.append(100 * approved)
     bottom, top = min(*shown, *low), max(*shown, *high)
     ax.set(
         xlim=(0, 1.05 * max(people[-1], look.protocol.size)),

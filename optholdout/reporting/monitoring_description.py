@@ -50,12 +50,12 @@ def _enrolment_facts(look: Monitoring, details: LookDetails) -> list[Row]:
     protocol, found, count = (
         details.protocol,
         details.enrolment,
-        f"{look.held_out:,} of {look.size:,}",
+        f"{look.held_out:,} of the planned {look.size:,}",
     )
     if found is None:
         return [("Held out", count)]
     if today := as_calendar_date(found.today):
-        count += f" by {today}"
+        count += f" by {min(today, max(protocol.closes or today, details.conduct.last_arrival or today))}"
     if today and protocol.opens and protocol.closes and today < protocol.closes:
         share = ((today - protocol.opens).days + 1) / ((protocol.closes - protocol.opens).days + 1)
         count += f"; the schedule needs {max(share, 0) * look.size:,.0f} by then"

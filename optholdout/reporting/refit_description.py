@@ -30,11 +30,11 @@ __all__ = []
 
 # %% ../../nbs/12_reporting/12_refit_description.ipynb #f69f74c0
 _WAYS = {
-    "keep": ("Kept the old score, after testing it", "Keep the old score"),
-    "intercept": ("Corrected the old score's intercept", "Raise or lower all of its risks"),
-    "recalibrate": ("Recalibrated the old score", "Also stretch or shrink them"),
-    "revise": ("Revised the old score", "Also adjust each feature's effect"),
-    "refit": ("Refitted", "Fit a new score from nothing"),
+    "keep": ("Kept the old score, after testing it", "change nothing"),
+    "intercept": ("Corrected the old score's intercept", "raise or lower all risks"),
+    "recalibrate": ("Recalibrated the old score", "also stretch or shrink them"),
+    "revise": ("Revised the old score", "also adjust each feature's effect"),
+    "refit": ("Refitted", "start from nothing"),
 }
 
 
@@ -142,7 +142,7 @@ def _against_plan(refit: Refit, details: RefitDetails) -> Iterator[Block]:
     )
     if planned.approved_loss is not None and gap is not None:
         yield Footnote(
-            "The extra risk that happened is an estimate, whose interval is in the next section."
+            "The planned extra risk is the one that was approved. That which happened is an estimate, whose interval is in the next section."
         )
 
 
@@ -205,16 +205,12 @@ def _choice(refit: Refit) -> Iterator[Block]:
         {"Cost per person": refit.costs} if refit.costs else {}
     )
     rows = (
-        (
-            f"{way.capitalize()}{' (chosen)' * (way == refit.choice)}",
-            _WAYS[way][1],
-            *(f"{one[way]:#.4g}" for one in figures.values()),
-        )
+        (f"{way.capitalize()}: {_WAYS[way][1]}", *(f"{one[way]:#.4g}" for one in figures.values()))
         for way in refit.log_losses
     )
     yield Heading("The choice of update")
     yield f"Five ways of updating were tried, each on people that it had not learnt from. \u201c{refit.choice.capitalize()}\u201d was chosen. {refit.reason}"
-    yield Table(rows, ("Way", "What it does", *figures))
+    yield Table(rows, ("Way", *figures))
     yield Footnote(
         "The log loss measures how far the risks were from the outcomes. Lower is better."
     )

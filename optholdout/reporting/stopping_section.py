@@ -29,7 +29,7 @@ def rule_in_words(protocol: HoldoutProtocol, level: float) -> Iterator[Block]:
     """Yield the findings that call for a review, and the chance of a false alarm."""
     loss = "those held out clearly lose more than the committee approves. It should set that figure, as an extra risk of the event"
     if protocol.approved_loss is not None:
-        loss = f"those held out clearly bear an extra risk of more than {amount(1_000 * protocol.approved_loss, 2)} in 1,000"
+        loss = f"those held out clearly bear an extra risk of more than {amount(1_000 * protocol.approved_loss, 2)} in 1,000, which is {amount(100 * protocol.approved_loss, 2)} percentage points"
     yield Heading("The stopping rule")
     yield "The holdout may be looked at as often as the committee likes. It is put before them for review if:"
     yield [

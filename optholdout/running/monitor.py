@@ -114,15 +114,15 @@ def _up_to(data: CohortData, today: Any, wait: float | None) -> tuple[CohortData
 _NEARLY_FULL, _PATH_POINTS = 0.9, 10
 
 
-def _in_1000(risk: float) -> str:
-    return f"{amount(1_000 * risk, 2)} in 1,000"
+def _points(risk: float) -> str:
+    return f"{amount(100 * risk, 2)} percentage points"
 
 
 def _alarm(gap: Estimate | None, loss: Estimate | None, approved: float | None) -> str | None:
     if gap and gap.interval and gap.interval[1] < 0:
-        return f"The score seems to do harm: the scored have more events than the held out, by at least {_in_1000(-gap.interval[1])}."
+        return f"The score seems to do harm: the scored have more events than the held out, by at least {_points(-gap.interval[1])}."
     if loss and loss.interval and approved is not None and loss.interval[0] > approved:
-        return f"Those held out are losing more than was approved: an extra risk of at least {_in_1000(loss.interval[0])}, against {_in_1000(approved)}."
+        return f"Those held out are losing more than was approved: an extra risk of at least {_points(loss.interval[0])}, against {_points(approved)}."
     return None
 
 

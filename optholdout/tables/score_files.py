@@ -6,7 +6,6 @@
 from __future__ import annotations
 
 import re
-import shlex
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -33,6 +32,7 @@ _SOMETHING_ELSE = re.compile(
 )
 _REFERENCE = re.compile(r"\(?(ref|reference|referent|baseline)\)?|[-\N{EN DASH}\N{EM DASH}]+")
 _WORD = re.compile(r"(?:`[^`]*`|\([^()]*\)|\S)+")
+_NAME_AND_NUMBER = re.compile(r'(?:"(.+)"|([^"]+?))[\s,;]([-+]?\d[\d.,eE+-]*|NA)')
 _LARGEST_FILE = 10_000_000
 
 _Row = tuple[int, str, str]  # a line, a term and its coefficient
@@ -42,16 +42,17 @@ def _is_coefficient(word: str) -> bool:
     return is_number(word) or word == "NA"
 
 
-def _rows_from_r(path: PathLike, encoding: str | None) -> list[_Row]:
-    """Return the rows of what R prints for coef(), or of its write.table, if the file is either."""
+def _rows_of_vector(path: PathLike, encoding: str | None) -> list[_Row]:
+    """Return the rows of a named vector, as R prints it, or as write.table or pandas writes it."""
     try:
         lines = Path(path).read_text(encoding or "utf-8-sig").splitlines()
     except (UnicodeError, LookupError):
         return []
     numbered = [(i, line) for i, line in enumerate(lines, 1) if line.strip()[:1] not in ("", ">")]
-    if len(numbered) > 1 and numbered[0][1].strip() == '"x"':
-        pairs = [(i, shlex.split(re.sub(r'"[,;]', '" ', line))) for i, line in numbered[1:]]
-        return [(i, *words) for i, words in pairs] if {len(w) for _, w in pairs} == {2} else []  # type: ignore[misc]
+    if numbered and numbered[0][1].strip() in ('"x"', "x", ",0"):
+        pairs = [(i, _NAME_AND_NUMBER.fullmatch(line.strip())) for i, line in numbered[1:]]
+        found = [(i, (pair[1] or pair[2]).replace('""', '"'), pair[3]) for i, pair in pairs if pair]
+        return found if len(found) == len(pairs) else []
     rows: list[_Row] = []
     for (i, names), (_, values) in zip(numbered[::2], numbered[1::2], strict=False):
         terms, numbers = _WORD.findall(names), values.split()
@@ -85,7 +86,7 @@ def _figure(text: str) -> str:
 
 
 def _rows(path: PathLike, encoding: str | None, sheet: str | None) -> list[_Row]:
-    if file_kind(path, sheet) == "text" and (rows := _rows_from_r(path, encoding)):
+    if file_kind(path, sheet) == "text" and (rows := _rows_of_vector(path, encoding)):
         return rows
     found = read_cells(path, encoding=encoding, sheet=sheet)
     cells = found if isinstance(found, Cells) else found.as_cells()

@@ -14,6 +14,7 @@ from sklearn.linear_model import LogisticRegression
 from support import logistic_people, render_report
 
 import optholdout as oh
+from optholdout.cli.flags import flag_for
 from optholdout.cohorts.cohort_data import CohortData
 from optholdout.cohorts.roles import ROLES
 from optholdout.measuring import measure_k2
@@ -46,11 +47,12 @@ def test_each_role_reaches_every_interface_that_it_names(table):
     entries = (oh.plan_holdout, oh.plan_updates, oh.refit_on_holdout, oh.TimeToEvent)
     arguments = {name for entry in entries for name in inspect.signature(entry).parameters}
     kept = {item.name for item in fields(CohortData)} | {"time", "sample_weight"}
-    help_text, form = commands()["cohort"].format_help(), explore_cohort(table)
+    help_text = commands()["cohort"].format_help() + commands()["refit"].format_help()
+    form = explore_cohort(table)
     shown = [*form.children, *form.children[6].children[0].children]
     for role in ROLES:
         assert role.argument in arguments & kept
-        assert not role.flag or f"--{role.flag} COLUMN" in help_text
+        assert not role.flag or f"{flag_for(role.flag)} COLUMN" in help_text
         assert not role.label or form.controls[role.argument] in shown
 
 

@@ -179,7 +179,7 @@ def test_doubts_about_groups_and_order():
 def test_what_cannot_be_known_is_none():
     alone = refit(held_out=np.ones(2_000, dtype=bool), old_risk=np.full(2_000, 0.2))
     assert alone.difference is alone.scored_rate is alone.calibration.slope is None
-    assert "nobody to compare" in repr(alone)
+    assert "nobody to compare" in " ".join(repr(alone).split())
     assert refit(old_risk=None).calibration is None
     assert refit(held_out=ROWS >= 0, old_risk=0.1 + 0.8 * Y).calibration.slope is None
     assert 0.7 < refit(old_risk=RISK.round(1)).calibration.slope < 1.3

@@ -35,7 +35,8 @@ def refit(rows=slice(None), y=Y, **options):
 
 def printed(result):
     """The lines of the printed refit, unwrapped."""
-    return repr(result).replace("\n  ", " ").splitlines()
+    lines = re.sub(r"\n +", " ", repr(result)).splitlines()
+    return [re.sub("  +", ": ", line) for line in lines if line]
 
 
 def wilson(y, clinic, level):
@@ -121,15 +122,19 @@ def test_the_printed_lines(case):
     assert largest == -max(map(abs, truth.balance.values()))
     harm = f"than the held out: their event rate was {-100 * truth.difference:.2f}"
     assert [harm in one for one in result.warnings] == [True] * int(truth.difference < 0)
-    assert printed(result) == [
-        *result.warnings,
-        f"Refitted on {truth.size:,} held-out people with {truth.events:,} events.",
-        f"Balance: the largest standardised difference is {largest:.2f}, in weight.",
-        f"Event rate: {truth.held_out_rate:.2%} held out, {truth.scored_rate:.2%} scored.",
+    headline, *lines = printed(result)
+    assert headline.startswith("The scored did clearly worse") == (truth.difference < 0)
+    assert headline.endswith(
+        f"Refitted on {truth.size:,} held-out people with {truth.events:,} events."
+    )
+    assert lines == [
+        f"Balance: the largest standardised difference is {largest:.2f}, in weight",
+        f"Event rate: {truth.held_out_rate:.2%} held out, {truth.scored_rate:.2%} scored",
         f"Difference: {100 * truth.difference:.2f} percentage points "
-        f"{within(*100 * truth.difference_interval)}.",
-        f"Old score: {old.ratio:.2f} events for each one predicted {within(*old.ratio_interval)}.",
-        f"Its calibration slope: {old.slope:.2f} {within(*old.slope_interval)}.",
+        f"{within(*100 * truth.difference_interval)}",
+        f"Old score: {old.ratio:.2f} events for each one predicted {within(*old.ratio_interval)}",
+        f"Its calibration slope: {old.slope:.2f} {within(*old.slope_interval)}",
+        *(line for one in result.warnings for line in ("Warnings", f"- {one}")),
     ]
 
 
@@ -144,7 +149,7 @@ def test_with_nobody_scored_only_the_old_score_is_judged():
     result = refit(HELD, old_risk=OLD_RISK[HELD])
     assert (result.scored_rate, result.difference, result.difference_interval) == (None,) * 3
     _, comparison, *calibration = printed(result)
-    assert comparison.startswith("No scored people")
+    assert comparison.startswith("Difference: no scored people")
     assert calibration == printed(refit(old_risk=OLD_RISK))[-2:]
 
 
@@ -152,6 +157,6 @@ def test_the_printed_warnings_count_events_and_clinics():
     rows = np.isin(CLINIC, [0, 1, 2, 20, 21, 22, 23]) & (np.arange(len(Y)) % 8 == 0)
     with pytest.warns(oh.HoldoutWarning):
         *_, events, clinics = printed(refit(rows, groups=CLINIC[rows]))
-    assert events.startswith("Warning: Too few events")
+    assert events.startswith("- Too few events")
     assert re.findall(r"\d+", events) == [str(Y[rows & HELD].sum()), "2", "20"]
-    assert clinics.startswith("Warning: One side has too few groups (3)")
+    assert clinics.startswith("- One side has too few groups (3)")
