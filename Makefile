@@ -6,6 +6,8 @@ OLDEST := .venv-oldest
 
 # Notebooks and tests run in parallel processes, which threads would only slow down.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+# One page needs data that the project may not redistribute, and keeps its outputs without them.
+WITHOUT_STROKE_TRIAL := $(if $(wildcard ../shared/data/stroke_trial.csv),,--skip-file-re '^([_.]|05_stroke)')
 BENCHMARKS := $(filter-out __init__ results,$(basename $(notdir $(wildcard benchmarks/*.py))))
 
 .PHONY: demo lab test test-quick test-oldest test-site lint export refresh docs bench
@@ -44,7 +46,7 @@ export: $(VENV)/.dev
 	$(BIN)/python -m tools.readme
 
 refresh: export
-	$(ONE_THREAD) $(BIN)/nbdev-test --save
+	$(ONE_THREAD) $(BIN)/nbdev-test --save $(WITHOUT_STROKE_TRIAL)
 	$(BIN)/nbdev-clean
 	$(BIN)/python -m tools.readme
 

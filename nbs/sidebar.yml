@@ -19,6 +19,7 @@ website:
           - how_to/09_harming_fewer.ipynb
           - how_to/06_reading_a_plan.ipynb
           - how_to/07_running_the_holdout.ipynb
+          - how_to/10_handing_over.ipynb
           - how_to/08_command_line.ipynb
       - section: Methods
         contents:
@@ -33,10 +34,12 @@ website:
           - methods/09_updating.ipynb
           - methods/10_sparing_the_flagged.ipynb
           - methods/11_learning_from_the_scored.ipynb
+          - methods/12_monitoring.ipynb
       - section: Studies
         contents:
           - studies/01_flchain.ipynb
           - studies/02_rotterdam.ipynb
+          - studies/05_stroke_trial.ipynb
           - studies/03_aspre.ipynb
           - studies/04_simulations.ipynb
       - section: Reference

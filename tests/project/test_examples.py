@@ -46,7 +46,8 @@ def run_cells(python, cells, folder):
     run(python, Path(__file__).with_name("run_page.py"), "cells.json", cwd=folder)
 
 
-WITH_CODE = [name for name in pages() if visible_code(name)]
+# That page is all shell commands, and has a test of its own.
+WITH_CODE = [name for name in pages() if "stroke_trial" not in name and visible_code(name)]
 
 
 @pytest.fixture(scope="module")

@@ -52,7 +52,7 @@ def test_the_sidebar_lists_each_page_that_quarto_renders_and_no_numbered_noteboo
     rendered = tuple(yaml.safe_load((ROOT / "_quarto.yml").read_text())["project"]["render"])
     assert sorted(pages()) == [name for name in all_notebooks() if not name[0].isdigit()]
     assert sorted(pages()) == [name for name in all_notebooks() if name.startswith(rendered)]
-    assert len({page_of(name) for name in pages()}) == len(pages()) <= 35
+    assert len({page_of(name) for name in pages()}) == len(pages()) < 40
 
 
 def test_every_link_leads_to_a_notebook_and_from_the_site_to_a_page():
