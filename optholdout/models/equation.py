@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numbers
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -107,12 +107,20 @@ def _as_number(value: Any) -> float:
         return YES_NO.get(str(value).strip().casefold(), np.nan)
 
 
-def _is_level(value: Any, level: str | float, loosely: bool) -> bool:
-    if isinstance(value, numbers.Number | np.bool_) or not isinstance(level, str):
-        return _as_number(value) == _as_number(level)
-    if not loosely:
-        return str(value) == level
-    return _key(str(value)) == _key(level) or _as_number(value) == _as_number(level)
+def _level_finder(levels: list[Any], *, loosely: bool) -> Callable[[Any], Any]:
+    """Return a function from a value to the one of some `levels` that it is, or to None."""
+    spelt = _key if loosely else str
+    by_text = {spelt(level): level for level in levels if isinstance(level, str)}
+    by_number = {_as_number(level): level for level in levels}
+
+    def find(value: Any) -> Any:
+        if isinstance(value, numbers.Number | np.bool_):
+            return by_number.get(_as_number(value))
+        same_number = by_number.get(_as_number(value))
+        is_enough = loosely or not isinstance(same_number, str)
+        return by_text.get(spelt(str(value)), same_number if is_enough else None)
+
+    return find
 
 
 class _Column:
@@ -135,15 +143,13 @@ class _Column:
         """Return the listed level that each distinct value is, or None."""
         levels = [factor.value for factor in factors if factor.kind == "level"]
         found, alike = (
-            [
-                next((level for level in levels if _is_level(value, level, loosely)), None)
-                for value in distinct
-            ]
-            for loosely in (False, True)
+            list(map(_level_finder(levels, loosely=loosely), distinct)) for loosely in (False, True)
         )
         if Factor(self.name, "other") in factors:
             if near := [
-                v for v, a, b in zip(distinct, found, alike, strict=True) if a is None and b
+                v
+                for v, a, b in zip(distinct, found, alike, strict=True)
+                if a is None and b is not None
             ]:
                 message = "Column {name} has {near}, which the score spells otherwise, and so counts as anything else. If that is wrong, respell it."
                 warn_of(note(message, name=f"{self.name!r:.60}", near=listed(near)))

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -251,11 +252,14 @@ def flatten(model: Any, people: MadeUpPeople) -> FlatScore:
         raise NoEquation("it is a survival model, or gives no risks")
     if people.problem:
         raise NoEquation(people.problem)
-    is_column = bool(updates) and old_column(first, people.table({}, 1)) is not None
-    with warnings.catch_warnings(action="ignore"):  # of the made-up people's odd values
-        try:
-            return _flattened(_Remainder(model, people, hides_first=is_column))
-        except NoEquation:
-            if is_column or not updates:
-                raise
-        return _flattened(_Remainder(model, people, hides_first=True))
+    try:
+        is_column = bool(updates) and old_column(first, people.table({}, 1)) is not None
+        with warnings.catch_warnings(action="ignore"):  # of the made-up people's odd values
+            if updates and not is_column:
+                with suppress(NoEquation):
+                    return _flattened(_Remainder(model, people, hides_first=False))
+            return _flattened(_Remainder(model, people, hides_first=bool(updates)))
+    except NoEquation:
+        raise
+    except Exception as error:  # the user's model may raise anything, and must still be recorded
+        raise NoEquation(f"it raised {type(error).__name__} for some made-up people") from error

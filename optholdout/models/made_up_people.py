@@ -117,8 +117,11 @@ class MadeUpPeople:
             self.problem = f"it has over {_MOST_FEATURES} features"
             return
         some = take_rows(X, slice(_MOST_SPARSE_ROWS)) if hasattr(X, "tocsr") else X
-        self.features = [Feature.of(*item) for item in named_columns(some).items()]
-        if len(self.features) < X.shape[1]:
+        try:
+            self.features = [Feature.of(*item) for item in named_columns(some).items()]
+        except (TypeError, ValueError):  # which is no reason to refuse the refit
+            self.problem = "one of its features holds neither numbers nor labels"
+        if not self.problem and len(self.features) < X.shape[1]:
             self.problem = "two of its features have one name"
 
     def unused_name(self, name: str) -> str:

@@ -120,6 +120,7 @@ PLAIN_WORDS = {role.argument: role.words for role in ROLES} | {
     "features": "the features",
     "missing": "the codes for missing values",
     "numeric": "the numeric ones",
+    "score": "its equation",
     "treat_fraction": "the treated share",
 }
 

@@ -72,11 +72,15 @@ def finished_holdout(given: Mapping[str, Any]) -> FinishedHoldout:
         check_key(key, agreed.key_fingerprint)
     elif given["ids"] is not None:
         raise refusal("{ids} is for repeating the draw, which needs {key}. Give both, or neither.")
-    if agreed.cluster_count and given["groups"] is None:
+    people = None if given["ids"] is None else as_identifiers("ids", given["ids"])
+    groups = given["groups"]
+    if groups is None and people is not None and len(set(people)) < len(people):
+        groups = people  # whose rows were assigned together
+    if agreed.cluster_count and groups is None:
         raise refusal("The plan holds out whole clusters. Give each row's cluster in {groups}.")
     if given["held_out"] is None:
         raise invalid("held_out is missing. Give each person's arm, as they were assigned.")
-    groups, warnings = numbered_as_assigned(given["groups"])
+    groups, warnings = numbered_as_assigned(groups)
     y, unknown = _with_lost_filled(given["y"], given["lost"])
     data = cohort_from({**given, "y": y, "groups": groups, "dates": None})
     event = 1 if data.follow_up else as_column("y", y)[[data.events.argmax()]].tolist()[0]
@@ -94,8 +98,8 @@ def finished_holdout(given: Mapping[str, Any]) -> FinishedHoldout:
     if given["dates"] is not None:
         options = given["date_format"], given["date_unit"]
         columns["arrival"] = as_arrivals(given["dates"], len(data), *options)
-    if given["ids"] is not None:
-        if len(people := as_identifiers("ids", given["ids"])) != len(data):
+    if people is not None:
+        if len(people) != len(data):
             raise invalid(
                 f"ids must hold one value for each of {len(data):,} rows, but has {len(people):,}."
             )

@@ -18,7 +18,7 @@ from .._base.validation import as_flag, as_fraction, as_generator, warn_of
 from ..cohorts.cohort_data import CohortData
 from ..cohorts.feature_checks import feature_warnings
 from ..cohorts.subgroups import GroupRow, small_group_warnings
-from ..cohorts.time_to_event import had_event, horizon_of
+from ..cohorts.time_to_event import censored_early, had_event, horizon_of
 from ..costs.costing import Cost, Costing, CostModel, decision_cost
 from ..costs.own_costs import as_cost
 from ..measuring.fit_checks import LEARNS_NOTHING, UNFREEZE
@@ -125,7 +125,9 @@ def _refitted(
 ) -> _NextScore:
     model, check = _fit(template, everyone, holdout, seed)
     risks = check.risks
-    if holdout.subgroups is not None or (risks is not None and len(risks) != len(holdout)):
+    if risks is not None and everyone.follow_up is not None and len(risks) > len(holdout):
+        risks = risks[~censored_early(everyone.follow_up)]  # a survival model takes them too
+    if holdout.subgroups is not None:
         from optholdout.running import update_choice
 
         with global_seeds_kept():
@@ -274,7 +276,7 @@ def refit_on_holdout(
         somebody who is lost may be NaN, and they are then left out.
     ids : array, optional
         The identifiers that were drawn from: each row's own, or its group's. With `key`, the draw
-        is repeated, and a `held_out` that differs from it is refused.
+        is repeated, and a `held_out` that differs from it is refused. Any that repeat serve as `groups`.
     key, epoch : optional
         As in `assign_holdout`. The epoch and the key's fingerprint are recorded. A schedule supplies both.
     date_format, date_unit : str, optional

@@ -11,6 +11,8 @@ import pytest
 from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import roc_auc_score
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
 from support import render_report
 
 import optholdout as oh
@@ -155,3 +157,23 @@ def test_an_equation_or_a_saved_refit_can_be_the_deployed_score(result, tmp_path
     ):
         data = cohort_to_plan({"X": X, "y": Y, "deployed": deployed}, 0)
         assert data.deployed == pytest.approx(risks) and len(data.warnings) == doubts
+
+
+def test_a_later_visit_stays_with_the_first_and_does_not_stretch_the_window():
+    twice = {"held_out": np.tile(HELD, 2), "dates": np.r_[DATES, DATES + 40], "ids": 2 * IDS}
+    found = oh.refit_on_holdout(
+        LogisticRegression(), pd.concat([X, X]), np.tile(Y, 2), **twice, plan=SCHEDULE, key=KEY
+    )
+    assert found.scored_rate == pytest.approx(Y[INSIDE & ~HELD].mean()) and not found.warnings
+
+
+def test_a_model_that_fails_on_made_up_people_is_still_recorded(tmp_path):
+    def fussy(table):
+        if 300 < len(table) < 500 and table.age.nunique() < 60:
+            raise RuntimeError("PRIVATE")
+        return table
+
+    model = make_pipeline(FunctionTransformer(fussy), LogisticRegression())
+    oh.refit_on_holdout(model, X, Y, held_out=HELD).save(tmp_path / "refit.json")
+    stored = json.loads((tmp_path / "refit.json").read_text())
+    assert stored["no_equation"] == "it raised RuntimeError for some made-up people"
