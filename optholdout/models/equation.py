@@ -111,7 +111,7 @@ def _level_finder(levels: list[Any], *, loosely: bool) -> Callable[[Any], Any]:
     """Return a function from a value to the one of some `levels` that it is, or to None."""
     spelt = _key if loosely else str
     by_text = {spelt(level): level for level in levels if isinstance(level, str)}
-    by_number = {_as_number(level): level for level in levels}
+    by_number = {x: level for level in levels if not np.isnan(x := _as_number(level))}
 
     def find(value: Any) -> Any:
         if isinstance(value, numbers.Number | np.bool_):
