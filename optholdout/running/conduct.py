@@ -34,7 +34,7 @@ def arrived_between(day: Floats, opens: date, closes: date) -> Mask:
     """Mark the days that are in a window, and refuse dates of which none is."""
     if as_calendar_date(day[0]) is None:
         raise refusal(
-            "{dates} must be real dates, to be set against the schedule, but holds counts."
+            "{dates} must be real dates, to be set against the schedule, but holds counts. Write them as in 2031-01-31."
         )
     if not (inside := (day >= opens.toordinal()) & (day <= closes.toordinal())).any():
         raise refusal(

@@ -192,6 +192,12 @@ _FEATURE_ADVICE = (
 )
 
 
+_AFTER_PLANNING = (
+    "This form only plans, because a holdout is run over months, on other files. To go on, keep the plan with "
+    'form.plan.save("plan.json"), and give it to the commands schedule, assign, monitor and refit.'
+)
+
+
 def _words(text: str, tag: str = "p") -> str:
     # The classes stop Jupyter from reading dollar signs in a column's name as mathematics.
     return f'<{tag} class="tex2jax_ignore mathjax_ignore" style="line-height:1.4;white-space:pre-wrap">{escape(text)}</{tag}>'
@@ -254,6 +260,7 @@ class CohortForm(Panel):
                 [widgets.VBox(controls(*_HARM_FIELDS))], titles=["Who is harmed, and harming fewer"]
             ),
             widgets.HBox([self.plan_button, self.report_path, self.save_button]),
+            widgets.HTML(_words(_AFTER_PLANNING)),
             *(self._status, self._progress, self._result, self._script),
         ]
 
