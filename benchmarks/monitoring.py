@@ -162,6 +162,10 @@ def _times() -> Iterator[Figure]:
         )
 
 
+def _harmless(design: Any, risk: float) -> Callable[[np.random.Generator], Iterator[oh.Monitoring]]:
+    return lambda rng: weekly(design(risk, rng), rng)
+
+
 def main() -> None:
     """Run every setting."""
     warnings.simplefilter("ignore", oh.HoldoutWarning)
@@ -177,9 +181,7 @@ def main() -> None:
         figures.append(Figure(what, f"{power:.1%}", "at least 90%", power >= 0.9))
         print(figures[-1], flush=True)
     for name, design in DESIGNS.items():
-        figures.append(
-            _false_alarms(name, lambda risk, d=design: lambda rng: weekly(d(risk, rng), rng))
-        )  # type: ignore[misc]
+        figures.append(_false_alarms(name, partial(_harmless, design)))
     figures.append(_false_alarms("Censored", lambda risk: partial(censored, risk)))
     for name, counts_all in (("the settled", False), ("all that are in, as a rival", True)):
         missed, _, gap = rates(partial(pending, counts_all=counts_all), truth=0.03)

@@ -67,13 +67,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help=about)
     add = Flags(parser)
     add("--id COLUMN", "the column that identifies each person", required=True)
-    either = add.either(required=True)
+    about = "a saved schedule, which gives the epoch, the key's fingerprint, and the chance unless a flag does"
+    add("--schedule PATH", about)
+    either = add.either()
     either("--fraction F", "each person's chance of being held out, as 0.1 or 10%%", share)
     either("--fraction-column COLUMN", "a column that holds each person's own chance")
-    either(
-        "--schedule PATH",
-        "a saved schedule, which gives the chance, the epoch and the key's fingerprint",
-    )
     either("--plan PATH", "a saved plan, which gives the chance or the number of clusters")
     either("--size N", "hold out exactly N people; the file must list everybody", count)
     about = "hold out exactly N of the groups in --group; the file must list them all"
@@ -211,15 +209,29 @@ def _in_window(arguments: argparse.Namespace, schedule: Schedule, people: list[s
     return arrived_between(first_arrivals(days, codes(people)), schedule.opens, schedule.closes)
 
 
+def _has_own_chance(arguments: argparse.Namespace) -> bool:
+    return arguments.fraction is not None or arguments.fraction_column is not None
+
+
+def _check_amount(arguments: argparse.Namespace) -> None:
+    others = [
+        name for name in ("plan", "size", "cluster_count") if vars(arguments)[name] is not None
+    ]
+    if arguments.schedule is not None and others:
+        raise ValueError(f"{flag_for(others[0])} is not allowed with --schedule. Give one of them.")
+    if not (others or arguments.schedule or _has_own_chance(arguments)):
+        raise ValueError(
+            "One of --fraction, --fraction-column, --schedule, --plan, --size and --cluster-count is required."
+        )
+
+
 def _amount(arguments: argparse.Namespace, agreed: Any, people: list[str]) -> dict[str, Any]:
     """Return the fraction, which may differ by row, the size and the count of clusters."""
     amount = {name: vars(arguments)[name] for name in ("fraction", "size", "cluster_count")}
-    if arguments.date is not None and not isinstance(agreed, Schedule):
-        raise ValueError("--date needs --schedule, which has the window.")
-    if arguments.plan is None and arguments.schedule is None:
+    if arguments.plan is None and (arguments.schedule is None or _has_own_chance(arguments)):
         if arguments.deployed is not None or arguments.score is not None:
             raise ValueError(
-                "--deployed needs --plan or --schedule, which turns each risk into a chance, and so does --score."
+                "--deployed needs --plan or --schedule to set the chances, since they turn each risk into one, and so does --score."
             )
         if arguments.fraction_column is not None:
             column = _column(arguments, "fraction_column", "numeric", len(people))
@@ -241,10 +253,7 @@ def _amount(arguments: argparse.Namespace, agreed: Any, people: list[str]) -> di
             )
         return amount | {"cluster_count": protocol.cluster_count}
     risks = _risks(arguments, len(people)) if protocol.has_two_chances else None
-    fraction = protocol.fraction_for(risks)
-    if arguments.date is not None:
-        fraction = fraction * _in_window(arguments, agreed, people)
-    return amount | {"fraction": fraction}
+    return amount | {"fraction": protocol.fraction_for(risks)}
 
 
 def _check_name(name: str, names: Sequence[str]) -> None:
@@ -273,12 +282,19 @@ def _by_chance(chances: Floats, held: Mask) -> list[dict[str, Any]]:
 
 
 def _assign(arguments: argparse.Namespace) -> dict[str, Any]:
+    _check_amount(arguments)
     key = read_key_file(arguments.key_file)
     warn_of(*key_warnings(key))
     epoch, agreed = as_epoch(arguments.epoch) or None, load_agreed(arguments)
     if isinstance(agreed, Schedule):
         check_key(key, protocol_of(agreed).key_fingerprint)
         epoch = protocol_of(agreed).epoch_or(epoch)
+        if arguments.date is None:
+            warn_of(
+                f"Everybody was taken to have arrived in the window, from {agreed.opens} to {agreed.closes}. If some did not, give --date."
+            )
+    elif arguments.date is not None:
+        raise ValueError("--date needs --schedule, which has the window.")
     if Path(arguments.file).exists() and Path(arguments.file).samefile(arguments.key_file):
         raise ValueError(f"--key-file is the same file as FILE. {MAKE_KEY}")
     if check_destination(arguments.output, *input_paths(arguments)).exists():
@@ -290,6 +306,8 @@ def _assign(arguments: argparse.Namespace) -> dict[str, Any]:
         groups = read_identifiers(arguments, table, arguments.group, "--group")
     amount = _amount(arguments, agreed, people)
     fraction = amount.pop("fraction")
+    if arguments.date is not None:
+        fraction = fraction * _in_window(arguments, agreed, people)
     held, warnings = choose(people, groups, key=key, epoch=epoch, fraction=fraction, **amount)
     warn_of(*warnings)
     flags = held.astype(int).tolist()

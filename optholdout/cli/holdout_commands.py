@@ -123,8 +123,10 @@ def _leave_out_unsettled(file: HoldoutFile, y: Floats) -> None:
         warn_of(
             f"Left out {late.sum():,} rows {when}, because outcomes there are still pending. Refit again when they are in."
         )
-    if (blank := (pending & settled).sum()) and not doubts:
-        warn_of(f"{blank:,} rows have no outcome, and were counted as lost.")
+    if blank := (pending & settled).sum():
+        warn_of(
+            f"{blank:,} rows have no outcome, and were counted as lost. If a blank means that nothing happened, fill them in, or the new score's risks will be too high."
+        )
     warn_of(*doubts)
     file.table = file.table[settled]
 

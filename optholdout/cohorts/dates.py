@@ -91,7 +91,8 @@ def _read(column: Any, date_format: str | None, unit: str | None) -> Any:
 _PLACEHOLDERS, _GAP_RATIO, _PLACEHOLDER_GAP = 3, 10, 15
 
 
-def _standing_apart(years: Floats, least_gap: float) -> Mask:
+def standing_apart(years: Floats, least_gap: float) -> Mask:
+    """Mark the few dates at either end that a wide gap parts from the rest."""
     distinct = np.unique(years)
     gaps, most = np.diff(distinct), min(_PLACEHOLDERS, len(distinct) // 3)
     ends = [(low, high) for low in range(most + 1) for high in range(most + 1)]
@@ -104,7 +105,7 @@ def _standing_apart(years: Floats, least_gap: float) -> Mask:
 
 
 def _lone_date_warnings(years: Floats) -> list[str]:
-    if not (apart := _standing_apart(years, 1)).any():
+    if not (apart := standing_apart(years, 1)).any():
         return []
     return [
         f"The dates of {apart.sum():,} rows stand apart from the rest, as in the year {int(years[apart][0])}, and were kept. "
@@ -113,7 +114,7 @@ def _lone_date_warnings(years: Floats) -> list[str]:
 
 
 def _without_outliers(years: Floats) -> tuple[Floats, list[str]]:
-    outlying = _standing_apart(years, _PLACEHOLDER_GAP)
+    outlying = standing_apart(years, _PLACEHOLDER_GAP)
     low, high = np.quantile(years[~outlying], [0.01, 0.99])
     outlying |= (np.abs(years - (low + high) / 2) > high - low) & (high > low)
     if not outlying.any():

@@ -75,6 +75,10 @@ def _as_chances(name: str, values: Any, rows: int) -> _Checked:
 
 
 def _as_mask(name: str, values: Any, rows: int) -> _Checked:
+    if name in ("refused", "crossed_over", "lost") and hasattr(values, "iloc"):
+        values = values.astype(object).where(
+            values.notna(), False
+        )  # only some may be marked at all
     column = as_column(name, values, rows)
     source = ", as assign_holdout gives" if name == "held_out" else ""
     for value in dict.fromkeys(column.tolist()):

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import numbers
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -55,6 +56,9 @@ def _column_called(name: str, columns: Mapping[str, Any]) -> str | None:
     return alike[0] if len(alike) == 1 else None
 
 
+_CONTRAST = re.compile(r"(\.[LQC]|\([^,]*\))$")  # of an ordered factor in R, or of SPSS
+
+
 def _joined_level(name: str, columns: Mapping[str, bool], taken: set[str]) -> Factor | None:
     """Read a name such as sexmale as a column and its level."""
     for end in range(len(name) - 1, 0, -1):
@@ -70,12 +74,17 @@ def matched_terms(texts: Iterable[str], columns: Mapping[str, bool]) -> list[Ter
     terms = {text: read_term(text) for text in texts}
     alone = (term[0] for term in terms.values() if len(term) == 1 and term[0].kind == "power")
     quantities = {_column_called(factor.column, columns) or "" for factor in alone}
+    levels = (factor for term in terms.values() for factor in term if factor.kind == "level")
+    spelt_out = {_column_called(factor.column, columns) for factor in levels}
 
     def matched(factor: Factor) -> Factor | None:
         if column := _column_called(factor.column, columns):
             return Factor(column, factor.kind, factor.value)
-        is_bare = factor == Factor(factor.column)
-        return _joined_level(factor.column, columns, quantities) if is_bare else None
+        if factor != Factor(factor.column) or _CONTRAST.search(factor.column):
+            return None
+        level = _joined_level(factor.column, columns, quantities)
+        # Beside "sex = male", a name such as sexually_active is a column that is missing.
+        return None if level and level.column in spelt_out and str(level.value).islower() else level
 
     found: list[Term] = []
     for text, term in terms.items():
@@ -99,6 +108,9 @@ def terms_in(texts: Iterable[str], columns: Mapping[str, Any]) -> list[Term]:
     return matched_terms(texts, kinds)
 
 # %% ../../nbs/04_models/15_equation.ipynb #025a5229
+_MANY_ROWS = 200
+
+
 def _as_number(value: Any) -> float:
     """Return the number that a value is or spells, with yes as 1 and no as 0, or else NaN."""
     try:
@@ -142,6 +154,12 @@ class _Column:
     def _levels_of(self, distinct: list[Any], factors: Mapping[Factor, float | None]) -> list[Any]:
         """Return the listed level that each distinct value is, or None."""
         levels = [factor.value for factor in factors if factor.kind == "level"]
+        words = [one for one in levels if np.isnan(_as_number(one))]
+        if words and distinct and self.values.dtype.kind in "biuf":
+            raise ValueError(
+                f"The score has the level {listed(words)} of column {self.name!r:.60}, which holds numbers. "
+                "Give the levels as they are in the column, or make a column of those categories."
+            )
         found, alike = (
             list(map(_level_finder(levels, loosely=loosely), distinct)) for loosely in (False, True)
         )
@@ -161,7 +179,9 @@ class _Column:
                 f"Column {self.name!r:.60} has {listed(unlisted)}, which the score does not list. Correct it, "
                 f"or add the term {term_text((Factor(self.name, 'other'),))!r:.80} to its table."
             )
-        if len(unlisted) > 1 and (absent := [level for level in levels if level not in found]):
+        absent = [level for level in levels if level not in found]
+        # Among a few people, it is no surprise that nobody has some level.
+        if absent and len(unlisted) > (len(self.values) < _MANY_ROWS):
             warn_of(
                 f"The score names {listed(absent)} in column {self.name!r:.60}, which nobody has, and takes {listed(unlisted)} for its reference level. Check the spellings."
             )
@@ -226,10 +246,12 @@ class Equation:
     coefficients: dict[str, float]
 
     def __post_init__(self) -> None:
-        seen: dict[frozenset[Factor], str] = {}
+        seen: dict[frozenset[tuple[Factor, int]], str] = {}
         for text, coefficient in self.coefficients.items():
             as_number(f"The coefficient of {text!r:.60}", coefficient)
-            if (first := seen.setdefault(frozenset(read_term(text)), text)) != text:
+            if (
+                first := seen.setdefault(frozenset(Counter(read_term(text)).items()), text)
+            ) != text:
                 raise ValueError(f"{first!r:.60} and {text!r:.60} are one term. Remove one.")
         if frozenset() not in seen:
             raise ValueError(

@@ -6,9 +6,10 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from types import FunctionType
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,7 @@ __all__ = []
 _TOLERANCE, _NOTHING, _DIGITS = 1e-6, 1e-10, 12
 _NEARLY_CERTAIN = 1e-7  # a risk this near to 0 or 1 has lost the digits of its log odds
 _CHECKED_ROWS, _EXAMPLE_ROWS, _FEW_VALUES = 400, 5, 12
+_RANGES_BEYOND, _CODES = 0.05 * 2.0 ** np.arange(12), (-9999, -999, -99, -9, -1, 0, 99, 999, 9999)
 _REMEDY = term(
     "use_logistic",
     "Refit with a logistic regression, and make any transformed feature a column of X. Or deploy the Python object, Refit.model.",
@@ -116,15 +118,49 @@ class _Effect:
     unusual: list[Any]  # a blank and a new level, if those are allowed
 
 
-def _slope(x: Floats, change: Floats) -> float | None:
-    """Return the slope of a line through the origin, if the points lie on one."""
-    exact = np.isfinite(change) & (x != 0)
-    if not exact.any():
+_Change = Callable[[Sequence[Any]], Floats]  # from the typical person's log odds, at some values
+
+
+def _line(name: str, values: list[float], change: _Change) -> tuple[float, float] | None:
+    """Return the intercept and slope between some `values` and beyond them, or None if only they are taken."""
+    own = np.unique(values)
+    width, gaps = np.ptp(own), np.diff(own)
+    between = own[:-1] + np.outer([0.37, 0.71], gaps)
+    found = change(x := between.ravel().tolist())
+    if np.isinf(found).any():
         return None
-    slope = float(x[exact] @ change[exact] / (x[exact] @ x[exact]))
-    if np.abs(slope * x[exact] - change[exact]).max() > _TOLERANCE:
+    if (exact := np.isfinite(found)).sum() < 2:
+        raise NoEquation(f"its feature {name!r:.60} is too strong for a table of coefficients")
+    far = np.setdiff1d(
+        np.r_[own[0] - width * _RANGES_BEYOND, own[-1] + width * _RANGES_BEYOND, _CODES], own
+    )
+    points, changes = np.r_[x, far], np.r_[found, change(far.tolist())]
+    line = np.polynomial.Polynomial.fit(points[: len(x)][exact], found[exact], 1)
+    if (bent := np.isfinite(changes) & (np.abs(changes - line(points)) > _TOLERANCE)).any():
+        where = (
+            ""
+            if bent[: len(x)].any()
+            else f", as at {min(points[bent], key=lambda one: abs(one - own.mean())):.3g}"
+        )
+        raise NoEquation(f"its log odds are no straight line in {name!r:.60}{where}")
+    slope = float(line.deriv()(0))
+    return float(line(0)), _rounded(slope) if abs(slope) * width > _NOTHING else 0.0
+
+
+def _line_of(
+    feature: Feature, changes: dict[float, float], change: _Change
+) -> tuple[float, float, dict[Factor, float]] | None:
+    """Return the intercept and slope in a number, and a term for each value that is off that line."""
+    exact = {value: one for value, one in changes.items() if np.isfinite(one)}
+    if set(exact) == {0, 1}:
+        return changes[0], _rounded(changes[1] - changes[0]), {}
+    if (line := _line(feature.name, list(changes), change)) is None:
         return None
-    return _rounded(slope) if np.abs(change[exact]).max() > _NOTHING else 0.0
+    steps = {
+        Factor(feature.name, "level", float(value)): _rounded(one - line[0] - line[1] * value)
+        for value, one in exact.items()
+    }
+    return *line, {factor: step for factor, step in steps.items() if abs(step) > _TOLERANCE / 10}
 
 
 def _effect(remainder: _Remainder, position: int, lists: list[list[Any]], base: float) -> _Effect:
@@ -143,17 +179,18 @@ def _effect(remainder: _Remainder, position: int, lists: list[list[Any]], base: 
     changes, (if_blank,) = change(values), change([feature.blank])
     taken = [value for value, one in zip(values, changes, strict=True) if not np.isinf(one)]
     blank = [feature.blank] * bool(np.isfinite(if_blank))
+    is_coded = any(2 * len(own.intersection(one)) >= len(own) for one in related)
+    has_levels = is_coded or listed or len(own) <= _FEW_VALUES
     if feature.kind == "number":
-        x = np.array(values) - usual
-        between = [] if set(taken) <= {0, 1} else [(min(own) + 2 * max(own)) / 3 + 1e-3 * np.ptp(x)]
-        halfway = change(between) if between else np.zeros(0)
-        slope = _slope(np.r_[x, np.subtract(between, usual)], np.r_[changes, halfway])
-        if slope is not None and not np.isinf(halfway).any():
-            terms = {Factor(name): slope}
-            terms |= {Factor(name, "blank"): _rounded(if_blank + slope * usual) for _ in blank}
-            return _Effect(terms, -slope * usual, taken, blank)
-        is_coded = any(2 * len(own.intersection(one)) >= len(own) for one in related)
-        if not (is_coded or listed or len(own) <= _FEW_VALUES):
+        line = _line_of(feature, dict(zip(values, changes, strict=True)), change)
+        if line is not None and (line[1] or not line[2]):
+            intercept, slope, steps = line
+            if steps and not has_levels:
+                raise NoEquation(f"its log odds are no straight line in {name!r:.60}")
+            terms = {Factor(name): slope} | steps | ({Factor(name, "other"): 0.0} if steps else {})
+            terms |= {Factor(name, "blank"): _rounded(if_blank - intercept) for _ in blank}
+            return _Effect(terms, intercept, taken, blank)
+        if not has_levels:
             raise NoEquation(f"its log odds are no straight line in {name!r:.60}")
     if feature.kind == "other" or np.isnan(changes).any():
         if changes.any():
@@ -162,10 +199,17 @@ def _effect(remainder: _Remainder, position: int, lists: list[list[Any]], base: 
         return _Effect({}, 0, taken, [])
     if_new, if_another = change(new := feature.new_levels(values))
     is_open = bool(np.isfinite(if_new) and abs(if_new - if_another) < _TOLERANCE)
+    in_kept = {factor for one in remainder.kept for factor in one}
     terms = {
         Factor(name, "level", feature.as_level(value)): _rounded(one)
         for value, one in zip(values, changes, strict=True)
-        if np.isfinite(one) and (value == usual or not is_open or abs(one - if_new) > _NOTHING)
+        if np.isfinite(one)
+        and (
+            value == usual
+            or not is_open
+            or abs(one - if_new) > _NOTHING
+            or Factor(name, "level", feature.as_level(value)) in in_kept
+        )
     }
     terms |= {Factor(name, "other"): _rounded(if_new)} if is_open else {}
     terms |= {Factor(name, "blank"): _rounded(if_blank) for _ in blank}
@@ -255,7 +299,7 @@ def flatten(model: Any, people: MadeUpPeople) -> FlatScore:
     try:
         is_column = bool(updates) and old_column(first, people.table({}, 1)) is not None
         with warnings.catch_warnings(action="ignore"):  # of the made-up people's odd values
-            if updates and not is_column:
+            if updates and not is_column and not isinstance(first, FunctionType):
                 with suppress(NoEquation):
                     return _flattened(_Remainder(model, people, hides_first=False))
             return _flattened(_Remainder(model, people, hides_first=bool(updates)))

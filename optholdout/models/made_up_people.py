@@ -75,9 +75,12 @@ class Feature:
 
     def with_levels(self, others: Iterable[Any]) -> list[Any]:
         """Return its values, and any `others` that are of their type."""
-        is_text = isinstance(self.usual, str)
+        is_text, takes_no_more = (
+            isinstance(self.usual, str),
+            self.kind == "other" or self.dtype.kind == "b",
+        )
         alike = (one for one in others if isinstance(one, str) == is_text and one == one)
-        return list(dict.fromkeys([*self.values, *(alike if self.kind != "other" else ())]))
+        return list(dict.fromkeys([*self.values, *(() if takes_no_more else alike)]))
 
     def new_levels(self, known: Sequence[Any]) -> list[Any]:
         """Return two levels that nobody has."""

@@ -37,6 +37,11 @@ class _AsArray:
     def __call__(self, X: Any) -> Floats:
         columns = []
         for name, kind in self.types.items():
+            if name not in X:
+                raise ValueError(
+                    f"The model was made for a column {name!r:.60}, which it has not been given. "
+                    "Give model_for the features alone, without any column of the old score's risks."
+                )
             column = X[name].array
             if kind is float:
                 columns.append(column.to_numpy(float, na_value=np.nan))

@@ -67,7 +67,7 @@ def _enrolment_facts(look: Monitoring, details: LookDetails) -> list[Row]:
     chance = f"it fills by {protocol.closes} with a chance of {chance_in_words(found.probability)}"
     rows = [("Held out", count), ("At the recent pace", chance)]
     if found.probability < _ON_COURSE:
-        remedy = f"keep the window open until {look.fill_date}"
+        remedy = f"keep the window open until {look.fill_date}, and put the update back as far"
         if look.fill_fraction is not None:
             whose = (
                 "mean chance, with every chance in proportion,"
@@ -92,7 +92,7 @@ def _outcome_facts(look: Monitoring, details: LookDetails) -> list[Row]:
     held, scored = details.held_out, details.scored
     people = f"{held.people:,} held out with {held.events:,} events, and {scored.people:,} scored with {scored.events:,}"
     if details.settled_by is not None:
-        people += f", who arrived by {details.settled_by}"
+        people += f", who arrived by {details.settled_by}; later outcomes may not all be in"
     rows = [("Outcomes settled", people if held.people or scored.people else "none yet")]
     if (earlier := details.earlier_horizon) is not None:
         rows.append(("Follow-up", f"to {earlier}, as too few have reached the horizon"))

@@ -17,6 +17,7 @@ from .._base.wording import percent
 from ..cohorts.cohort_data import CohortData
 from ..cohorts.dates import as_calendar_date
 from ..cohorts.subgroups import persons
+from .enrolment import last_day_covered
 from .protocol import HoldoutProtocol
 
 # %% auto #0
@@ -65,6 +66,8 @@ def in_window(data: CohortData, protocol: HoldoutProtocol | None) -> CohortData:
         np.min([*window, held.min(initial=np.inf)]),
         np.max([*window, held.max(initial=0)]),
     )
+    # A month that began before the window may have ended in it.
+    scheduled |= (day < window[0]) & (day + last_day_covered(day) - day.max() >= window[0])
     if beyond := np.count_nonzero(np.asarray(data.held_out) & ~scheduled):
         warnings.append(
             f"Some people ({beyond:,}) were held out outside the scheduled window, so it was taken to run from {as_calendar_date(opens)} to {as_calendar_date(closes)}. "
@@ -135,7 +138,7 @@ def check_draws(data: CohortData) -> None:
     if misplaced:
         raise refusal(
             "{held_out} differs from the draw in {count:,} of {rows:,} rows. {remedy} "
-            "If that was done, check {ids}, {epoch} and {key}, and give each person's own {fraction} if it was changed.",
+            "If that was done, check {epoch}, {key} and {ids}, which must be the groups' if they were assigned whole, and give each person's own {fraction} if it was changed.",
             count=misplaced,
             rows=len(data),
             remedy=AS_ASSIGNED,

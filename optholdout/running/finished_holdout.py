@@ -17,7 +17,6 @@ from ..cohorts.cohort_data import CohortData, cohort_from
 from ..cohorts.columns import as_column
 from ..cohorts.dates import as_arrivals
 from ..cohorts.identifiers import as_identifiers
-from ..cohorts.roles import MARKS
 from ..cohorts.time_to_event import TimeToEvent
 from ..models.old_score import old_risks
 from .arms import with_checked_chances
@@ -49,18 +48,26 @@ class FinishedHoldout(NamedTuple):
     warnings: list[str]
 
 
-def _with_lost_filled(y: Any, lost: Any) -> tuple[Any, Mask | None]:
-    """Give each lost person who has no outcome somebody else's, and mark them to be left out."""
+def _with_blanks_filled(y: Any) -> tuple[Any, Mask | None]:
+    """Give each person who has no outcome somebody else's, so that the rest can be checked, and mark them."""
     import pandas as pd
 
-    if lost is None or isinstance(y, TimeToEvent) or np.ndim(y) != 1:
+    if isinstance(y, TimeToEvent) or np.ndim(y) != 1:
         return y, None
     filled = pd.Series(y, dtype=object if isinstance(y, list | tuple) else None, copy=True)
-    unknown = filled.isna().to_numpy() & MARKS.check("lost", lost, len(filled))[0]
-    if not unknown.any() or filled.isna().all():
+    if (unknown := filled.isna().to_numpy()).all() or not unknown.any():
         return y, None
     filled[unknown] = filled.dropna().iloc[0]
     return (filled if hasattr(y, "iloc") else filled.to_numpy()), unknown
+
+
+def _refuse_pending(data: CohortData) -> None:
+    if pending := np.sum(np.isnan(data.events) & (True if data.lost is None else ~data.lost)):
+        raise refusal(
+            "The outcome y is missing for {count:,} of {rows:,} people. Wait for any that are pending, and mark in {lost} those that will never be known.",
+            count=pending,
+            rows=len(data),
+        )
 
 
 def finished_holdout(given: Mapping[str, Any]) -> FinishedHoldout:
@@ -81,15 +88,15 @@ def finished_holdout(given: Mapping[str, Any]) -> FinishedHoldout:
     if given["held_out"] is None:
         raise invalid("held_out is missing. Give each person's arm, as they were assigned.")
     groups, warnings = numbered_as_assigned(groups)
-    y, unknown = _with_lost_filled(given["y"], given["lost"])
+    y, unknown = _with_blanks_filled(given["y"])
     data = cohort_from({**given, "y": y, "groups": groups, "dates": None})
     event = 1 if data.follow_up else as_column("y", y)[[data.events.argmax()]].tolist()[0]
 
     columns: dict[str, Any] = (
-        {}
-        if data.follow_up or data.lost is None
-        else {"lost": np.zeros(len(data), bool) if unknown is None else unknown}
+        {} if unknown is None else {"events": np.where(unknown, np.nan, data.events)}
     )
+    if data.follow_up is None and data.lost is not None:
+        columns["lost"] = data.lost & (False if unknown is None else unknown)
     if data.fraction is None and agreed.chances is not None:
         risks = data.old_risk
         if risks is None and agreed.has_two_chances and given["old_model"] is not None:
@@ -107,6 +114,7 @@ def finished_holdout(given: Mapping[str, Any]) -> FinishedHoldout:
     data = replace(data, **columns)
     data = in_window(data if data.weight is None else data.only(data.weight > 0), protocol)
 
+    _refuse_pending(data)
     check_draws(data)
     conduct = Conduct.of(data)
     warnings += share_warnings(data, _SHARE_LIMIT) if conduct.scored.people else []
@@ -115,6 +123,6 @@ def finished_holdout(given: Mapping[str, Any]) -> FinishedHoldout:
     )
     data = with_checked_chances(data)
     if unknown is not None:
-        data = data.only(~np.asarray(data.lost))
+        data = data.only(~np.isnan(data.events))
     fingerprint = agreed.key_fingerprint if key is None else fingerprint_of(key)
     return FinishedHoldout(data, event, protocol, conduct, epoch, fingerprint, warnings)

@@ -31,6 +31,9 @@ def outcomes_so_far(y: Any, pos_label: Any) -> Floats:
     """Return 1 for an event, 0 for none and NaN for an outcome that is pending."""
     import pandas as pd
 
+    def spelt(label: Any) -> str:
+        return str(label).strip().casefold().removesuffix(".0")
+
     column = np.asarray(y, dtype=object if isinstance(y, list | tuple) else None)
     column = column[:, 0] if column.shape[1:] == (1,) else column
     if column.ndim != 1 or not len(column):
@@ -39,8 +42,17 @@ def outcomes_so_far(y: Any, pos_label: Any) -> Floats:
         )
     codes, found = pd.factorize(column)
     labels = found.tolist()
-    words = (str(label).strip().casefold().removesuffix(".0") for label in labels)
-    meanings = [(YES_NO | {"-1": 0.0}).get(word) for word in words]
+    meanings = [(YES_NO | {"-1": 0.0}).get(spelt(label)) for label in labels]
+    if (
+        pos_label is not None
+        and pos_label not in labels
+        and any(spelt(one) == spelt(pos_label) for one in labels)
+    ):
+        raise refusal(
+            "{pos_label} is {given}, but the outcome y takes the values {shown}. Spell it as they are.",
+            given=f"{pos_label!r:.60}",
+            shown=listed(labels, 5),
+        )
     if pos_label is not None and len(set(labels) - {pos_label}) <= 1:
         meanings = [float(label == pos_label) for label in labels]
     elif pos_label is not None or None in meanings or len(set(meanings)) < len(labels):

@@ -14,9 +14,9 @@ import numpy as np
 
 from .._base.notes import invalid, note, refusal
 from .._base.validation import as_fraction, warn_of
-from .._base.wording import amount
+from .._base.wording import amount, percent
 from ..cohorts.cohort_data import CohortData, misalignment_warnings
-from ..cohorts.dates import as_arrivals, as_calendar_date
+from ..cohorts.dates import as_arrivals, as_calendar_date, standing_apart
 from ..cohorts.roles import check_roles
 from ..cohorts.time_to_event import Horizon, TimeToEvent, had_event, labelled_times
 from .arms import with_checked_chances
@@ -35,7 +35,7 @@ from .interim_comparison import InterimComparison, outcomes_so_far
 from .monitoring import Compared, Gap, LookDetails, Monitoring
 from .protocol import HoldoutProtocol
 from .schedule import as_date, as_whole_days, protocol_of
-from .settled_outcomes import settled_rows
+from .settled_outcomes import FEW_PENDING, settled_rows
 from .trial_statistics import Estimate
 
 # %% auto #0
@@ -87,22 +87,51 @@ def _rows_so_far(given: Mapping[str, Any], protocol: HoldoutProtocol) -> CohortD
     return data if data.weight is None else data.only(data.weight > 0)
 
 
-def _up_to(data: CohortData, today: Any, wait: float | None) -> tuple[CohortData, float, float]:
+_STRAY_DAYS, _STRAY_SHARE = 14, 0.01
+
+
+def _without_stray_dates(data: CohortData) -> CohortData:
+    """Leave out a few rows that come long after the rest, since they would pass for today."""
+    day = np.asarray(data.arrival)
+    stray = standing_apart(day, _STRAY_DAYS) & (day > np.median(day))
+    if not 0 < stray.sum() <= max(_STRAY_SHARE * len(day), 1):
+        return data
+    message = "Left out the rows ({rows:,}) whose dates come long after all the others, such as {example}. Correct them, or give {today} if they are right."
+    latest = day.max()
+    warning = note(
+        message, rows=stray.sum(), example=as_calendar_date(latest) or f"day {latest:,.0f}"
+    )
+    return replace(data.only(~stray), warnings=(*data.warnings, warning))
+
+
+def _up_to(
+    data: CohortData, today: Any, protocol: HoldoutProtocol
+) -> tuple[CohortData, float, float]:
     """Return those who had arrived by `today`, its number, and the last day whose outcomes are due."""
+    wait, closes = protocol.outcome_days, protocol.closes
     if data.arrival is None:
         return data, np.nan, np.inf
     is_calendar = as_calendar_date(data.arrival[0]) is not None
     if today is None:
-        covered = last_day_covered(data.arrival)
+        data = _without_stray_dates(data)
+        latest, covered = (
+            np.max(np.asarray(data.arrival)),
+            last_day_covered(np.asarray(data.arrival)),
+        )
+        if is_calendar and latest <= date.today().toordinal():  # the last month may not be over
+            covered = min(covered, date.today().toordinal())
+        if is_calendar and closes is not None and latest < closes.toordinal() <= covered:
+            message = "The dates stand for whole weeks or months, and the last was taken to be complete, which ends the window. If it is not, give {today}."
+            data = replace(data, warnings=(*data.warnings, note(message)))
         # Outcomes go on arriving after the last person has.
         known_on = max(covered, date.today().toordinal() * is_calendar)
         return data, covered, np.inf if wait is None else known_on - wait
     if not is_calendar:
         raise refusal("{today} needs real dates, but {dates} holds counts. Leave it out.")
-    day = as_date("today", today).toordinal()
-    if not (arrived := data.arrival <= day).any():
+    day, arrival = as_date("today", today).toordinal(), np.asarray(data.arrival)
+    if not (arrived := arrival <= day).any():
         raise invalid(
-            f"today is {today}, but the first person arrived on {as_calendar_date(data.arrival.min())}."
+            f"today is {today}, but the first person arrived on {as_calendar_date(arrival.min())}."
         )
     if not arrived.all() and data.follow_up is not None:
         raise invalid(
@@ -173,6 +202,14 @@ def _path(data: CohortData, size: int, level: float, horizon: float | None) -> l
 def _has_drifted(old: Calibration) -> bool:
     intervals = filter(None, (old.ratio_interval, old.slope_interval))
     return any(not low <= 1 <= high for low, high in intervals)
+
+
+def _too_many_pending(share: float, has_dates: bool) -> str:
+    finding = "Of those who could be compared, {share} have no outcome. If events are recorded sooner than their absence, that inflates the gap, so any interval is widened. "
+    remedy = (
+        "Fill them in. Mark in {lost} only those of whom an event would not have been heard either."
+    )
+    return note(finding + (remedy if has_dates else "Give {dates}."), share=percent(share))
 
 
 _NO_APPROVED_LOSS = note(
@@ -249,7 +286,7 @@ def monitor_holdout(
         protocol = replace(protocol, approved_loss=as_fraction("approved_loss", approved_loss))
     if outcome_days is not None:
         protocol = replace(protocol, outcome_days=as_whole_days("outcome_days", outcome_days))
-    data, day, due = _up_to(data, today, protocol.outcome_days)
+    data, day, due = _up_to(data, today, protocol)
     data = in_window(data, protocol)
     conduct, size = Conduct.of(data, data.weight), protocol.size
     enrolment = None if data.arrival is None else Enrolment.of(data, protocol, day)
@@ -261,6 +298,8 @@ def monitor_holdout(
     if data.follow_up is None:
         pending = np.isnan(data.events) & (True if data.lost is None else ~data.lost)
         rows, of_pending = settled_rows(pending, data.arrival, due)
+        if rows.any() and (share := pending[rows].mean()) > FEW_PENDING:
+            of_pending.append(_too_many_pending(share, data.arrival is not None))
         settled = data if rows.all() else data.take(np.flatnonzero(rows))
     found = InterimComparison(settled, size, level)
     gap = found.gap()
@@ -275,6 +314,10 @@ def monitor_holdout(
     held = conduct.held_out.people - (conduct.held_out.lost or 0)
     everyone = conduct.held_out.people + conduct.scored.people
     action, reason = _progress(protocol, held, everyone, day)
+    if not protocol.cluster_count and 0 < (groups_held := conduct.held_out.groups or 0) < held:
+        reason += (
+            f" Each row counts as one person, as in a plan; they are from {groups_held:,} groups."
+        )
     if alarm := _alarm(gap, loss, protocol.approved_loss):
         action, reason = "review", alarm
     elif of_shares:

@@ -11,14 +11,13 @@ import numpy as np
 
 from .._base.notes import note
 from .._base.types import Floats, Mask
-from .._base.wording import percent
 from ..cohorts.time_to_event import TimeToEvent, still_followed
 
 # %% auto #0
 __all__ = []
 
 # %% ../../nbs/10_running/13_settled_outcomes.ipynb #0de34503
-_CLEAR_G, _FEW_PENDING, MOST_PENDING = 12, 0.05, 0.5
+_CLEAR_G, FEW_PENDING, MOST_PENDING = 12, 0.05, 0.5
 
 
 def _log_likelihood(k: Any, n: Any) -> Any:
@@ -50,19 +49,11 @@ def settled_rows(
         settled = _before_blanks_rise(day, pending) & (day <= latest)
     else:
         settled = _before_blanks_rise(np.arange(len(pending), dtype=float), pending)
-        if (
-            settled.all()
-            or pending[settled].mean() > _FEW_PENDING
-            or pending[~settled].mean() < 0.5
-        ):
+        if settled.all() or pending[settled].mean() > FEW_PENDING or pending[~settled].mean() < 0.5:
             settled = np.ones(len(pending), dtype=bool)
         elif not pending[~settled].all():
             message = "The pending outcomes are near the end, so the rows were taken to be in the order of arrival, and only the first {rows:,} were compared. Give {dates} to be sure."
             warnings.append(note(message, rows=settled.sum()))
-    if settled.any() and (share := pending[settled].mean()) > _FEW_PENDING:
-        finding = "Of those who could be compared, {share} have no outcome. If events are recorded sooner than their absence, that inflates the gap, so the interval was widened. "
-        remedy = "Give {dates}." if day is None else "Give {outcome_days}, or mark them in {lost}."
-        warnings.append(note(finding + remedy, share=percent(share)))
     return settled, warnings
 
 # %% ../../nbs/10_running/13_settled_outcomes.ipynb #a9122f38

@@ -28,8 +28,10 @@ _COEFFICIENTS = re.compile(
 )
 _TERMS = re.compile(r"(term|variable|predictor|feature|name|parameter|covariate|risk factor)s?")
 _SOMETHING_ELSE = re.compile(
-    r"\b(a?or|a?hr|rr|ratios?|exp|points?|score|se|std|error|p|z|ci|mean|standardi[sz]ed)\b"
+    r"odds|ratio|(?<![a-z])(a?or|a?hr|rr|exp|points?|score|se|std|error|p|z|ci|mean|standardi[sz]ed)(?![a-z])"
 )
+_LEVELS = re.compile(r"(level|category|categories|class|classval|value|group|response)s? ?\d*")
+_PER_SEVERAL = re.compile(r"\b(per|/) ?(\d+\.?\d+|[2-9]|sd|decade)", re.IGNORECASE)
 _REFERENCE = re.compile(r"\(?(ref|reference|referent|baseline)\)?|[-\N{EN DASH}\N{EM DASH}]+")
 _WORD = re.compile(r"(?:`[^`]*`|\([^()]*\)|\S)+")
 _NAME_AND_NUMBER = re.compile(r'(?:"(.+)"|([^"]+?))[\s,;]([-+]?\d[\d.,eE+-]*|NA)')
@@ -76,6 +78,13 @@ def _positions(path: PathLike, cells: Cells) -> tuple[int, int]:
             f"{path} needs one column of terms and one of coefficients, but has {listed(cells.header)}. "
             "Call them term and coefficient. For odds ratios, give their natural logarithms."
         )
+    for j, column in enumerate(cells.columns):
+        is_level = _LEVELS.fullmatch(keys[j]) and "".join(column).strip()
+        if j not in (terms[0], named[0]) and (is_level or any(map(_PER_SEVERAL.search, column))):
+            raise ValueError(
+                f"{path} has levels or units in the column {cells.header[j]!r:.60}, apart from their terms. Write a level in its term, "
+                "as in 'sex = male', give each coefficient for one unit of its feature, and delete that column."
+            )
     return terms[0], named[0]
 
 
@@ -149,6 +158,10 @@ def read_score(
         if term.strip() in coefficients:
             raise ValueError(f"{path}, line {line:,}: {term!r:.60} comes twice. Remove one.")
         coefficients[term.strip()] = value
+    if len(coefficients) > 1 and min(coefficients.values()) > 0:
+        warn_of(
+            f"Every number in {path} is positive, even the intercept. If they are odds ratios, give their natural logarithms."
+        )
     try:
         return Equation(coefficients)
     except ValueError as error:

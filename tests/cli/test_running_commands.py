@@ -18,7 +18,10 @@ pytestmark = pytest.mark.filterwarnings("ignore::optholdout.HoldoutWarning")
 DATA, ROWS = Path(__file__).parents[1] / "data", 6_000
 KEY = "an example key, and no secret"
 SCORE = "term,coefficient\nIntercept,-5\nage,0.05\nward = North,0.2\n"
-SERVICE = "--update 2024-04-30 --arrivals-per-day 50 --outcome-days 14 --max-fraction 0.25 --earliest 2024-01-01"
+SERVICE = (
+    "--update 2024-04-30 --arrivals-per-day 50 --outcome-days 14 --max-fraction 0.25 "
+    "--earliest 2024-01-01"
+)
 AGREED = "round.csv --schedule schedule.json --date seen"
 
 
@@ -51,10 +54,13 @@ def prepared(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
         for line in (
-            "cohort pilot.csv --outcome status --event dead --features age urea smoker ward --missing urea=999 --score score.csv "
-            "--treat-fraction 0.2 --risk-reduction 0.4 --population 40000 --hold-out 1000 --method parametric --repeats 3 --save plan.json",
+            "cohort pilot.csv --outcome status --event dead "
+            "--features age urea smoker ward --missing urea=999 --score score.csv "
+            "--treat-fraction 0.2 --risk-reduction 0.4 --population 40000 --hold-out 1000 "
+            "--method parametric --repeats 3 --save plan.json",
             f"schedule --plan plan.json {SERVICE} --epoch one --key-file key --save schedule.json",
-            "assign people.csv --id id --date seen --schedule schedule.json --key-file key --output round.csv",
+            "assign people.csv --id id --date seen --schedule schedule.json "
+            "--key-file key --output round.csv",
         ):
             assert main(line.split()) == 0
     return folder
@@ -99,7 +105,8 @@ def test_somebody_who_comes_again_keeps_the_arm_of_their_first_visit(run):
     again = patients().assign(seen=lambda people: people.seen + pd.Timedelta(days=30))
     pd.concat([again, patients()]).to_csv("visits.csv", index=False)
     run(
-        "assign visits.csv --id id --date seen --schedule schedule.json --key-file key --output both.csv"
+        "assign visits.csv --id id --date seen --schedule schedule.json --key-file key "
+        "--output both.csv"
     )
     assert pd.read_csv("both.csv").held_out.tolist() == 2 * table().held_out.tolist()
 
@@ -141,7 +148,10 @@ def test_censored_outcomes_clinics_and_adherence_reach_both_commands(run):
         held_out=1 * (people.clinic < 15), said_no=np.where(people.index % 97 == 0, "yes", "")
     )
     people.to_csv("round.csv", index=False)
-    line = "round.csv --size 3000 --fraction 0.25 --groups clinic --outcome status --event dead --time days --refused said_no"
+    line = (
+        "round.csv --size 3000 --fraction 0.25 --groups clinic --outcome status --event dead "
+        "--time days --refused said_no"
+    )
     y = oh.TimeToEvent(people.days, people.status == "dead", horizon=14)
     look = oh.monitor_holdout(
         3_000, y, held_out=people.held_out, fraction=0.25, groups=people.clinic
@@ -162,7 +172,8 @@ def test_censored_outcomes_clinics_and_adherence_reach_both_commands(run):
 
 def test_a_refit_is_pythons_and_its_sql_scores_the_file_as_it_is(run):
     found = run(
-        f"refit {AGREED} --score score.csv --id id --key-file key --export new.csv new.sql --save refit.json --report refit.html"
+        f"refit {AGREED} --score score.csv --id id --key-file key --export new.csv new.sql "
+        "--save refit.json --report refit.html"
     )
     people = table().replace({"urea": {999: np.nan}})
     X, cost = (
@@ -225,7 +236,8 @@ def test_a_vendors_column_is_updated_in_its_log_odds(run):
 def test_a_plan_that_spares_the_flagged_is_carried_through(run):
     shutil.copy(DATA / "plan_v5_design.json", "spared.json")
     run(
-        "schedule --plan spared.json --update 2024-04-30 --arrivals-per-day 500 --outcome-days 0 --earliest 2024-01-01 --save schedule.json"
+        "schedule --plan spared.json --update 2024-04-30 --arrivals-per-day 500 "
+        "--outcome-days 0 --earliest 2024-01-01 --save schedule.json"
     )
     line = "people.csv --id id --schedule schedule.json --key-file key --output round.csv"
     assert "--deployed or --score" in run(f"assign {line}", 2)
@@ -255,11 +267,13 @@ def test_a_plan_that_spares_the_flagged_is_carried_through(run):
         (f"schedule --plan plan.json {SERVICE} --save plan.json", "over the input"),
         (f"schedule --plan plan.json {SERVICE} --key-file key --save key", "over the input"),
         (
-            "assign people.csv --id id --schedule schedule.json --key-file score.csv --output x.csv",
+            "assign people.csv --id id --schedule schedule.json --key-file score.csv "
+            "--output x.csv",
             "--key-file has the fingerprint",
         ),
         (
-            "assign people.csv --id id --schedule schedule.json --key-file key --epoch two --output x.csv",
+            "assign people.csv --id id --schedule schedule.json --key-file key "
+            "--epoch two --output x.csv",
             "--epoch is 'two'",
         ),
         (
@@ -284,3 +298,19 @@ def test_a_mistake_gets_one_message_and_nothing_is_written(line, message, run):
     before = {path: path.read_bytes() for path in Path().iterdir()}
     assert message in run(line, 2)
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def test_a_raised_chance_keeps_the_schedules_epoch_window_and_holdout(run):
+    before, schedule = table(), oh.Schedule.load("schedule.json")
+    patients().assign(chance=np.where(before.index < 4_000, schedule.fraction, 0.6)).to_csv(
+        "raised.csv", index=False
+    )
+    line = "assign raised.csv --id id --schedule schedule.json --key-file key --output round.csv"
+    assert run(f"{line} --date seen --fraction-column chance")["epoch"] == "one"
+    after = table()
+    assert after.held_out[:4_000].equals(before.held_out[:4_000])
+    assert (after.held_out >= before.held_out).all()
+    assert after.held_out.sum() > before.held_out.sum()
+    assert after.seen[after.held_out == 1].max().date() == schedule.closes
+    assert "If some did not, give --date" in run(line)["warnings"][0]
+    assert "not allowed with --schedule" in run(f"{line} --size 10", 2)

@@ -71,11 +71,15 @@ def test_a_column_whose_name_looks_like_a_formula_is_found():
         ({"Age (per 10 years)": 1}, "matches no column"),
         ({"Age": 1, "Age2": 1}, "matches no column"),
         ({"site2": 1}, "matches no column"),
+        ({"sex.L": 1}, "matches no column"),
+        ({"sex(1)": 1}, "matches no column"),
+        ({"sex = male": 1, "sexually_active": 1}, "matches no column"),
+        ({"Age = 60-69": 1}, "which holds numbers"),
         ({"sex": 1}, "needs numbers in column 'sex'"),
         ({"logit(Age)": 1}, "risks from 0 to 1"),
         ({"log(smoker)": 1}, "values above 0"),
         ({"site = 1": 0, "site = 2": 1}, "3, which the score does not list"),
-        ({"sexmale": 1, "sex = male": 1}, "twice"),
+        ({"Sex = male": 1, "sex = male": 1}, "twice"),
         ({"const": 1}, "are one term"),
         ({"Age": np.nan}, "finite"),
     ],
@@ -101,3 +105,10 @@ def test_a_blank_counts_only_as_its_own_term():
     assert score.predict_proba(blank)[0, 1] == pytest.approx(expit(2.5))
     with pytest.raises(ValueError, match="Add the term 'sex is blank'"):
         oh.Equation(terms).predict_proba(blank)
+
+
+def test_a_level_that_none_of_many_people_has_draws_a_warning():
+    score = oh.Equation({"Intercept": -1, "ward = Nrth": 1, "ward = West": 2})
+    wards = pd.DataFrame({"ward": ["North", "West"] * 100})
+    with pytest.warns(oh.HoldoutWarning, match="'Nrth' .* nobody has, and takes 'North'"):
+        score.predict_proba(wards)

@@ -23,6 +23,7 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import (
     FunctionTransformer,
+    MinMaxScaler,
     OneHotEncoder,
     OrdinalEncoder,
     PolynomialFeatures,
@@ -104,7 +105,10 @@ def in_postgresql(script, table):
         for name, kind in zip(table, types, strict=True)
     )
     rows = table.to_csv(index=False, header=False)
-    text = f"CREATE TEMP TABLE patients ({columns});\nCOPY patients FROM STDIN CSV;\n{rows}\\.\n{script}"
+    text = (
+        f"CREATE TEMP TABLE patients ({columns});\nCOPY patients FROM STDIN CSV;\n{rows}\\.\n"
+        f"{script}"
+    )
     command = ["psql", os.environ["OPTHOLDOUT_POSTGRES"], "--csv", "-qtX", "-v", "ON_ERROR_STOP=1"]
     printed = subprocess.run(command, input=text, capture_output=True, text=True, check=True).stdout
     found = list(csv.reader(io.StringIO(printed)))
@@ -310,6 +314,15 @@ def test_the_cycle_goes_on_from_the_exported_update_of_a_black_box(tmp_path):
             "depends on another",
         ),
         (LinearSVC(), "gives no risks"),
+        (
+            make_pipeline(MinMaxScaler(clip=True), LogisticRegression()),
+            "no straight line in 'age', as at",
+        ),
+        (
+            make_pipeline(FunctionTransformer(lambda X: np.minimum(X, 150)), LogisticRegression()),
+            "'age', as at 196",
+        ),
+        (make_pipeline(SimpleImputer(missing_values=-1), LogisticRegression()), "'age', as at -1"),
     ],
 )
 def test_a_model_that_is_no_equation_is_refused_and_can_still_be_recorded(model, reason, tmp_path):
@@ -336,3 +349,28 @@ def test_a_date_is_refused_only_if_it_is_used(tmp_path):
         kept(revised, X).export(tmp_path / "score.csv")
     with pytest.raises(ValueError, match=r"End .* in \.csv or \.sql"):
         refit(first, X, y).export(tmp_path / "score.xlsx")
+
+
+def test_a_curve_in_a_small_count_is_not_passed_off_as_categories(tmp_path):
+    X, y = patients(800, 0)
+    model = make_pipeline(FunctionTransformer(np.log1p), LogisticRegression())
+    with pytest.raises(ValueError, match="no straight line in 'age'"):
+        refit(model, X[["age"]].fillna(60) // 20, y).export(tmp_path / "score.csv")
+
+
+def test_an_old_score_keeps_rules_for_people_whom_the_holdout_lacked(tmp_path):
+    def with_visits(X):
+        return X[["age", "ward"]].fillna({"age": 60, "ward": "East"}).assign(visits=X.urea // 3)
+
+    (X, y), (new, _) = patients(2_000, 0), patients(500, 1, [*WARDS, "ICU"])
+    X, new = with_visits(X.assign(urea=X.urea.clip(upper=15))), with_visits(new)
+    terms = {"age": 0.03, "age * age": -1e-4, "age * ward = ICU": 0.01}
+    equation = oh.Equation({"Intercept": -3, "visits": 0.1, "visits = 0": -0.4, **terms})
+
+    def function(X):
+        return expit(X.age / 30 - 4 + 2 * (X.ward == "ICU"))
+
+    for old, added in ((equation, None), (function, function(new))):
+        model = oh.UpdatedScore(old, "revise", oh.model_for(X)).fit(X, y)
+        found = assert_exported(kept(model, X), new, tmp_path, added=added)
+        assert ("logit(old_risk)" in found) == (old is function)

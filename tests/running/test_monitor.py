@@ -427,3 +427,54 @@ def test_the_samples_of_each_format_open_whole_and_damage_is_refused(name, kind,
         again.write_text(json.dumps(stored | {field: [["?"]]}))
         with pytest.raises(ValueError, match="is damaged"):
             kind.load(again)
+
+
+@pytest.fixture
+def halfway():
+    """A schedule, and the outcomes, arms and dates of its first 90 days."""
+    schedule = oh.schedule_holdout(
+        3_000, arrivals_per_day=100, update="2090-01-01", outcome_days=30, max_fraction=0.2
+    )
+    y, held, _ = people(9_000, fraction=schedule.fraction)
+    return schedule, y, held, np.datetime64(schedule.opens) + np.arange(9_000) // 100
+
+
+@pytest.mark.parametrize(("is_held", "days"), [(False, 365), (True, 365), (False, 40)])
+def test_a_mistyped_date_does_not_pass_for_today(halfway, is_held, days):
+    schedule, y, held, dates = halfway
+    right = oh.monitor_holdout(schedule, y, held_out=held, dates=dates)
+    dates[np.flatnonzero(held == is_held)[-1]] += days
+    found = oh.monitor_holdout(schedule, y, held_out=held, dates=dates)
+    assert found.action == "continue" and abs((found.fill_date - right.fill_date).days) <= 1
+    assert f"such as {dates.max()}" in found.warnings[0]
+
+
+def test_months_that_straddle_the_ends_of_the_window(halfway):
+    schedule, y, held, dates = halfway
+    dates = dates[0] + (dates - dates[0]) * (schedule.closes - schedule.opens).days // 89
+    schedule = replace(schedule, opens=schedule.opens + timedelta(10))
+    found = oh.monitor_holdout(schedule, y, held_out=held, dates=dates.astype("datetime64[M]"))
+    (warning,) = found.warnings
+    assert "the last was taken to be complete" in warning
+
+
+def test_visits_are_not_passed_off_as_people(halfway):
+    _, y, held, _ = halfway
+    found = look(np.tile(y, 2), np.tile(held, 2), groups=np.tile(np.arange(9_000), 2))
+    assert f"they are from {held.sum():,} groups" in found.reason
+
+
+def test_an_event_that_is_spelt_otherwise_is_refused():
+    with pytest.raises(ValueError, match="Spell it as they are"):
+        look(["Died", None] * 50, np.arange(100) < 20, pos_label="died")
+
+
+def test_a_refit_needs_only_the_outcomes_from_its_window(halfway):
+    schedule, y, held, dates = halfway
+    X = pd.DataFrame({"age": np.arange(9_000) % 50})
+    late = np.arange(9_000) > 8_000
+    dates[late], y[late], held[late] = np.datetime64(schedule.closes) + 1, np.nan, False
+    given = {"held_out": held, "plan": schedule, "rng": 0}
+    assert oh.refit_on_holdout(oh.model_for(X), X, y, dates=dates, **given).size == held.sum()
+    with pytest.raises(ValueError, match=r"missing for 999 .* Wait .* lost"):
+        oh.refit_on_holdout(oh.model_for(X), X, y, **given)
