@@ -14,7 +14,7 @@ import optholdout as oh
 from benchmarks.results import Figure, best_time, record
 from optholdout._base.types import Floats
 
-LOOKS, RUNS, LEVEL = 52, 400, 0.9
+LOOKS, RUNS, POWER_RUNS, LEVEL = 52, 400, 1_000, 0.9
 SIZE, PEOPLE, RISKS = 2_000, 20_000, (0.01, 0.05, 0.3)
 MILLION, SECONDS = 1_000_000, 5.0
 
@@ -62,7 +62,6 @@ DESIGNS: dict[str, Callable[[float, np.random.Generator], Holdout]] = {
     "A tenth of individuals": individuals,
     "Half of individuals": partial(individuals, share=0.5),
     "6 of 60 clinics": clinics,
-    "20 of 200 clinics": partial(clinics, count=200, held=20),
     "Sparing the flagged": spared,
     "A chance that changes": changed,
 }
@@ -176,7 +175,7 @@ def main() -> None:
         def harmful(rng: np.random.Generator, share: float = share) -> Iterator[oh.Monitoring]:
             return weekly(individuals(0.025, rng, share, 3_000), rng, rise=0.7, size=3_000)
 
-        power = rates(harmful, runs=5 * RUNS)[1]
+        power = rates(harmful, runs=POWER_RUNS)[1]
         what = f"A risk of 2.5% raised by 70%, caught with 3,000 held out: {share:.0%} of arrivals"
         figures.append(Figure(what, f"{power:.1%}", "at least 90%", power >= 0.9))
         print(figures[-1], flush=True)

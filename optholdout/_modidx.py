@@ -2976,6 +2976,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                                           'optholdout/running/interim_comparison.py'),
                                                        'optholdout.running.interim_comparison._known': ( '10_running/interim_comparison.html#_known',
                                                                                                          'optholdout/running/interim_comparison.py'),
+                                                       'optholdout.running.interim_comparison._variance_ratio': ( '10_running/interim_comparison.html#_variance_ratio',
+                                                                                                                  'optholdout/running/interim_comparison.py'),
                                                        'optholdout.running.interim_comparison.outcomes_so_far': ( '10_running/interim_comparison.html#outcomes_so_far',
                                                                                                                   'optholdout/running/interim_comparison.py')},
             'optholdout.running.keys': { 'optholdout.running.keys._fault_of': ( '10_running/keys.html#_fault_of',

@@ -6,6 +6,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -67,8 +68,16 @@ def weight_of(data: CohortData) -> Floats:
 class Arms:
     """The people of each arm whose outcomes are known, among `everyone` who was assigned."""
 
-    def __init__(self, everyone: CohortData, held: CohortData, scored: CohortData | None) -> None:
+    def __init__(
+        self,
+        everyone: CohortData,
+        held: CohortData,
+        scored: CohortData | None,
+        *,
+        allows_for_skew: bool = False,
+    ) -> None:
         self.everyone, self.held, self.scored = everyone, held, scored
+        self._event_rate = partial(event_rate, allows_for_skew=allows_for_skew)
         self._lowest: Floats = np.zeros(1)  # the lowest chance of each stratum
         if everyone.fraction is not None and scored is not None:
             chances = np.unique(everyone.fraction)
@@ -113,10 +122,10 @@ class Arms:
     def rate(self, arm: CohortData, shares: Floats, level: float) -> Estimate:
         """Apply equations (1) and (2)."""
         if arm.fraction is None:
-            return event_rate(arm.events, arm.groups, level, arm.weight)
+            return self._event_rate(arm.events, arm.groups, level, arm.weight)
         weight, strata, present = self.weights(arm, shares), self._strata(arm), shares > 0
         each = [
-            event_rate(arm.events[rows], arm.groups[rows], level, weight[rows])
+            self._event_rate(arm.events[rows], arm.groups[rows], level, weight[rows])
             for rows in strata == np.flatnonzero(present)[:, None]
         ]
         rates = np.array([one.value for one in each])

@@ -18,7 +18,7 @@ from ..cohorts.cohort_data import CohortData
 from ..cohorts.columns import YES_NO, encode_column
 from ..cohorts.time_to_event import by_earlier_horizon, had_event
 from ..cohorts.weights import rows_behind_rate
-from .arms import Arms
+from .arms import Arms, weight_of
 from .confidence_sequence import level_of_one_look
 from .settled_outcomes import MOST_PENDING, longest_follow_up
 from .trial_statistics import Estimate
@@ -64,7 +64,7 @@ def outcomes_so_far(y: Any, pos_label: Any) -> Floats:
     return np.array([*meanings, np.nan], dtype=float)[codes]
 
 # %% ../../nbs/10_running/17_interim_comparison.ipynb #23cb6c9e
-FEWEST_EVENTS = 10
+FEWEST_EVENTS, _FIRST_SHARE = 10, 0.1
 
 
 def _known(arm: CohortData, horizon: float | None) -> CohortData:
@@ -82,6 +82,22 @@ def _known(arm: CohortData, horizon: float | None) -> CohortData:
     return weighted.take(np.flatnonzero(weight > 0))
 
 
+def _variance_ratio(data: CohortData, size: int) -> float:
+    """Return equation (1) over its value at the start."""
+    if data.fraction is None:
+        return 1.0
+    order = slice(None) if data.arrival is None else np.argsort(data.arrival, kind="stable")
+    chance, weight = data.fraction[order], weight_of(data)[order]
+    count = np.cumsum(weight * chance)
+    variance = np.cumsum(weight / np.where(chance < 1, chance * (1 - chance), np.inf))
+    start = min(int(np.searchsorted(count, _FIRST_SHARE * size)), len(count) - 1)
+    return (
+        float(variance[-1] / count[-1] / (variance[start] / count[start]))
+        if variance[start]
+        else 1.0
+    )
+
+
 class InterimComparison:
     """The two arms among some settled rows, whose `events` are NaN if they are pending or lost."""
 
@@ -92,12 +108,12 @@ class InterimComparison:
         times = [arm.follow_up for arm in arms if arm.follow_up is not None and len(arm)]
         self.horizon = min(*map(longest_follow_up, times), latest) if times else None
         self.held, self.scored = (_known(arm, self.horizon) if len(arm) else arm for arm in arms)
-        self.arms = Arms(data, self.held, self.scored)
+        self.arms = Arms(data, self.held, self.scored, allows_for_skew=True)
         self.pending = np.isnan(data.events) & (True if data.lost is None else ~data.lost)
         self.has_both = bool(len(self.held) and len(self.scored) and self.arms.shares().any())
         self.one_look = self._level_of_one_look() if self.has_both else None
 
-    def _level_of_one_look(self) -> float | None:
+    def _level_of_one_look(self, ratio: float = 1) -> float | None:
         """Return the level that the boundary asks for, or None while it is too early."""
         people = np.array([len(self.held), len(self.scored)])
         events = np.array([self.held.events.sum(), self.scored.events.sum()])
@@ -106,7 +122,7 @@ class InterimComparison:
                 return None
         if self.pending.mean() > MOST_PENDING:
             return None
-        t = rows_behind_rate(self.held.events, self.held.weight) / self._size
+        t = ratio * rows_behind_rate(self.held.events, self.held.weight) / self._size
         if self.horizon is not None and self._data.follow_up is not None:
             t *= self.horizon / self._data.follow_up.horizon
         return level_of_one_look(t, self._level) if t > 0 else None
@@ -125,13 +141,16 @@ class InterimComparison:
         if not self.has_both:
             return None
         shares = self.arms.shares(of_held_out)
-        found = self.arms.difference(shares, self.one_look or self._level)
-        if found is None or found.interval is None or self.one_look is None:
+        level = self._level_of_one_look(
+            1 if of_held_out else _variance_ratio(self._data, self._size)
+        )
+        found = self.arms.difference(shares, level or self._level)
+        if found is None or found.interval is None or level is None:
             return found and Estimate(found.value, None)
         ends = [*found.interval]
         if self.pending.any():
             as_none = replace(self._data, events=np.where(self.pending, 0, self._data.events))
             arms = InterimComparison(as_none, self._size, self._level).arms
-            other = arms.difference(arms.shares(of_held_out), self.one_look)
+            other = arms.difference(arms.shares(of_held_out), level)
             ends += other.interval if other and other.interval else ()
         return Estimate(found.value, (min(ends), max(ends)))

@@ -33,9 +33,16 @@ def _totals(unit: Integers, *values: Any) -> list[Floats]:
     return [np.bincount(unit, one)[present].astype(float) for one in values]
 
 # %% ../../nbs/10_running/05_trial_statistics.ipynb #efcc7e40
-def event_rate(y: Floats, unit: Integers, level: float, weight: Floats | None = None) -> Estimate:
+def event_rate(
+    y: Floats,
+    unit: Integers,
+    level: float,
+    weight: Floats | None = None,
+    *,
+    allows_for_skew: bool = False,
+) -> Estimate:
     """Return the share of events, where rows of one `unit` may be alike."""
-    from scipy.special import ndtri, stdtrit
+    from scipy.special import betaincinv, ndtr, ndtri, stdtrit
 
     rate, people = float(np.average(y, weights=weight)), rows_behind_rate(y, weight)
     z, weight = ndtri((1 + level) / 2), np.ones(len(y)) if weight is None else weight
@@ -52,6 +59,10 @@ def event_rate(y: Floats, unit: Integers, level: float, weight: Floats | None = 
     low, high = (
         float((rate + shrinkage / 2 + side * half_width) / (1 + shrinkage)) for side in (-1, 1)
     )
+    if allows_for_skew:  # Jeffreys's limits, where they are wider
+        shapes = people * rate + 0.5, people * (1 - rate) + 0.5
+        low = min(low, float(betaincinv(*shapes, ndtr(-z))))
+        high = max(high, 1 - float(betaincinv(*shapes[::-1], ndtr(-z))))
     return Estimate(rate, (max(low, 0.0), min(high, 1.0)))
 
 

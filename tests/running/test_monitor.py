@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 from statsmodels.duration.survfunc import SurvfuncRight
-from statsmodels.stats.proportion import confint_proportions_2indep
+from statsmodels.stats.proportion import proportion_confint
 from support import render_report
 
 import optholdout as oh
@@ -58,15 +58,30 @@ def test_the_boundary_is_where_the_mixture_of_likelihood_ratios_reaches_its_limi
 
 
 @pytest.mark.parametrize("level", [0.8, 0.95])
-def test_the_interval_is_newcombes_at_the_boundary(level):
+def test_the_interval_is_newcombes_from_the_wider_of_two_limits_at_the_boundary(level):
     y, held, _ = people(scored_risk=0.08)
     found = look(y, held, level=level)
     alpha = 2 * stats.norm.sf(boundary(held.sum() / 4_000, level))
-    counts = y[held].sum(), held.sum(), y[~held].sum(), (~held).sum()
-    assert found.difference == pytest.approx(y[held].mean() - y[~held].mean())
-    assert found.difference_interval == pytest.approx(
-        confint_proportions_2indep(*counts, method="newcomb", alpha=alpha)
-    )
+    reaches = []
+    for arm in (y[held], y[~held]):
+        limits = [
+            proportion_confint(arm.sum(), len(arm), alpha, one) for one in ("wilson", "jeffreys")
+        ]
+        reaches.append(np.abs(np.subtract(limits, arm.mean())).max(axis=0))
+    below, above = np.hypot(reaches[0], reaches[1][::-1])
+    assert found.difference == pytest.approx(gap := y[held].mean() - y[~held].mean())
+    assert found.difference_interval == pytest.approx((gap - below, gap + above))
+
+
+def test_the_boundary_follows_the_variance_when_the_chance_is_cut():
+    rng = np.random.default_rng(0)
+    chance = np.repeat([0.2, 0.05], 100_000)
+    y, held = rng.random(200_000) < 0.5, rng.random(200_000) < chance
+    low, high = look(y, held, 25_000, chance).difference_interval
+    variances = 100_000 / np.array([0.2 * 0.8, 0.05 * 0.95])
+    t = 20_000 / 25_000 * variances.sum() / variances[0]
+    error = 0.5 * np.sqrt(variances.sum()) / 200_000
+    assert (high - low) / 2 == pytest.approx(boundary(t, 0.9) * error, rel=0.02)
 
 
 @pytest.mark.parametrize(
