@@ -67,7 +67,7 @@ def _enrolment_facts(look: Monitoring, details: LookDetails) -> list[Row]:
     chance = f"it fills by {protocol.closes} with a chance of {chance_in_words(found.probability)}"
     rows = [("Held out", count), ("At the recent pace", chance)]
     if found.probability < _ON_COURSE:
-        remedy = f"keep the window open until {look.fill_date}, and put the update back as far"
+        remedy = f"keep the window open until {look.fill_date}, and delay the update to match"
         if look.fill_fraction is not None:
             whose = (
                 "mean chance, with every chance in proportion,"
