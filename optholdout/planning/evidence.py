@@ -5,7 +5,7 @@
 # %% ../../nbs/09_planning/02_evidence.ipynb #14330ff0
 from __future__ import annotations
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -95,7 +95,8 @@ class Evidence:
     follow_up: str | None = None  # how it ended, in words
     sampling: str | None = None  # how the rows were weighted, in words
     readings: dict[str, str] | None = None  # how each column of a file was read
-    flags: dict[str, Any] | None = None  # of the command that made the plan, for those that follow
+    # Of the command that made the plan, for those that follow. It is the same plan as Python's.
+    flags: dict[str, Any] | None = field(default=None, compare=False)
     decay: Decay | None = None
     dates: CohortDates | None = None  # unless the decay was stated
     treatment: TreatedCohort | None = None
