@@ -17,7 +17,6 @@ from .._base.wording import percent
 from ..cohorts.cohort_data import CohortData
 from ..cohorts.dates import as_calendar_date
 from ..cohorts.subgroups import persons
-from .enrolment import last_day_covered
 from .protocol import HoldoutProtocol
 
 # %% auto #0
@@ -29,6 +28,12 @@ def first_arrivals(arrival: Floats, person: Integers) -> Floats:
     first = np.full(person.max() + 1, np.inf)
     np.minimum.at(first, person, arrival)
     return first[person]
+
+
+def last_day_covered(arrival: Floats) -> float:
+    """Return the last day that the latest date stands for."""
+    gaps = np.diff(np.unique(arrival))
+    return float(arrival.max() + (gaps[-12:].min() - 1 if len(gaps) > 1 else 0))
 
 
 def arrived_between(day: Floats, opens: date, closes: date) -> Mask:

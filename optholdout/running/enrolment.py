@@ -10,7 +10,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._base.types import Floats
 from ..cohorts.cohort_data import CohortData
 from .arms import weight_of
 from .protocol import HoldoutProtocol
@@ -21,12 +20,6 @@ __all__ = []
 
 # %% ../../nbs/10_running/15_enrolment.ipynb #f2757e39
 FILL_PROBABILITY, _POINTS, _LONGEST_WAIT = 0.95, 60, 36_525
-
-
-def last_day_covered(arrival: Floats) -> float:
-    """Return the last day that the latest date stands for."""
-    gaps = np.diff(np.unique(arrival))
-    return float(arrival.max() + (gaps[-12:].min() - 1 if len(gaps) > 1 else 0))
 
 
 @dataclass(frozen=True)

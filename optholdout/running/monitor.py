@@ -27,10 +27,11 @@ from optholdout.running.conduct import (
     Conduct,
     group_warnings,
     in_window,
+    last_day_covered,
     share_warnings,
 )
 from .confidence_sequence import boundary
-from .enrolment import Enrolment, last_day_covered
+from .enrolment import Enrolment
 from .interim_comparison import InterimComparison, outcomes_so_far
 from .monitoring import Compared, Gap, LookDetails, Monitoring
 from .protocol import HoldoutProtocol
