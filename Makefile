@@ -10,7 +10,7 @@ ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 WITHOUT_STROKE_TRIAL := $(if $(wildcard ../shared/data/stroke_trial.csv),,--skip-file-re '^([_.]|05_stroke)')
 BENCHMARKS := $(filter-out __init__ results,$(basename $(notdir $(wildcard benchmarks/*.py))))
 
-.PHONY: demo lab test test-quick test-oldest test-site lint export refresh docs bench
+.PHONY: demo lab test test-studies test-quick test-oldest test-site lint export refresh docs bench
 
 demo: $(VENV)/.core
 	$(BIN)/optholdout demo
@@ -21,7 +21,10 @@ lab: $(VENV)/.lab
 # tests/project/test_examples.py runs the skipped notebooks, against an installed copy.
 test: lint $(VENV)/.tables
 	$(ONE_THREAD) $(BIN)/nbdev-test --skip-folder-re '^([_.]|start|how_to|methods|studies)' --skip-file-re '^([_.]|index)'
-	$(ONE_THREAD) $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+	$(ONE_THREAD) $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m "not study"
+
+test-studies: $(VENV)/.dev $(VENV)/.tables
+	$(ONE_THREAD) $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m study
 
 test-quick: $(VENV)/.dev $(VENV)/.tables
 	$(ONE_THREAD) $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m "not slow"

@@ -197,6 +197,7 @@ def test_scores_that_are_not_risks_have_no_slope_and_kernels_stop_early():
 
 
 @pytest.mark.slow
+@pytest.mark.study
 def test_nothing_to_learn_is_seldom_shown_to_pay():
     noise, perfect = [], []
     for seed in range(8):

@@ -72,6 +72,7 @@ def test_usual_care_costs_what_was_observed_and_the_saving_is_the_true_one(cost)
 
 
 @pytest.mark.slow
+@pytest.mark.study
 def test_the_saving_is_as_uncertain_as_it_is_between_cohorts_that_a_score_treated():
     cost = oh.ThresholdCost(event_cost=1, treatment_cost=0.175, risk_reduction=0.7)
     savings, stated = [], []

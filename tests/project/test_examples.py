@@ -59,7 +59,10 @@ def python(tmp_path_factory):
     return install(source, home)
 
 
-@pytest.mark.parametrize("name", WITH_CODE)
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(one, marks=[pytest.mark.study] * ("studies/" in one)) for one in WITH_CODE],
+)
 @pytest.mark.slow
 def test_the_visible_code_runs_in_order_and_passes_the_checks(name, python, tmp_path, monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "agg")

@@ -60,6 +60,7 @@ def run_cycle(seed):
 
 @pytest.mark.filterwarnings("ignore::optholdout.HoldoutWarning")
 @pytest.mark.slow
+@pytest.mark.study
 def test_the_holdout_refit_stays_calibrated_and_the_naive_one_does_not():
     holdout, naive = np.array([run_cycle(seed) for seed in SEEDS]).T
     # A hundred or so events in the top fifth leave each holdout ratio about 8% of noise.
