@@ -41,10 +41,13 @@ def check_destinations(arguments: argparse.Namespace) -> None:
         if (target := check_destination(path, *inputs)) in flags:
             raise ValueError(f"{flags[target]} and {flag} name the same file. Give each its own.")
         flags[target] = flag
-        _writing(path, lambda _, folder=target.parent: tempfile.TemporaryFile(dir=folder).close())
+        try_writing(
+            path, lambda _, folder=target.parent: tempfile.TemporaryFile(dir=folder).close()
+        )
 
 
-def _writing(path: str, write: Callable[..., object]) -> None:
+def try_writing(path: str, write: Callable[..., object]) -> None:
+    """Write to a path, or say why that failed."""
     try:
         write(path)
     except OSError as error:
@@ -57,7 +60,7 @@ def write_files(*outputs: tuple[str | None, Callable[[str], object]]) -> None:
     """Write to each path that was given, and say so."""
     for path, write in outputs:
         if path is not None:
-            _writing(path, write)
+            try_writing(path, write)
             print(f"Wrote {path}.", file=sys.stderr)
 
 

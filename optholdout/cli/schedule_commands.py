@@ -12,7 +12,7 @@ from .._base.wording import DAYS_A_YEAR
 from .earlier_commands import load_agreed
 from .flag_words import collected_warnings, in_flag_words
 from .flags import Flags, count, inner_share, non_negative, share, titled
-from .outputs import check_destinations, write_files
+from .outputs import check_destinations, try_writing, write_files
 from ..planning.update_plan import UpdatePlan
 from ..running.keys import create_key_file, fingerprint_of, read_key_file
 from ..running.schedule import Schedule, protocol_of, schedule_content, schedule_holdout
@@ -35,12 +35,7 @@ def add_key_arguments(parser: argparse.ArgumentParser) -> None:
 def run_key(arguments: argparse.Namespace) -> str:
     """Carry out ``optholdout key``, and return what to print."""
     if not arguments.fingerprint:
-        try:
-            create_key_file(arguments.path)
-        except OSError as error:
-            raise ValueError(
-                f"Cannot write {arguments.path} ({error.strerror}). Choose another place."
-            ) from error
+        try_writing(arguments.path, create_key_file)
     with collected_warnings() as warnings:
         fingerprint = fingerprint_of(read_key_file(arguments.path))
     if arguments.json:

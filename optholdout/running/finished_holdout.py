@@ -25,6 +25,7 @@ from .conduct import Conduct, check_draws, in_window, share_warnings
 from .keys import check_key, fingerprint_of
 from .protocol import HoldoutProtocol
 from .schedule import protocol_of
+from .settled_outcomes import pending_in
 
 # %% auto #0
 __all__ = []
@@ -62,7 +63,7 @@ def _with_blanks_filled(y: Any) -> tuple[Any, Mask | None]:
 
 
 def _refuse_pending(data: CohortData) -> None:
-    if pending := np.sum(np.isnan(data.events) & (True if data.lost is None else ~data.lost)):
+    if pending := np.sum(pending_in(data)):
         raise refusal(
             "The outcome y is missing for {count:,} of {rows:,} people. Wait for any that are pending, and mark in {lost} those that will never be known.",
             count=pending,

@@ -20,7 +20,7 @@ from ..cohorts.time_to_event import by_earlier_horizon, had_event
 from ..cohorts.weights import rows_behind_rate
 from .arms import Arms, weight_of
 from .confidence_sequence import level_of_one_look
-from .settled_outcomes import MOST_PENDING, longest_follow_up
+from .settled_outcomes import MOST_PENDING, longest_follow_up, pending_in
 from .trial_statistics import Estimate
 
 # %% auto #0
@@ -109,7 +109,7 @@ class InterimComparison:
         self.horizon = min(*map(longest_follow_up, times), latest) if times else None
         self.held, self.scored = (_known(arm, self.horizon) if len(arm) else arm for arm in arms)
         self.arms = Arms(data, self.held, self.scored, allows_for_skew=True)
-        self.pending = np.isnan(data.events) & (True if data.lost is None else ~data.lost)
+        self.pending = pending_in(data)
         self.has_both = bool(len(self.held) and len(self.scored) and self.arms.shares().any())
         self.one_look = self._level_of_one_look() if self.has_both else None
 

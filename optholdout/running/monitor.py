@@ -36,7 +36,7 @@ from .interim_comparison import InterimComparison, outcomes_so_far
 from .monitoring import Compared, Gap, LookDetails, Monitoring
 from .protocol import HoldoutProtocol
 from .schedule import as_date, as_whole_days, protocol_of
-from .settled_outcomes import FEW_PENDING, settled_rows
+from .settled_outcomes import FEW_PENDING, pending_in, settled_rows
 from .trial_statistics import Estimate
 
 # %% auto #0
@@ -297,7 +297,7 @@ def monitor_holdout(
     data, of_pending = with_checked_chances(data), list[str]()
     settled = data
     if data.follow_up is None:
-        pending = np.isnan(data.events) & (True if data.lost is None else ~data.lost)
+        pending = pending_in(data)
         rows, of_pending = settled_rows(pending, data.arrival, due)
         if rows.any() and (share := pending[rows].mean()) > FEW_PENDING:
             of_pending.append(_too_many_pending(share, data.arrival is not None))

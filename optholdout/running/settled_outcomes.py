@@ -11,6 +11,7 @@ import numpy as np
 
 from .._base.notes import note
 from .._base.types import Floats, Mask
+from ..cohorts.cohort_data import CohortData
 from ..cohorts.time_to_event import TimeToEvent, still_followed
 
 # %% auto #0
@@ -18,6 +19,11 @@ __all__ = []
 
 # %% ../../nbs/10_running/13_settled_outcomes.ipynb #0de34503
 _CLEAR_G, FEW_PENDING, MOST_PENDING = 12, 0.05, 0.5
+
+
+def pending_in(data: CohortData) -> Mask:
+    """Mark those who have no outcome, and are not lost."""
+    return np.isnan(data.events) & (True if data.lost is None else ~data.lost)
 
 
 def _log_likelihood(k: Any, n: Any) -> Any:
