@@ -31,7 +31,7 @@ test-quick: $(VENV)/.dev $(VENV)/.tables
 
 test-oldest: $(OLDEST)/.floors
 	$(ONE_THREAD) $(OLDEST)/bin/pytest -n auto --maxprocesses 4 --dist worksteal \
-		$(foreach name,architecture browser calculator examples site,--ignore tests/project/test_$(name).py)
+		$(foreach name,architecture browser calculator examples jupyter printing site,--ignore tests/project/test_$(name).py)
 
 test-site: $(VENV)/.dev
 	OPTHOLDOUT_SITE=_docs $(BIN)/pytest tests/project/test_browser.py::test_site

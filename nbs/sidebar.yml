@@ -5,9 +5,11 @@ website:
       - section: Start
         contents:
           - index.ipynb
+          - start/05_calculator.ipynb
           - start/01_problem.ipynb
           - start/02_quickstart.ipynb
           - start/03_sliders.ipynb
+          - start/06_form.ipynb
           - start/04_limits.ipynb
       - section: How to
         contents:

@@ -1,29 +1,19 @@
-"""The site, the report and JupyterLab in a real browser. Each is one test, to start only once."""
+"""The site in a real browser, in one test so that it is built only once."""
 
-import json
 import os
 import re
-import secrets
-import shutil
-import subprocess
-import sys
 import threading
-import time
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import unquote, urldefrag
 
+from browsing import DESKTOP, EXPLORERS, PHONE, keep_local
 from playwright.sync_api import expect
 
-from optholdout import LearningCurve, plan_from_curve
-from tools.notebooks import NOTEBOOKS, ROOT, page_of, pages
+from tools.notebooks import ROOT, page_of, pages
 from tools.reference import COMMANDS_PAGE, anchor, commands, members, names_by_page
 from tools.site import build_site
-
-DESKTOP, PHONE = {"width": 1400, "height": 900}, {"width": 360, "height": 740}
-EXPLORERS = 7
 
 INSPECT = r"""() => {
   const all = (selector) => [...document.querySelectorAll(selector)];
@@ -65,16 +55,6 @@ def serving(folder):
             yield f"http://127.0.0.1:{server.server_port}/"
         finally:
             server.shutdown()
-
-
-def keep_local(page, address, outside):
-    """Block every request that leaves our own server, and list it in `outside`."""
-
-    def block(route):
-        outside.append(f"outside request {route.request.url}")
-        route.abort()
-
-    page.route(lambda url: not url.startswith(address), block)
 
 
 def inspect_pages(page, site, address):
@@ -154,84 +134,3 @@ def test_site(page, tmp_path):
         link.click()
         page.wait_for_url("**/sliders.html")
         check_static_sliders(page)
-
-
-def test_the_report_fits_a_phone_and_prints(page, tmp_path):
-    name = "<b>" + "W" * 200
-    curve = LearningCurve([100, 300, 1_000, 3_000], [0.50, 0.35, 0.28, 0.26], variance=1e-5)
-    plan = plan_from_curve(curve, N=20_000, k1=0.4, rng=0)
-    replace(plan, inputs={"Outcome": name}, warnings=(name,)).to_html(tmp_path / "plan.html")
-    faults = []
-    page.on("console", lambda line: faults.append(line.text))
-    page.set_viewport_size(PHONE)
-    page.set_content((tmp_path / "plan.html").read_text("utf-8"))
-    expect(page.get_by_text(name)).to_have_count(2)
-    assert page.evaluate("[...document.images].filter(image => image.naturalWidth).length") == 2
-    assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
-    assert not faults
-    assert 1 <= len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) <= 3
-
-
-@contextmanager
-def jupyter_lab(folder):
-    """Serve `folder`, with none of the user's own settings. Yield the address and the token."""
-    token, private = secrets.token_hex(16), folder / ".private"
-    homes = ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR")
-    command = [
-        *(sys.executable, "-m", "jupyterlab", "--no-browser", "--allow-root", "--ip=127.0.0.1"),
-        *("--port=0", f"--ServerApp.root_dir={folder}", "--LabApp.expose_app_in_browser=True"),
-        *("--LabApp.news_url=", "--LabApp.extension_manager=readonly"),
-        "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
-    ]
-    settings = dict.fromkeys(homes, str(private)) | {"JUPYTER_TOKEN": token}
-    with subprocess.Popen(command, env=os.environ | settings) as server:
-        try:
-            deadline = time.monotonic() + 120
-            # The server writes the page that opens it after its details, so these are whole.
-            while not list(private.glob("jpserver-*-open.html")):
-                assert server.poll() is None and time.monotonic() < deadline, "no JupyterLab"
-                time.sleep(0.2)
-            yield json.loads(next(private.glob("jpserver-*.json")).read_text())["url"], token
-        finally:
-            server.terminate()
-
-
-def check_form(form, folder, patience):
-    form.get_by_label("Outcome", exact=True).select_option(label="preeclampsia")
-    form.get_by_label("Care without a score").select_option(label="checklist")
-    for feature in ("mean_arterial_pressure", "plgf"):
-        form.get_by_label(feature).check()
-    script = expect(form.locator("pre"))
-    script.to_contain_text("features = ['mean_arterial_pressure', 'plgf']", timeout=patience)
-    form.get_by_role("button", name="Plan", exact=True).click()
-    expect(form).to_contain_text("Nearly as good", timeout=patience)
-    form.get_by_role("button", name="Save the report").click()
-    expect(form.get_by_role("status")).to_contain_text("Saved", timeout=patience)
-    assert "Hold out" in (folder / "plan.html").read_text("utf-8")
-
-
-def test_jupyter_lab(page, tmp_path):
-    shutil.copy(NOTEBOOKS / "start/03_sliders.ipynb", tmp_path)
-    patience = 120_000
-    page.set_default_timeout(patience)
-    # JupyterLab draws only the cells that are in view.
-    page.set_viewport_size({"width": 1400, "height": 11_000})
-    with jupyter_lab(tmp_path) as (address, token):
-        keep_local(page, address, [])
-        page.goto(f"{address}lab/tree/03_sliders.ipynb?token={token}")
-        page.wait_for_function(
-            "window.jupyterapp?.shell.currentWidget?.sessionContext?.kernelDisplayStatus == 'idle'"
-        )
-        page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
-        explorers = page.locator(".optholdout-explorer")
-        expect(explorers).to_have_count(EXPLORERS, timeout=patience)
-        for explorer in explorers.all():
-            picture, answer = explorer.locator("img"), explorer.get_by_role("status")
-            before, words = picture.get_attribute("src"), answer.inner_text()
-            explorer.locator(".noUi-handle").first.press("ArrowRight")
-            expect(answer).not_to_have_text(words, timeout=patience)
-            expect(picture).not_to_have_attribute("src", before, timeout=patience)
-            assert picture.evaluate("image => image.decode().then(() => image.naturalWidth)")
-        expect(page.locator(".jp-OutputArea img")).to_have_count(EXPLORERS)
-        check_form(page.locator(".optholdout-form"), tmp_path, patience)
-        expect(page.locator("[data-mime-type='application/vnd.jupyter.stderr']")).to_have_count(0)
