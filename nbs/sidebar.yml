@@ -35,7 +35,6 @@ website:
           - methods/08_weighting.ipynb
           - methods/09_updating.ipynb
           - methods/10_sparing_the_flagged.ipynb
-          - methods/11_learning_from_the_scored.ipynb
           - methods/12_monitoring.ipynb
       - section: Studies
         contents:
@@ -46,8 +45,7 @@ website:
           - studies/04_simulations.ipynb
       - section: Reference
         contents:
-          - reference/01_planning.ipynb
-          - reference/03_curves.ipynb
+          - reference/01_python.ipynb
           - reference/05_commands.ipynb
           - reference/06_benchmarks.ipynb
           - reference/07_paper.ipynb

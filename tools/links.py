@@ -9,22 +9,21 @@ from typing import Any
 from tools.chapters import sections
 from tools.markdown import rewrite
 from tools.notebooks import name_of, page_of, pages, resolve
-from tools.reference import anchor, members, names_by_page
+from tools.reference import PYTHON_PAGE, anchor, members, public_names
 
 
 @cache
 def _entries() -> dict[str, str]:
     """Map each way of writing a public name to the address of its entry."""
     entries: dict[str, str] = {}
-    for notebook, things in names_by_page().items():
-        for name, thing in things.items():
-            for full in (name, *(f"{name}.{member}" for member in members(thing))):
-                address = f"{page_of(notebook)}#{anchor(full)}"
-                entries[full] = entries[f"optholdout.{full}"] = entries[f"oh.{full}"] = address
-            short = name.rpartition(".")[2]
-            # A bare word such as `risk` is more often an argument than the function of that name.
-            if "_" in short or short[0].isupper():
-                entries.setdefault(short, entries[name])
+    for name, thing in public_names().items():
+        for full in (name, *(f"{name}.{member}" for member in members(thing))):
+            address = f"{page_of(PYTHON_PAGE)}#{anchor(full)}"
+            entries[full] = entries[f"optholdout.{full}"] = entries[f"oh.{full}"] = address
+        short = name.rpartition(".")[2]
+        # A bare word such as `risk` is more often an argument than the function of that name.
+        if "_" in short or short[0].isupper():
+            entries.setdefault(short, entries[name])
     return entries
 
 

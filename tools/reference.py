@@ -20,18 +20,22 @@ from tools.markdown import fenced
 from tools.notebooks import name_of
 
 PUBLIC_MODULES = ("aspre", "explorers", "strategies", "emergence")
-# Each page holds the public names that these modules define, in this order.
+# Each subject has the public names that these modules define, in this order.
 MODULES = {
-    "reference/01_planning.ipynb": "planners published_figures plan plan_updates update_plan "
-    "minimum_size cost_models time_to_event standard_models validation "
-    "assignment keys schedule monitor monitoring refit refit_record calibration updated_score "
-    "score_files equation",
-    "reference/03_curves.ipynb": "measure_k2 experiment learning_curve families fit cost "
-    "assumptions gradients parametric next_size emulation search "
-    "explorers aspre strategies emergence growth",
+    "Plan a holdout": "planners published_figures plan plan_updates update_plan minimum_size",
+    "Data and costs": "data_frames cost_models time_to_event standard_models validation",
+    "Run a holdout": "assignment keys schedule monitor monitoring",
+    "Update and hand over": "refit refit_record calibration updated_score score_files equation",
+    "Curves and theory": "measure_k2 experiment learning_curve families fit cost assumptions "
+    "growth",
+    "The paper's algorithms": "gradients parametric next_size emulation search",
+    "Explorers": "explorers",
+    "Studies": "aspre strategies emergence",
 }
+PYTHON_PAGE = "reference/01_python.ipynb"
 COMMANDS_PAGE = "reference/05_commands.ipynb"
 _LINE = 76
+_INDEX_HEAD = "| Name | What it is for |\n|----|------|"
 
 
 @cache
@@ -154,27 +158,26 @@ def anchor(name: str) -> str:
     return name.lower().replace(" ", "-")
 
 
-@cache
-def names_by_page() -> dict[str, dict[str, Any]]:
-    """Sort the public names into pages, with each module's functions before its classes."""
+def _names_in(modules: str) -> dict[str, Any]:
+    """Return the public names of some modules, with each one's functions before its classes."""
     ordered = sorted(public_names().items(), key=lambda item: not inspect.isroutine(item[1]))
     return {
-        page: {
-            name: thing
-            for module in modules.split()
-            for name, thing in ordered
-            if thing.__module__.endswith(f".{module}")
-        }
-        for page, modules in MODULES.items()
+        name: thing
+        for module in modules.split()
+        for name, thing in ordered
+        if thing.__module__.endswith(f".{module}")
     }
 
 
-def name_reference(page: str) -> str:
-    """Return an index of the names on a page, and then their entries."""
-    things = names_by_page()[page]
-    rows = ["| Name | What it is for |", "|----|------|"]
-    rows += [f"| [`{n}`](#{anchor(n)}) | {_first_sentence(things[n])} |" for n in things]
-    return "\n\n".join(["\n".join(rows), *(entry(*item) for item in things.items())])
+def name_reference() -> str:
+    """Return an index of the public names by subject, and then their entries."""
+    tables, entries = [], []
+    for subject, modules in MODULES.items():
+        things = _names_in(modules)
+        rows = [f"| [`{n}`](#{anchor(n)}) | {_first_sentence(things[n])} |" for n in things]
+        tables += [f"### {subject}", "\n".join([_INDEX_HEAD, *rows])]
+        entries += [entry(*item) for item in things.items()]
+    return "\n\n".join(["## Index", *tables, *entries])
 
 
 def commands() -> dict[str, argparse.ArgumentParser]:
@@ -224,6 +227,6 @@ class Reference:
     def begin(self) -> None:
         """Append the entries, if this page has any. nbdev calls this once."""
         page = name_of(self.notebook)
-        if page in MODULES or page == COMMANDS_PAGE:
-            text = name_reference(page) if page in MODULES else command_reference()
+        if page in (PYTHON_PAGE, COMMANDS_PAGE):
+            text = name_reference() if page == PYTHON_PAGE else command_reference()
             self.notebook.cells.append(mk_cell(text, "markdown"))
