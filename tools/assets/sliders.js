@@ -20,6 +20,8 @@
   }
 
   explorer.addEventListener("input", show);
+  // After Back or a reload, a browser puts the sliders where they were, and sends no input event.
+  addEventListener("pageshow", () => setTimeout(show));
   sliders.forEach((slider) => (slider.disabled = false));
   show();
 })(document.currentScript.previousElementSibling);
