@@ -7,6 +7,10 @@ project:
 format:
   html:
     css: styles.css
+    include-in-header:
+      text: <link rel="icon" href="data:,">
+    include-after-body:
+      text: <script src="/search.js"></script><script src="/narrow_screens.js"></script>
     toc: true
     toc-depth: 2
     toc-expand: true

@@ -99,6 +99,7 @@ def _cells(section: Section) -> Iterator[Any]:
             if (summary := _summary(cell)) is None:
                 continue
             kept = {key: value for key, value in cell.directives.items() if key == "fig-alt"}
+            kept |= {"classes": "exported"} if _is_exported(cell) else {}
             cell.directives = kept | {"code-fold": "true", "code-summary": f'"{summary}"'}
         cell.directives_ = cell.directives
         yield cell

@@ -111,7 +111,7 @@ def write_page(name: str, titles: dict[str, str], site: Path) -> None:
 def build_preview(site: Path) -> None:
     """Write every page of the sidebar."""
     site.mkdir(parents=True, exist_ok=True)
-    for file in (NOTEBOOKS / "styles.css", ASSETS / "preview.css"):
+    for file in (NOTEBOOKS / "styles.css", NOTEBOOKS / "narrow_screens.js", ASSETS / "preview.css"):
         shutil.copy(file, site)
     titles = {name: title_of(name) for name in pages()}
     # nbdev finds its settings from the working folder.

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import re
 import shutil
 import subprocess
 from pathlib import Path
 
+import yaml
 from nbdev.serve import proc_nbs
 
-from tools.notebooks import ROOT
+from tools.notebooks import ASSETS, ROOT
 from tools.preview import build_preview
+from tools.search_index import write_search_index
 
 _NOT_PAGES = r"^[_.\d]"  # a chapter reads the numbered notebooks from their source
+_SET_ASIDE = re.compile("<!--set-aside | set-aside-->")  # the marks of set_aside.lua
 
 
 def build_with_quarto(quarto: str, site: Path) -> None:
@@ -20,11 +24,18 @@ def build_with_quarto(quarto: str, site: Path) -> None:
     nbdev-docs renders in parallel, and Quarto's processes can lock each other out of its cache.
     """
     # nbdev's cache goes by each notebook's date, and misses a change in what it includes.
-    processed = proc_nbs(str(ROOT / "nbs"), force=True, skip_folder_re=_NOT_PAGES)
-    # On Windows, git checks out the link nbs/_quarto.yml as a line of text.
-    shutil.copy(ROOT / "_quarto.yml", processed)
+    # Workers would each import the package, and then wait for the one that draws the sliders.
+    processed = proc_nbs(str(ROOT / "nbs"), n_workers=0, force=True, skip_folder_re=_NOT_PAGES)
+    # On Windows, git checks out the link nbs/_quarto.yml as a line of text, so read the original.
+    settings = yaml.safe_load((ROOT / "_quarto.yml").read_text("utf-8"))
+    settings["filters"] = [{"at": "post-finalize", "path": str(ASSETS / "set_aside.lua")}]
+    settings["search"] = False  # keeps the search box, and leaves its index to us
+    (processed / "_quarto.yml").write_text(yaml.safe_dump(settings), "utf-8")
     subprocess.run([quarto, "render"], cwd=processed, check=True)
     shutil.move(processed / site.name, site)
+    for page in site.rglob("*.html"):
+        page.write_text(_SET_ASIDE.sub("", page.read_text("utf-8")), "utf-8")
+    write_search_index(site)
 
 
 def build_site(site: Path) -> None:

@@ -16,6 +16,7 @@ from optholdout import explorers, style
 from optholdout.cli.command_line import build_parser
 from tools import site
 from tools.chapters import Chapters, sections
+from tools.equations import terms
 from tools.folding import fold_cell
 from tools.links import Links, address_of
 from tools.notebooks import NOTEBOOKS, ROOT, all_notebooks, page_of, pages, resolve, split_options
@@ -27,9 +28,9 @@ from tools.reference import (
     entry,
     members,
     name_reference,
-    names_by_page,
     public_names,
 )
+from tools.search_index import entries
 from tools.sliders import spread, static_explorer
 
 
@@ -97,6 +98,33 @@ def test_an_equation_keeps_one_number_in_the_text_and_in_the_code():
     text = "\n".join(cell.source for cell in chapter("methods/07_normal_theory.ipynb"))
     assert r"\qquad (1.3)$$" in text and "Return equation (1.3) for several scores" in text
     assert "$C(1) = C$" in text and "c_statistic(1) -" in text
+
+
+@pytest.mark.parametrize(
+    "pieces",
+    [
+        ["g(n)", "= -G", r"+ u\,(1 - c)", r"- \frac{n}{n + D}"],
+        ["d", "= |t - s|", r"+ \langle x, y - z \rangle"],
+        ["w", r"\sim \begin{cases} 1 - p & y = 1 \\ p & y = 0 \end{cases}"],
+        [r"\sum_{i = 1} \left[a + b\right]"],
+    ],
+)
+def test_an_equation_breaks_only_between_its_outermost_terms(pieces):
+    assert list(terms(" ".join(pieces))) == pieces
+
+
+def test_the_search_index_has_each_subsection_without_folded_code_or_tex():
+    html = """<nav>Menu</nav><main><h1 class="title">Weights</h1><p>Opening</p>
+    <section id="a" class="level2"><h2 class="anchored">One</h2><p>First</p><p>x &lt; 2</p>
+    <details class="code-fold"><summary>Source</summary>def f()</details>
+    <section id="b" class="level3"><h3><code>two</code></h3><img alt="a > b">
+    <math><mi>π</mi><annotation>\\pi</annotation></math></section></section></main>"""
+    found = [(one["href"], one["section"], one["text"]) for one in entries("p.html", html)]
+    assert found == [
+        ("p.html", "", "Opening"),
+        ("p.html#a", "One", "First x &lt; 2"),
+        ("p.html#b", "two", "π"),
+    ]
 
 
 def test_every_figure_on_the_site_can_be_read_on_a_phone():
@@ -207,7 +235,7 @@ def test_the_readme_shows_code_and_output_and_leaves_out_hidden_cells(tmp_path):
         ("[storage](../00_base/03_storage.ipynb)", "storage"),
         ("[home](../index.ipynb)", "[home](../index.html)"),
         ("[licence](../../LICENSE)", "licence"),
-        ("`Plan.plot()`", "[`Plan.plot()`](../reference/planning.html#plan.plot)"),
+        ("`Plan.plot()`", "[`Plan.plot()`](../reference/python.html#plan.plot)"),
         ("$E[x](y)$", "$E[x](y)$"),
         ("`excess_cost`", "`excess_cost`"),
         ("## `PowerLaw`", "## `PowerLaw`"),
@@ -265,7 +293,7 @@ def test_an_entry_gives_the_call_the_parameters_and_the_public_methods():
 
 
 def test_the_reference_has_every_public_name_with_a_docstring():
-    text = "\n".join(map(name_reference, names_by_page()))
+    text = name_reference()
     assert set(optholdout.__all__) & set(public_names()) >= {"Plan", "plan_holdout"}
     for name, thing in public_names().items():
         assert text.count(f"\n## `{name}`") == 1
