@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from html import escape
 from typing import Any, NamedTuple, TypeAlias
 
@@ -43,7 +44,40 @@ class Footnote(str):
 # Any other string is a paragraph, a list holds bullet points, and a tuple holds pictures.
 Block: TypeAlias = str | Table | list[str] | tuple[Picture, ...]
 
+# %% ../../nbs/00_base/08_description.ipynb #983d9f2e
+_LONGEST_NAME = 120
 
+
+@dataclass(frozen=True)
+class Names:
+    """What the user calls things. A name that was not given is empty."""
+
+    outcome: str = ""
+    treatment: str = ""
+    service: str = ""
+
+    def __post_init__(self) -> None:
+        for name, text in vars(self).items():
+            words = " ".join(text.split()) if isinstance(text, str) else None
+            if words is None or not words.isprintable() or len(words) > _LONGEST_NAME:
+                raise ValueError(
+                    f"The name of the {name} must be plain text of at most {_LONGEST_NAME} characters, but got {text!r:.60}. Give a few words."
+                )
+            vars(self)[name] = words
+
+    @property
+    def events(self) -> str:
+        """What a count of the outcome is called."""
+        bare = self.outcome.removeprefix("a ").removeprefix("an ")
+        return f"cases of {bare}" if bare else "events"
+
+    @property
+    def facts(self) -> list[Row]:
+        """A line of the summary for each name."""
+        labels = {"Service": self.service, "Outcome": self.outcome, "Treated with": self.treatment}
+        return [(label, text) for label, text in labels.items() if text]
+
+# %% ../../nbs/00_base/08_description.ipynb #d7649e81
 class Description(NamedTuple):
     """All that a result says of itself."""
 
@@ -54,6 +88,7 @@ class Description(NamedTuple):
     lead: str = ""  # the paragraph under a report's headline
     pictures: tuple[Picture, ...] = ()
     sections: Iterable[Iterable[Block]] = ()
+    names: Names = Names()
 
 # %% ../../nbs/00_base/08_description.ipynb #6e9a9846
 def as_text(result: Description) -> str:
@@ -61,7 +96,7 @@ def as_text(result: Description) -> str:
     lines = [result.headline, ""]
     lines += [
         textwrap.fill(f"{label:23}{text}", 79, subsequent_indent=" " * 23)
-        for label, text in result.facts
+        for label, text in (*result.names.facts, *result.facts)
     ]
     if result.warnings:
         lines += [
@@ -77,7 +112,7 @@ def as_html(result: Description) -> str:
     left = 'style="text-align:left;vertical-align:top"'
     table = "".join(
         f"<tr><th {left}>{escape(label)}</th><td {left}>{escape(text)}</td></tr>"
-        for label, text in result.facts
+        for label, text in (*result.names.facts, *result.facts)
     )
     notes = "".join(f"<li>{escape(one)}</li>" for one in result.warnings)
     notes = f"<p><strong>Warnings</strong></p><ul>{notes}</ul>" if notes else ""

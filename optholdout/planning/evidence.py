@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from .._base.description import Names
 from .._base.types import Floats
 from .._base.validation import as_count, as_number
 from ..cohorts.time_to_event import Horizon
@@ -97,6 +98,7 @@ class Evidence:
     readings: dict[str, str] | None = None  # how each column of a file was read
     # Of the command that made the plan, for those that follow. It is the same plan as Python's.
     flags: dict[str, Any] | None = field(default=None, compare=False)
+    names: Names = field(default_factory=Names)
     decay: Decay | None = None
     dates: CohortDates | None = None  # unless the decay was stated
     treatment: TreatedCohort | None = None

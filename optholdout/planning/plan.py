@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.description import Description
+from .._base.description import Description, Names
 from .._base.integer_search import in_chunks
 from .._base.notes import Note, codes_in, invalid
 from .._base.storage import PathLike, from_plain, load_json, save_json, to_plain
@@ -182,6 +182,9 @@ class Plan(Result, Findings):
 
         return describe_plan(self)
 
+    def _with_names(self, names: Names) -> Plan:
+        return replace(self, _evidence=self._evidence.adding(names=names))
+
     def k2(self, n: ArrayLike) -> Any:
         """Return the estimated cost per scored person after training on `n` people."""
         sizes = as_floats("n", n, 1)
@@ -295,6 +298,7 @@ _OWN_EVIDENCE = (
     "quality",
     "equivalent_sizes",
     "flags",
+    "names",
 )
 
 

@@ -7,11 +7,11 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import fields
-from typing import TYPE_CHECKING, Any
+from dataclasses import fields, replace
+from typing import TYPE_CHECKING, Any, Self
 
 from .._base import style
-from .._base.description import Description, as_html, as_text
+from .._base.description import Description, Names, as_html, as_text
 from .._base.storage import PathLike, write_text
 
 if TYPE_CHECKING:
@@ -26,6 +26,34 @@ class Result(ABC):
 
     @abstractmethod
     def _describe(self) -> Description: ...
+
+    @abstractmethod
+    def _with_names(self, names: Names) -> Self: ...
+
+    def named(
+        self,
+        *,
+        outcome: str | None = None,
+        treatment: str | None = None,
+        service: str | None = None,
+    ) -> Self:
+        """Return a copy whose summary and report use your words. No figure changes.
+
+        The names are saved with it, and whatever is made from a plan keeps them: another plan, a
+        timetable, a schedule, a look or a refit.
+
+        Parameters
+        ----------
+        outcome : str, optional
+            What the score predicts, as it would follow "cases of": ``"stroke within a year"``.
+        treatment : str, optional
+            What people at high risk get: ``"aspirin"``.
+        service : str, optional
+            Where the score is used. An empty string removes a name.
+        """
+        given = {"outcome": outcome, "treatment": treatment, "service": service}
+        changes = {name: text for name, text in given.items() if text is not None}
+        return self._with_names(replace(self._describe().names, **changes))
 
     def __repr__(self) -> str:
         return as_text(self._describe())

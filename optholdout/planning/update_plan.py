@@ -8,7 +8,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from .._base.description import Description
+from .._base.description import Description, Names
 from optholdout._base.storage import (
     PathLike,
     check_field_types,
@@ -72,6 +72,10 @@ class UpdatePlan(Result, UpdateDecision):
         from optholdout.reporting.update_description import describe_updates
 
         return describe_updates(self)
+
+    def _with_names(self, names: Names) -> UpdatePlan:
+        evidence, holdout = self._evidence.adding(names=names), self._holdout.named(**vars(names))
+        return replace(self, _evidence=evidence, _holdout=holdout)
 
     def saving_at(self, every: float, size: int) -> float:
         """Return the saving on care without a score under another interval and size."""

@@ -194,4 +194,5 @@ def describe_look(look: Monitoring, details: LookDetails) -> Description:
         meaning,
         _pictures(look, details),
         _sections(look, details),
+        details.protocol.names,
     )

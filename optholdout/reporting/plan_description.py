@@ -23,7 +23,7 @@ from optholdout.planning.part import (
     rival_of,
     sizes_in_words,
 )
-from ..planning.plan import Plan, parts_of_plan
+from ..planning.plan import Plan, evidence_of, parts_of_plan
 from .plots import plot_learning, plot_total
 from optholdout.reporting.shared_sections import (
     on_trust,
@@ -325,5 +325,12 @@ def describe_plan(plan: Plan) -> Description:
     ]
     lead = opening + _lead(plan)
     return Description(
-        "Holdout plan", headline, facts(plan), plan.warnings, lead, _pictures(plan), sections
+        "Holdout plan",
+        headline,
+        facts(plan),
+        plan.warnings,
+        lead,
+        _pictures(plan),
+        sections,
+        evidence_of(plan).names,
     )

@@ -315,6 +315,7 @@ def describe_refit(
         _record(refit, details, is_weighted),
     ]
     pictures = _pictures(details, refit.level)
+    names = details.names or (details.protocol or HoldoutProtocol(1)).names
     return Description(
-        "Record of an update", headline, facts, refit.warnings, lead, pictures, sections
+        "Record of an update", headline, facts, refit.warnings, lead, pictures, sections, names
     )

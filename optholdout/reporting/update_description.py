@@ -266,4 +266,5 @@ def describe_updates(plan: UpdatePlan) -> Description:
         _lead(plan),
         pictures,
         sections,
+        ageing.evidence.names,
     )

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any
 
-from .._base.description import Description
+from .._base.description import Description, Names
 from .._base.storage import PathLike, from_plain, load_json, save_json, to_plain
 from .._base.validation import as_choice, as_fraction
 from ..cohorts.time_to_event import Horizon
@@ -119,6 +119,10 @@ class Monitoring(Result):
         from optholdout.reporting.monitoring_description import describe_look
 
         return describe_look(self, self._details)
+
+    def _with_names(self, names: Names) -> Monitoring:
+        protocol = replace(self._details.protocol, names=names)
+        return replace(self, _details=replace(self._details, protocol=protocol))
 
     def to_dict(self) -> dict[str, Any]:
         """Return the attributes as plain values, with the counts of each arm under ``details``."""

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from .._base.description import Names
 from .._base.notes import refusal
 from .._base.validation import as_count, as_fraction
 from ..cohorts.time_to_event import Horizon
@@ -41,6 +42,7 @@ class HoldoutProtocol:
     horizon: Horizon | None = None
     outcome_days: float | None = None
     flags: dict[str, Any] = field(default_factory=dict)  # of the command that made the plan
+    names: Names = field(default_factory=Names)
     # These come from a schedule.
     opens: date | None = None
     closes: date | None = None
@@ -102,6 +104,7 @@ def _of_single(plan: Plan) -> HoldoutProtocol:
         use_scored=evidence.design is not None and evidence.design.use_scored,
         horizon=evidence.horizon,
         flags=evidence.flags or {},
+        names=evidence.names,
     )
 
 
@@ -115,6 +118,7 @@ def _of_timetable(plan: UpdatePlan) -> HoldoutProtocol:
         horizon=single.horizon,
         outcome_days=float(plan.outcome_days) or None,
         flags=single.flags,
+        names=single.names,
     )
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, fields, replace
 from datetime import date
 from typing import TYPE_CHECKING, Any
 
-from .._base.description import Description
+from .._base.description import Description, Names
 from optholdout._base.storage import (
     PathLike,
     from_plain,
@@ -48,6 +48,7 @@ class RefitDetails:
     old_curve: CalibrationCurve | None = None
     new_curve: CalibrationCurve | None = None
     draws_checked: bool = False
+    names: Names | None = None  # in place of any that the protocol has
 
 # %% ../../nbs/10_running/19_refit_record.ipynb #034b9aef
 _NO_OLD_MODEL = "No old_model was given, so there was nothing to choose from."
@@ -143,6 +144,9 @@ class Refit(Result, FittedOnHoldout):
         from optholdout.reporting.refit_description import describe_refit
 
         return describe_refit(self, self._details, self._subgroups, is_weighted=self._is_weighted)
+
+    def _with_names(self, names: Names) -> Refit:
+        return replace(self, _details=replace(self._details, names=names))
 
     def export(self, path: PathLike) -> None:
         """Write the next score as one flat equation: a CSV file, or SQL if `path` ends in ``.sql``.
