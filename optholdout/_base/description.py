@@ -41,6 +41,14 @@ class Footnote(str):
     """A remark in small print."""
 
 
+class Default(str):
+    """The label of a row that nobody stated, so that a report marks it."""
+
+
+class Quotation(str):
+    """A paragraph for the reader to copy."""
+
+
 # Any other string is a paragraph, a list holds bullet points, and a tuple holds pictures.
 Block: TypeAlias = str | Table | list[str] | tuple[Picture, ...]
 
@@ -68,8 +76,13 @@ class Names:
     @property
     def events(self) -> str:
         """What a count of the outcome is called."""
-        bare = self.outcome.removeprefix("a ").removeprefix("an ")
+        bare = self.outcome.removeprefix("a ").removeprefix("an ").removeprefix("the ")
         return f"cases of {bare}" if bare else "events"
+
+    @property
+    def event(self) -> str:
+        """What one person has."""
+        return self.outcome or "the event"
 
     @property
     def facts(self) -> list[Row]:
@@ -78,6 +91,16 @@ class Names:
         return [(label, text) for label, text in labels.items() if text]
 
 # %% ../../nbs/00_base/08_description.ipynb #d7649e81
+class FirstPage(NamedTuple):
+    """What a committee reads after the decision, in plain words."""
+
+    terms: str  # the meanings of any words that the page cannot avoid
+    price: Sequence[Block]
+    doubts: Sequence[str]  # which the warnings join
+    assumptions: Sequence[Block]
+    marked: frozenset[str] = frozenset()  # the codes of warnings that a `Default` row replaces
+
+
 class Description(NamedTuple):
     """All that a result says of itself."""
 
@@ -89,6 +112,8 @@ class Description(NamedTuple):
     pictures: tuple[Picture, ...] = ()
     sections: Iterable[Iterable[Block]] = ()
     names: Names = Names()
+    first_page: Callable[[], FirstPage] | None = None
+    appendix: Iterable[Iterable[Block]] = ()  # sections for the statistician
 
 # %% ../../nbs/00_base/08_description.ipynb #6e9a9846
 def as_text(result: Description) -> str:

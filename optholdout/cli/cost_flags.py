@@ -78,7 +78,9 @@ def read_cost(arguments: argparse.Namespace) -> CostModel:
     if kind == "top-fraction":
         if lacking:
             assumed = " and ".join(f"{{{name}}} {_ASSUMED[name]}" for name in lacking)
-            warn_of(note(f"Assumed {assumed}. Give the figures for your own service."))
+            warn_of(
+                note(f"{{cost_assumed:Assumed}} {assumed}. Give the figures for your own service.")
+            )
         fraction, reduction = (_ASSUMED | given).values()
         return TopFractionCost(fraction=fraction, risk_reduction=reduction)
     if "cost_unit" in given:

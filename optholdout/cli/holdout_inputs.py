@@ -31,6 +31,7 @@ from optholdout.cli.inputs import (
 )
 from .outcomes import events_so_far
 from .outputs import source_of
+from .plan_flags import add_name_flags
 from ..cohorts.dates import DATE_UNITS
 from ..cohorts.roles import TIME
 from ..models.equation import columns_for
@@ -90,6 +91,7 @@ def add_output_flags(parser: argparse.ArgumentParser, result: str, report: str) 
     add("--json", f"print the {result} as JSON")
     add("--report PATH", f"also write {report}, as one HTML file")
     add("--save PATH", f"also save the {result}")
+    add_name_flags(parser)
     return add
 
 # %% ../../nbs/15_cli/15_holdout_inputs.ipynb #059372b1

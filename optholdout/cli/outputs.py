@@ -16,6 +16,7 @@ from typing import Any, TypeVar
 from .._base.storage import check_destination
 from .flag_words import in_flag_words
 from .inputs import file_name
+from .plan_flags import NAME_FLAGS
 
 # %% auto #0
 __all__ = []
@@ -76,7 +77,8 @@ def with_own_words(
     """Add what only the command line knows to a result, and word its warnings for it."""
     every = dict.fromkeys([*warnings, *result.warnings])
     in_words = tuple(in_flag_words(one, arguments) for one in every)
-    return replace(result, warnings=in_words, inputs=inputs | result.inputs | inputs)
+    result = replace(result, warnings=in_words, inputs=inputs | result.inputs | inputs)
+    return result.named(**{name: vars(arguments)[f"name_{name}"] for name in NAME_FLAGS})
 
 
 def delivered(result: Any, arguments: argparse.Namespace) -> str:

@@ -148,9 +148,10 @@ def run_demo(arguments: argparse.Namespace) -> str:
     data = validate_cohort(X, y, baseline=aspre.guideline_score(X))
     inputs = {
         "Source": "Synthetic pregnancies like those of the ASPRE studies",
-        CURRENT_PRACTICE: "The guideline's count of risk factors, costed on the same people",
+        CURRENT_PRACTICE: "Decisions follow the guideline's count of risk factors",
     }
-    text = _deliver(arguments, _measure_and_plan(arguments, data, cost, _FEW_REPEATS), [], inputs)
+    plan = _measure_and_plan(arguments, data, cost, _FEW_REPEATS)
+    text = _deliver(arguments, plan.named(outcome="pre-eclampsia", treatment="aspirin"), [], inputs)
     story = (
         "A maternity service gives aspirin to the tenth of pregnancies at highest risk of\n"
         "pre-eclampsia. How many must go without the score, so that it can be refitted?\n"

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import argparse
 
+from .._base.description import Names
 from optholdout.cli.flags import (
     Flags,
     count,
@@ -32,6 +33,29 @@ def _jobs(text: str) -> int:
     return -1 if text.strip() == "-1" else count(text)
 
 
+NAME_FLAGS = {
+    "outcome": "what the score predicts, such as 'stroke within a year'",
+    "treatment": "what people at high risk get, such as aspirin",
+    "service": "where the score is used",
+}
+
+
+def _name(text: str) -> str:
+    try:
+        return Names(text).outcome
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"{text!r:.40} is too long, or is not plain text. Give a few words"
+        ) from None
+
+
+def add_name_flags(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that name things in the report."""
+    add = titled(parser, "words for the report (a saved plan hands them on)")
+    for name, about in NAME_FLAGS.items():
+        add(f"--name-{name} WORDS", about, _name)
+
+
 def add_plan_flags(
     parser: argparse.ArgumentParser, population: int | None = None, *, measured: bool = True
 ) -> None:
@@ -52,6 +76,7 @@ def add_plan_flags(
     add("--json", "print the plan as JSON")
     add("--report PATH", "also write a report, as one HTML file")
     add("--save PATH", "also save the plan, for the commands that run it, or for Python")
+    add_name_flags(parser)
 
 
 def add_refit_flags(parser: argparse.ArgumentParser, repeats: str) -> None:

@@ -307,6 +307,6 @@ def describe_columns(
     """Return the lines of a report that say which column had each role."""
     lines = {"Outcome": outcome, "Features": ", ".join(map(str, features)) or "None"}
     for role in filter(lambda role: role.heading and role in columns, ROLES):
-        costed = f"The column {columns[role]}, costed on the same people"
+        costed = f"Decisions follow the column {columns[role]}"
         lines[role.heading] = costed if role.kind is SCORES else str(columns[role])
     return lines

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base.description import Default, Names, Row
 from .._base.notes import invalid, note, term
 from .._base.types import Floats
 from .._base.validation import as_choice, as_floats, as_fraction, as_number, warn_of
@@ -21,9 +22,13 @@ from ..cohorts.time_to_event import TimeToEvent
 from ..cohorts.weights import repeated_rows
 from optholdout.costs.costing import (
     COST_UNITS,
+    EFFECT_OF_TREATMENT,
     EVENTS,
+    PRICES,
+    WHO_IS_TREATED,
     CostModel,
     DecisionCost,
+    Premises,
     Treatment,
     TruePositive,
     as_unit,
@@ -65,6 +70,11 @@ def _check_priced(unit: str) -> None:
         )
 
 
+def _effect(risk_reduction: float, names: Names) -> Row:
+    words = f"Treatment prevents {100 * risk_reduction:.3g}% of the {names.events} that the treated would have had."
+    return EFFECT_OF_TREATMENT, words
+
+
 class _AtThreshold(CostModel):
     """A cost that treats everyone at or above a risk."""
 
@@ -98,7 +108,15 @@ class _AtThreshold(CostModel):
         (harm, benefit), threshold = self._harm_and_benefit(), float(self.threshold)
         is_implied = min(harm, benefit) > 0 and math.isclose(threshold, harm / (harm + benefit))
         true_positive = TruePositive(threshold, float(benefit)) if is_implied else None
-        return Treatment(threshold=threshold, true_positive=true_positive)
+        price = float(harm) if harm >= 0 and harm + benefit > 0 else None
+        return Treatment(threshold=threshold, true_positive=true_positive, price=price)
+
+    def _who_gets(self, names: Names) -> Row:
+        risk = f"{100 * (self.threshold or 0):.3g}%"
+        return (
+            WHO_IS_TREATED,
+            f"Everyone whose risk is {risk} or more gets {names.treatment or 'the treatment'}.",
+        )
 
     def _who_is_treated(self) -> str:
         return f"Everyone with a risk of {100 * (self.threshold or 0):.3g}% or more is treated."
@@ -137,6 +155,10 @@ class TopFractionCost(CostModel):
 
     def _treatment(self) -> Treatment:
         return Treatment(self.fraction, self.risk_reduction)
+
+    def _premises(self, names: Names) -> Premises:
+        who = f"The {100 * self.fraction:.3g}% of people at highest risk get {names.treatment or 'the treatment'}."
+        return Premises([(WHO_IS_TREATED, who), _effect(self.risk_reduction, names)])
 
     def _of_decisions(self) -> DecisionCost:
         return DecisionCost(self.risk_reduction)
@@ -252,6 +274,22 @@ class ThresholdCost(_AtThreshold):
             f"{self.treatment_cost:,.10g}, and removes {100 * self.risk_reduction:.3g}% of the risk."
         )
 
+    def _premises(self, names: Names) -> Premises:
+        assert self.threshold is not None
+        if self.event_cost is None or self.risk_reduction is None:
+            needless = (1 - self.threshold) / self.threshold
+            worth = f"No effect of treatment was stated. The threshold implies that it is worth treating {needless + 1:.3g} people to reach one who would have had {names.event}."
+            return Premises(
+                [self._who_gets(names), (EFFECT_OF_TREATMENT, worth)],
+                f"To save one cost unit is to treat one more person who would have had {names.event}, or {needless:.3g} fewer who would not.",
+            )
+        event, treatment = f"{self.event_cost:,.10g}", f"{self.treatment_cost:,.10g}"
+        prices = f"It costs {event} {self.unit} when somebody has {names.event}, and {treatment} to treat one person."
+        return Premises(
+            [self._who_gets(names), _effect(self.risk_reduction, names), (PRICES, prices)],
+            f"Cost units are the analyst's scale of prices, on which one event counts {event} and one treatment {treatment}.",
+        )
+
     def _check(self, data: CohortData) -> list[str]:
         return super()._check(data) + _reversed_outcome_warnings(data)
 
@@ -326,6 +364,17 @@ class ConfusionCost(_AtThreshold):
         cells = (f"a {name.replace('_', ' ')} {getattr(self, name):,.10g}" for name in _CELLS)
         return f"{self._who_is_treated()} In {self.unit}, the costs are: {'; '.join(cells)}."
 
+    def _premises(self, names: Names) -> Premises:
+        prices = (
+            f"Somebody who would have {names.event} costs {self.true_positive:,.10g} {self.unit} if treated, and {self.false_negative:,.10g} if not. "
+            f"Anybody else costs {self.false_positive:,.10g} if treated, and {self.true_negative:,.10g} if not."
+        )
+        if any(getattr(self, cell) != getattr(ConfusionCost, cell) for cell in _CELLS):
+            unit = f"Cost units are the analyst's scale of prices, on which to miss somebody who has {names.event} counts {self.false_negative:,.10g}."
+            return Premises([self._who_gets(names), (PRICES, prices)], unit)
+        unit = "A cost unit is one wrong decision: somebody who is missed, or treated needlessly."
+        return Premises([self._who_gets(names), (Default(PRICES), prices)], unit)
+
     def _harm_and_benefit(self) -> tuple[float, float]:
         return self.false_positive - self.true_negative, self.false_negative - self.true_positive
 
@@ -388,6 +437,21 @@ class ErrorCost(CostModel):
         line = f"In {self.unit}, the cost is {self.intercept:,.4g} plus {self.slope:,.4g} times"
         start = "The cost is" if (self.intercept, self.slope) == (0, 1) else line
         return f"People are told their risk. {start} its mean {self.kind.replace('_', '-')} error."
+
+    def _premises(self, names: Names) -> Premises:
+        miss = "50 percentage points" + " for somebody whose true risk is 100%" * (
+            self.kind == "risk_weighted"
+        )
+        cost = self.slope * (0.5 if self.kind == "absolute" else 0.25)
+        return Premises(
+            [
+                (
+                    "Use of the score",
+                    f"People are told their risk of {names.event}, and the cost grows with the error in that figure. No treatment is assumed.",
+                )
+            ],
+            f"Cost units measure the error in people's risks: one risk that is out by {miss} counts {cost:,.4g}.",
+        )
 
     def _constants(self, y: Floats, weight: Floats | None) -> list[float]:
         whole = y if weight is None else y[repeated_rows(y, weight)]

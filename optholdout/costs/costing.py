@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base.description import Names, Row
 from .._base.notes import invalid, refusal
 from .._base.types import Floats, Integers, Mask
 from .._base.validation import as_floats, warn_of
@@ -71,6 +72,17 @@ class Treatment(NamedTuple):
     risk_reduction: float | None = None
     threshold: float | None = None  # or everyone at or above a risk
     true_positive: TruePositive | None = None  # if the cost is net benefit in other units
+    price: float | None = None  # of treating one person, if it is known what they gain too
+
+
+class Premises(NamedTuple):
+    """A cost in a committee's words."""
+
+    rows: list[Row]  # what it assumes
+    unit: str = ""  # what one cost unit is
+
+
+WHO_IS_TREATED, EFFECT_OF_TREATMENT, PRICES = "Who is treated", "What treatment does", "Prices"
 
 
 class Costing(ABC):
@@ -260,6 +272,9 @@ class CostModel(Costing):
     def _per_person(self, y: Floats, risk: Floats, weight: Floats | None = None) -> Floats:
         """Return values whose mean is the cost and whose spread is each person's influence."""
 
+    def _premises(self, names: Names) -> Premises:
+        return Premises([("What is costed", self.describe())])
+
     def _mean(self, y: Floats, risk: Floats, weight: Floats | None) -> Any:
         return np.average(self._per_person(y, risk, weight), weights=weight)
 
@@ -273,6 +288,11 @@ class CostModel(Costing):
         given = ((item.name, getattr(self, item.name)) for item in fields(self))  # type: ignore[arg-type]
         shown = (f"{name}={value!r}" for name, value in given if value not in (None, COST_UNITS))
         return f"{type(self).__qualname__}({', '.join(shown)})"
+
+
+def premises_of(cost: CostModel, names: Names) -> Premises:
+    """Return what a cost assumes, with the user's names."""
+    return cost._premises(names)
 
 
 def cost_of_each(cost: CostModel, y: Floats, risk: Floats) -> Floats:

@@ -154,13 +154,15 @@ def _bands(scores: Floats, cut_off: float | None) -> list[tuple[str, str, Mask]]
     return [(column, name, band == i) for i, name in enumerate(names) if (band == i).any()]
 
 
+def as_acted_on(cost: Costing, true: Floats, risks: Floats) -> Floats:
+    """Return a score's risks or, as in the plan, one decision for everybody if that does better."""
+    flat = np.full(len(true), cost.uninformed_risk(true, None))
+    return min(risks, flat, key=lambda risk: checked_cost(cost, true, risk))
+
+
 def ideal_burden(cost: Costing, true: Floats, usual: Floats, scores: Floats) -> Burden:
     """Return the bands of a population whose `true` risks are known, and so have no error."""
-    # As in the plan, a score that does worse than one decision for everybody gives way to that.
-    flat = np.full(len(true), cost.uninformed_risk(true, None))
-    usual, scores = (
-        min(one, flat, key=lambda risk: checked_cost(cost, true, risk)) for one in (usual, scores)
-    )
+    usual, scores = (as_acted_on(cost, true, one) for one in (usual, scores))
     loss = cost_borne(cost, true, usual, None) - cost_borne(cost, true, scores, None)
 
     def strata(rows: Mask) -> tuple[Stratum]:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from .._base.types import Floats
 from ..costs.costing import decision_cost
 from .experiment import Experiment, FitResults
 
@@ -29,6 +30,11 @@ class TreatedCohort:
     deployed_changes: tuple[float, float, float]
 
 
+def other_risk_reductions(stated: float) -> Floats:
+    """Return a lower one, the stated one and a higher one."""
+    return np.array([stated / 2, stated, min(1.5 * stated, (1 + stated) / 2)])
+
+
 def treated_cohort(
     experiment: Experiment, way: str, runs: list[FitResults], people: float
 ) -> TreatedCohort | None:
@@ -37,8 +43,7 @@ def treated_cohort(
     if data.treated is None or data.untreated is None:
         return None
     cost = decision_cost(experiment.cost)
-    stated = float(cost.risk_reduction)
-    r = np.array([stated / 2, stated, min(1.5 * stated, (1 + stated) / 2)])
+    r = other_risk_reductions(float(cost.risk_reduction))
 
     def changes(policy: str) -> Any:
         more = (

@@ -16,6 +16,7 @@ from .._base.types import Floats
 from .._base.validation import as_count, as_number
 from ..cohorts.time_to_event import Horizon
 from ..costs.costing import TruePositive
+from ..costs.stored_costs import StoredCost
 from ..curves.learning_curve import LearningCurve
 from ..curves.simulated_curve import SimulatedCurve
 from ..estimation.decay import Decay
@@ -26,6 +27,7 @@ from ..measuring.burden import Burden
 from ..measuring.deployed_score import DeployedGap
 from ..measuring.refit_quality import MeasuredQuality
 from ..measuring.reliance import TreatedCohort
+from ..measuring.shares_treated import SharesTreated
 from ..models.revision import LADDER
 from .curve_estimate import CurveEstimate
 
@@ -77,6 +79,7 @@ class Way:
     quality: MeasuredQuality | None = None
     burden: Burden | None = None
     equivalent_sizes: EquivalentSizes | None = None
+    shares_treated: SharesTreated | None = None
 
 
 @dataclass(frozen=True)
@@ -109,6 +112,8 @@ class Evidence:
     burden: Burden | None = None
     design: HoldoutDesign | None = None  # unless it is the paper's
     equivalent_sizes: EquivalentSizes | None = None  # under that design
+    cost_model: StoredCost | None = None  # if it is built in
+    shares_treated: SharesTreated | None = None  # if that has a threshold
 
     @cached_property
     def _estimates(self) -> dict[str, CurveEstimate]:

@@ -125,7 +125,7 @@ class AgainstDeployed(Part):
             return "The deployed score was not fitted to the cohort, unless that was declared and allowed for."
         return "The deployed score has the stated C-statistic among the untreated, and its risks are calibrated."
 
-    def verdict(self, plan: Findings) -> tuple[str, str]:
+    def verdict(self, plan: Findings, unit: str) -> tuple[str, str]:
         gain, (low, high) = self.gain_over_deployed, self.gain_interval
         change = (
             f"The best update, which is to {self._action(plan)},"
@@ -133,12 +133,12 @@ class AgainstDeployed(Part):
             else "Using no score"
         )
         if self.keep_deployed:
-            loss = with_interval(-gain, (-high, -low), plan.unit, plan.level)
+            loss = with_interval(-gain, (-high, -low), unit, plan.level)
             return (
                 "Keep the deployed score, and hold nobody out.",
                 f"{change} is expected to do worse than keeping it, by {loss}. ",
             )
-        margin = with_interval(gain, (low, high), plan.unit, plan.level)
+        margin = with_interval(gain, (low, high), unit, plan.level)
         lead = f"{change} is expected to do better than keeping it, by {margin}. "
         if not plan.worthwhile:
             advice = "neither it nor an update is expected to beat care without a score"

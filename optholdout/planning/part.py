@@ -160,7 +160,7 @@ class Part:
         """Return what it takes on trust, if anything."""
         return ""
 
-    def verdict(self, plan: Findings) -> tuple[str, str] | None:
+    def verdict(self, plan: Findings, unit: str) -> tuple[str, str] | None:
         """Return any headline to replace the usual one, and the sentences that open a report."""
         return None
 

@@ -299,6 +299,8 @@ _OWN_EVIDENCE = (
     "equivalent_sizes",
     "flags",
     "names",
+    "cost_model",
+    "shares_treated",
 )
 
 

@@ -28,6 +28,7 @@ from optholdout.costs.costing import (
     treatment_of,
 )
 from ..costs.own_costs import as_cost
+from ..costs.stored_costs import stored_cost
 from ..curves.learning_curve import LearningCurve, as_curve
 from ..curves.noise import shares_k1
 from ..estimation.design_effect import MOST_CLUSTERS, fit_clusters
@@ -38,6 +39,7 @@ from ..measuring.burden import measure_burden
 from ..measuring.cluster_costs import cluster_sizes, measure_clusters
 from ..measuring.experiment import Experiment
 from ..measuring.measure_k2 import run_experiment
+from ..measuring.shares_treated import measure_shares
 from ..models.estimator_parts import name_without_data
 from ..models.estimators import isolated
 from ..models.imputation import NO_IMPUTED_TIMES
@@ -53,7 +55,7 @@ __all__ = ['plan_from_curve', 'plan_holdout']
 
 # %% ../../nbs/09_planning/17_planners.ipynb #2b95e838
 _NO_BASELINE = note(
-    "No {no_baseline:baseline} was given, so care without a score is taken to be the best policy that knows nothing "
+    "{usual_care_assumed:No} {no_baseline:baseline} was given, so care without a score is taken to be the best policy that knows nothing "
     "about the person. If it does better than that, the saving is overstated and the holdout "
     "too small."
 )
@@ -96,10 +98,10 @@ def _current_practice(
     if k1 is not None:
         return f"Given as costing {k1:g} a person", _given_k1_warnings(k1, experiment, curve)
     if experiment.baseline_cost is not experiment.cost:
-        return "The treatment that the cohort had", []
+        return "People are treated as those in the cohort were", []
     if experiment.data.baseline is None:
         return "The best policy that knows nothing about the person", [_NO_BASELINE]
-    return "The baseline, costed on the same people", []
+    return "Decisions follow the baseline rule that the analyst gave", []
 
 
 def _describe_cohort(given: CohortData) -> str:
@@ -276,6 +278,7 @@ def _gather_evidence(
         true_positive=treatment.true_positive,
         taken_as_untreated=(treats and given.treated is None) or None,
         design=design,
+        cost_model=stored_cost(experiment.cost),
         **_design(given, experiment.data),
     )
     simulated = (
@@ -301,6 +304,7 @@ def _gather_evidence(
         if options.k1 is None:
             with isolated(experiment.template.settings):
                 record["burden"] = measure_burden(experiment, risks, cut_off)
+            record["shares_treated"] = measure_shares(experiment, risks)
         evidence = common.adding(way=way, equivalent_sizes=equivalents.get(way), **record)
         if evidence.simulation is not evidence.estimate.simulation:
             evidence = evidence.adding(simulation=None, not_simulated=_CONTRADICTION)

@@ -13,11 +13,13 @@ from .._base.notes import invalid, note, refusal
 from .._base.types import Floats, Seed
 from .._base.validation import as_count, as_number, recorded_seed
 from ..costs.costing import CostModel, treatment_of
+from ..costs.stored_costs import stored_cost
 from ..curves.learning_curve import LearningCurve
 from ..curves.simulated_curve import SimulatedCurve
 from ..estimation.intervals import SizingProblem
-from ..measuring.burden import ideal_burden
+from ..measuring.burden import as_acted_on, ideal_burden
 from ..measuring.deployed_score import DeployedGap
+from ..measuring.shares_treated import SharesTreated, share_treated
 from .curve_estimate import DRAWS, FROM_SUMMARY
 from .evidence import Evidence
 from .plan import CURRENT_PRACTICE, Plan, make_plan
@@ -109,7 +111,7 @@ def ideal_curve(
 
 # %% ../../nbs/09_planning/18_published_figures.ipynb #974a5f69
 _NO_BASELINE_C = note(
-    "{baseline_c} is 0.5, so care without a score is taken to know nothing about the person. If it "
+    "{baseline_c} {usual_care_assumed:is} 0.5, so care without a score is taken to know nothing about the person. If it "
     "does better than that, the saving is overstated and the holdout too small."
 )
 
@@ -196,7 +198,11 @@ def plan_from_summary(
     )
     population = NormalPopulation.with_figures(float(prevalence), c_statistic)
     risks = population.people(baseline_c, c_statistic if deployed_c is None else deployed_c)
-    evidence = evidence.adding(burden=ideal_burden(cost, *risks))
+    evidence = evidence.adding(burden=ideal_burden(cost, *risks), cost_model=stored_cost(cost))
+    if treatment_of(cost).threshold is not None:
+        scores = (c for c in (baseline_c, c_statistic, deployed_c) if c is not None)
+        shares = (share_treated(cost, as_acted_on(cost, *population.people(c))) for c in scores)
+        evidence = evidence.adding(shares_treated=SharesTreated(*shares))
     if simulation.deployed_gain is not None:
         gap = simulation.deployed_gain.mean() - simulation.excess[:, -1].mean()
         evidence = evidence.adding(deployed=DeployedGap(float(gap), 0.0))

@@ -12,6 +12,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from .._base.description import Block, Heading, Row, Table
+from .._base.notes import note
 from .._base.types import Floats
 from .._base.validation import as_count, as_number
 from .._base.wording import chance_in_words, sentence
@@ -121,6 +122,16 @@ def _known_digits(value: float, interval: tuple[float, float] | None) -> str:
     return figure if least == most else f"{figure} ({least} to {most})"
 
 # %% ../../nbs/09_planning/05_score_quality.ipynb #9180fb1a
+def below_minimum(subject: str, minimum: int, remedy: str) -> str:
+    """Warn that a holdout is smaller than Riley's minimum."""
+    return note(
+        "{subject} is below {riley:Riley's minimum} of {minimum:,} people, so the refitted score may {overfitted:be overfitted}. {remedy}",
+        subject=subject,
+        minimum=minimum,
+        remedy=remedy,
+    )
+
+
 @dataclass(frozen=True)
 class ScoreQuality(Part):
     """The four figures, with intervals for two."""
@@ -173,8 +184,7 @@ class ScoreQuality(Part):
             subject += f" teaches as much as {choice.effective_size:,} individuals, which"
         elif self.minimum_size <= choice.decision.near_optimal[1]:
             remedy = f"Holding out that many would still keep 99% of the {'saving' if choice.deployed is None else 'gain'}."
-        finding = f"is below Riley's minimum of {self.minimum_size:,} people, so the refitted score may be overfitted."
-        return [*usual, f"{subject} {finding} {remedy}"]
+        return [*usual, below_minimum(subject, self.minimum_size, remedy)]
 
     def _in_words(self) -> tuple[str, str]:
         """Return the C-statistic, and the slope if there is one."""

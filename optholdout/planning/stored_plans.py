@@ -13,6 +13,7 @@ from typing import Any
 from .._base.notes import Note, codes_in, parts_in, term, with_parts
 from .._base.storage import from_plain
 from .._base.validation import as_choice, as_count, as_number
+from ..costs.stored_costs import cost_in_text
 from ..curves.direction import CANNOT_FALL
 from ..curves.simulated_curve import SimulatedCurve
 from ..estimation.intervals import SizingProblem
@@ -89,6 +90,7 @@ def upgraded(stored: dict[str, Any], shown: Mapping[str, str] | None = None) -> 
         "not_simulated": inputs.get(NOT_SIMULATED),
         "follow_up": stored.get("horizon") and inputs.get(FOLLOW_UP),
         "sampling": inputs.get(SAMPLING),
+        "cost_model": cost_in_text(inputs.get("Cost")),
         "choice": "keep" if stored.get("keep_deployed") else "refit",
         "chosen_size": inputs.get(CHOSEN_SIZE),
         "readings": {name.removeprefix(COLUMN_PREFIX): text for name, text in columns} or None,

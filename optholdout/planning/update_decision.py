@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._base.notes import Note, term
 from .._base.types import Floats
 from .._base.wording import amount, duration, percent
 from ..cohorts.dates import date_in_words
@@ -18,6 +19,7 @@ from .evidence import Evidence
 from .keep_or_update import is_shown_to_pay
 from .part import is_advised
 from .plan import Plan, data_warnings, evidence_of, refit_plan
+from .score_quality import below_minimum
 from .update_interval import BestUpdates, FirstScores, Service, UpdateProblem
 
 # %% auto #0
@@ -166,8 +168,11 @@ def _drift_warnings(ageing: Ageing, service: Service, every: float | None) -> li
         )
     elif decay.p_value is not None and decay.p_value > CLEAR_DRIFT:
         warnings.append(
-            f"The drift cannot be told from none with confidence (p = {decay.p_value:.2f}). The plan allows "
-            "for it, because missing a drift costs more than a needless update. Plan again when there are more dates."
+            Note(
+                "The drift cannot be told from none with confidence",
+                term("p_value", f" (p = {decay.p_value:.2f})"),
+                ". The plan allows for it, because missing a drift costs more than a needless update. Plan again when there are more dates.",
+            )
         )
     if decay.change_date is not None:
         warnings.append(
@@ -198,10 +203,8 @@ def _size_warnings(ageing: Ageing, size: int) -> list[str]:
             f"The size lies beyond the learning curve, which ends at {reach:,}, so it is an extrapolation. A larger cohort would reach further."
         )
     if size < (plan.minimum_size or 0):
-        warnings.append(
-            f"Each holdout is below Riley's minimum of {plan.minimum_size:,} people, so the refitted score may be overfitted. "
-            "Consider holding out more, or revising the old score instead of refitting it."
-        )
+        remedy = "Consider holding out more, or revising the old score instead of refitting it."
+        warnings.append(below_minimum("Each holdout", plan.minimum_size or 0, remedy))
     return warnings
 
 

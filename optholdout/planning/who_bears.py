@@ -94,7 +94,8 @@ class WhoBears(Part):
         remedy = "Merge levels, hold out more people, or check them over several rounds."
         return usual + small_group_warnings(rows, "is expected to have", remedy)
 
-    def facts(self, plan: Findings) -> list[Row]:
+    def worst(self, plan: Findings) -> list[str]:
+        """Name the band of risk, and any subgroup, that would lose most."""
         unit = "in 1,000" if plan.unit == EVENTS else f"{plan.unit} each"
         worst = []
         for groups in (self.burden.bands, self.burden.subgroups):
@@ -107,7 +108,10 @@ class WhoBears(Part):
                     else group_in_words(row)
                 )
                 worst.append(f"{name}, an extra {_loss(row, plan)} {unit}")
-        return [("Who would lose most", "; ".join(worst))] if worst else []
+        return worst
+
+    def facts(self, plan: Findings) -> list[Row]:
+        return [("Who would lose most", "; ".join(worst))] if (worst := self.worst(plan)) else []
 
     def section(self, plan: Findings) -> Iterator[Block]:
         loss = "Extra events per 1,000" if plan.unit == EVENTS else f"Extra {plan.unit} each"

@@ -7,15 +7,24 @@ from __future__ import annotations
 
 import base64
 import io
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from xml.etree.ElementTree import Element, tostring
 
 import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._base.description import Block, Description, Footnote, Heading, Table
-from .._base.notes import worded
+from optholdout._base.description import (
+    Block,
+    Default,
+    Description,
+    FirstPage,
+    Footnote,
+    Heading,
+    Quotation,
+    Table,
+)
+from .._base.notes import codes_in, worded
 from ..cohorts.roles import ROLES
 
 # %% auto #0
@@ -24,7 +33,7 @@ __all__ = []
 # %% ../../nbs/12_reporting/01_page.ipynb #12f06c52
 NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
 _STYLE = """
-@page { margin: 16mm 17mm; }
+@page { margin: 14mm 16mm; @bottom-right { content: counter(page) " of " counter(pages); font: 8pt sans-serif; color: #4a5763; } }
 * { box-sizing: border-box; print-color-adjust: exact; -webkit-print-color-adjust: exact; }
 html { font: 16px/1.5 -apple-system, "Segoe UI", Roboto, "Liberation Sans", Arial, sans-serif; }
 body { max-width: 52rem; margin: 0 auto; padding: 2rem 1.25rem; color: #1f2933; background: white; text-rendering: geometricPrecision; }
@@ -32,17 +41,28 @@ h1, h2 { color: #12344d; line-height: 1.2; }
 h1 { margin: 0.3rem 0 0.9rem; font-size: 1.75rem; }
 h2 { margin: 1.7rem 0 0.5rem; font-size: 1.2rem; break-after: avoid; }
 p, ul { margin: 0.6rem 0; }
-li, td { overflow-wrap: anywhere; }
+body { overflow-wrap: anywhere; }
+th { overflow-wrap: break-word; }
+.scrolls { overflow-x: auto; }
 li + li { margin-top: 0.3rem; }
 header { padding-bottom: 0.5rem; border-bottom: 3px solid #12344d; }
 .kicker { margin: 0; color: #0069a5; font-size: 0.8rem; font-weight: bold; letter-spacing: 0.08em; text-transform: uppercase; }
-.cautions { margin-top: 1.2rem; padding: 0.7rem 1rem 0.3rem; border-left: 4px solid #e69f00; background: #fdf6e5; }
-.cautions h2 { margin: 0; font-size: 1.05rem; }
+.cautions { margin-top: 0.6rem; padding: 0.1rem 0.8rem; border-left: 4px solid #e69f00; background: #fdf6e5; }
+.first-page { padding-bottom: 0.8rem; border-bottom: 3px solid #12344d; }
+.first-page h2 { margin-top: 1.1rem; }
+.first-page table:not(.numbers) tbody th { width: 23%; }
+mark { display: inline-block; padding: 0 0.35rem; border: 1px solid #b87f00; border-radius: 0.25rem; background: #fdf6e5; color: #5c4000; font-size: 0.8rem; font-weight: bold; }
+blockquote { margin: 0.6rem 0; padding: 0.6rem 0.9rem; border-left: 4px solid #0069a5; background: #f1f6fa; user-select: all; }
+details { margin-top: 1.7rem; border-top: 1px solid #dde3e9; }
+summary { padding-top: 0.6rem; color: #12344d; font-size: 1.2rem; font-weight: bold; cursor: pointer; }
+summary span { display: block; font-weight: normal; }
+details[open] summary span { display: none; }
 ul { padding-left: 1.2rem; }
 table { width: 100%; margin: 0.6rem 0; border-collapse: collapse; font-size: 0.93rem; font-variant-numeric: tabular-nums; }
 th, td { padding: 0.33rem 0.6rem 0.33rem 0; border-bottom: 1px solid #dde3e9; text-align: left; vertical-align: top; }
 tbody th { width: 28%; font-weight: normal; color: #4a5763; }
 thead th { border-bottom: 2px solid #12344d; vertical-align: bottom; }
+.numbers tbody th { width: 34%; }
 .numbers :is(th, td) + :is(th, td) { text-align: right; overflow-wrap: normal; }
 section, tr, li { break-inside: avoid; }
 .figures { display: flex; flex-wrap: wrap; gap: 1rem 1.5rem; margin-top: 1rem; }
@@ -50,7 +70,7 @@ figure { flex: 1 1 17rem; margin: 0; }
 img { width: 100%; }
 figcaption, .note { color: #4a5763; font-size: 0.87rem; }
 @media (max-width: 30rem) { html { font-size: 14px; } body { padding: 1.25rem 0.75rem; } }
-@media print { html { font-size: 10pt; } body { max-width: none; padding: 0; } }
+@media print { html { font-size: 9.5pt; line-height: 1.4; } body { max-width: none; padding: 0; } h1 { font-size: 1.6rem; } .scrolls { overflow: visible; } }
 """
 
 
@@ -62,16 +82,20 @@ def _tag(name: str, /, *content: Element | str, kind: str = "", **attributes: st
     return element
 
 
+def _label(text: str) -> Element:
+    marks = [" ", _tag("mark", "Only a default")] if isinstance(text, Default) else []
+    return _tag("th", text, *marks, scope="row")  # type: ignore[arg-type]
+
+
 def _table(rows: Iterable[Sequence[str]], headings: Sequence[str] = ()) -> Element:
     """Build a table of labelled rows; one with `headings` holds numbers."""
     lines = (
-        _tag("tr", _tag("th", label, scope="row"), *(_tag("td", cell) for cell in cells))
-        for label, *cells in rows
+        _tag("tr", _label(label), *(_tag("td", cell) for cell in cells)) for label, *cells in rows
     )
     if not headings:
         return _tag("table", _tag("tbody", *lines))
     head = _tag("thead", _tag("tr", *(_tag("th", text, scope="col") for text in headings)))
-    return _tag("table", head, _tag("tbody", *lines), kind="numbers")
+    return _tag("div", _tag("table", head, _tag("tbody", *lines), kind="numbers"), kind="scrolls")
 
 
 def picture_source(draw: Callable[[Axes], object]) -> str:
@@ -86,7 +110,7 @@ def picture_source(draw: Callable[[Axes], object]) -> str:
 
 def _element(block: Block) -> Element:
     if isinstance(block, str):
-        name = "h2" if isinstance(block, Heading) else "p"
+        name = {Heading: "h2", Quotation: "blockquote"}.get(type(block), "p")
         return _tag(name, block, kind="note" if isinstance(block, Footnote) else "")
     if isinstance(block, Table):
         return _table(*block)
@@ -108,7 +132,9 @@ PLAIN_WORDS = {role.argument: role.words for role in ROLES} | {
     "model_message": ".",
     "or_the_refit": "",
     "outcome_days": "the stated wait in days",
+    "overfitted": "mistake chance patterns for real ones",
     "pos_label": "the choice of event",
+    "riley": "the usual minimum",
     "risk_reduction": "the risk reduction",
     "see_the_log": "",
     "time_unit": "the follow-up time a unit",
@@ -126,25 +152,64 @@ PLAIN_WORDS = {role.argument: role.words for role in ROLES} | {
 
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_CREDIT = Footnote(
+    "The method follows Haidar-Wehbe, Emerson, Aslett and Liley, \u201cHoldout sets for safe "
+    "predictive model updating\u201d (arXiv:2202.06374). This report holds no row of the data."
+)
+
+
+def _sections(sections: Iterable[Iterable[Block]]) -> Iterator[Element]:
+    for section in sections:
+        if content := [_element(block) for block in section]:
+            yield _tag("section", *content)
+
+
+def _first_page(result: Description) -> Element:
+    """Lay out the decision, its price, its doubts with the warnings, and its assumptions."""
+    page = FirstPage("", [], [], []) if result.first_page is None else result.first_page()
+    title = " \N{MIDDLE DOT} ".join(filter(None, (result.title, result.names.service)))
+    paragraphs = map(_element, filter(None, (result.lead, Footnote(page.terms))))
+    header = _tag(
+        "header", _tag("p", title, kind="kicker"), _tag("h1", result.headline), *paragraphs
+    )
+    doubts = [_element(list(page.doubts))] if page.doubts else []
+    if warnings := [one for one in result.warnings if not codes_in(one) & page.marked]:
+        plain = [worded(one, PLAIN_WORDS | {"p_value": ""}) for one in warnings]
+        doubts.append(_tag("div", _element([*plain]), kind="cautions"))
+    parts = {
+        "The price": [*map(_element, page.price)],
+        "The doubts": doubts,
+        "The assumptions": [*map(_element, page.assumptions)],
+    }
+    sections = (_tag("section", _tag("h2", name), *part) for name, part in parts.items() if part)
+    return _tag("div", _tag("section", header), *sections, kind="first-page")
+
+
+def _appendix(result: Description) -> Iterator[Element]:
+    """Fold away whatever has code or symbols in it."""
+    tests = [worded(one, PLAIN_WORDS) for one in result.warnings if "p_value" in codes_in(one)]
+    with_p_values: list[Block] = [Heading("The warnings that rest on a test"), [*tests]]
+    if sections := [*_sections([with_p_values if tests else [], *result.appendix])]:
+        hint = _tag("span", "It is printed only if it has been opened.", kind="note")
+        yield _tag("details", _tag("summary", "Appendix, for the statistician", hint), *sections)
 
 
 def as_report(result: Description) -> str:
     """Return a whole HTML document, without any section that is empty."""
-    kicker = _tag("p", result.title, kind="kicker")
-    opening = [_tag("header", kicker, _tag("h1", result.headline), _tag("p", result.lead))]
-    if result.warnings:
-        notes = _element([worded(warning, PLAIN_WORDS) for warning in result.warnings])
-        opening.append(_tag("div", _tag("h2", "Warnings"), notes, kind="cautions"))
-    sections = [opening, *([*map(_element, section)] for section in result.sections)]
     head = _tag(
         "head",
         _tag("meta", charset="utf-8"),
         Element("meta", {"http-equiv": "Content-Security-Policy", "content": _POLICY}),
         _tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
-        _tag("title", result.title),
+        _tag("title", ": ".join(filter(None, (result.title, result.names.service)))),
         _tag("style", _STYLE),
     )
-    parts = [_tag("section", *content) for content in sections if content]
+    parts = [
+        _first_page(result),
+        *_sections(result.sections),
+        *_appendix(result),
+        _element(_CREDIT),
+    ]
     for part in (head, *parts):
         part.tail = "\n"
     page = tostring(_tag("html", head, _tag("body", *parts), lang="en-GB"), "unicode", "html")

@@ -55,10 +55,17 @@ def _frame(ax: Axes, low: float, high: float, headroom: float) -> None:
         ax.set_ylim(low - 0.08 * (high - low), high + headroom * (high - low))
 
 
+_LONGEST_LABEL = 32
+
+
 def cost_label(plan: Plan, in_events: str, in_costs: str) -> str:
     """Label an axis in the plan's unit."""
-    unit = plan.unit.replace("$", r"\$")  # or matplotlib reads it as mathematics
-    return {EVENTS: in_events, COST_UNITS: in_costs}.get(unit, f"{in_costs} ({unit})")
+    if outcome := evidence_of(plan).names.outcome:
+        in_events += (
+            f"\n({outcome if len(outcome) <= _LONGEST_LABEL else outcome[:_LONGEST_LABEL] + '...'})"
+        )
+    label = {EVENTS: in_events, COST_UNITS: in_costs}.get(plan.unit, f"{in_costs} ({plan.unit})")
+    return label.replace("$", r"\$")  # or matplotlib reads it as mathematics
 
 
 def _simulated_means(plan: Plan) -> tuple[Floats, Floats]:

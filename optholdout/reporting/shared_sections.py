@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
 
-from .._base.description import Block, Footnote, Heading, Row, Table
+from .._base.description import Block, Heading, Row, Table
 from ..planning.plan import CURRENT_PRACTICE, Plan, evidence_of, parts_of_plan
 from ..planning.study_design import NOT_SIMULATED
 
@@ -27,19 +27,8 @@ def why_hold_out(plan: Plan) -> str:
     )
 
 
-def source_premise(plan: Plan) -> str:
-    """Return what is taken on trust of the people behind the measurements."""
-    if evidence_of(plan).treatment is not None:
-        return "The cohort is like the people to come, and any score changed its outcomes only through the recorded treatment."
-    return "The measurements come from outcomes that no score influenced, in people like those to come."
-
-
 # Programs may look an input up by its released name.
 _LABELS = {CURRENT_PRACTICE: "Care without a score"}
-CREDIT = Footnote(
-    "The method follows Haidar-Wehbe, Emerson, Aslett and Liley, \u201cHoldout sets for safe "
-    "predictive model updating\u201d (arXiv:2202.06374). This page holds no row of the data."
-)
 
 
 def sections_on(place: str, plan: Plan) -> list[Iterator[Block]]:
@@ -49,8 +38,8 @@ def sections_on(place: str, plan: Plan) -> list[Iterator[Block]]:
 
 def on_trust(plan: Plan, premises: Iterable[str]) -> Iterator[Block]:
     """Yield some premises, and those of the plan's parts."""
-    yield Heading("Assumptions")
-    yield "The plan takes these on trust, and the committee should judge them:"
+    yield Heading("What else is taken on trust")
+    yield "No calculation can check these, so the committee should judge them:"
     yield [*premises, *filter(None, (part.premise(plan) for part in parts_of_plan(plan)))]
 
 
@@ -67,4 +56,3 @@ def provenance(plan: Plan, inputs: Mapping[str, str], rows: Iterable[Row]) -> It
     software = ", ".join(f"{name} {version}" for name, version in plan.versions.items())
     yield Heading("To reproduce this plan")
     yield Table([*listed, *rows, ("Seed", str(plan.seed)), ("Software", software)])
-    yield CREDIT

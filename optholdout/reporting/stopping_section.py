@@ -43,6 +43,17 @@ def rule_in_words(protocol: HoldoutProtocol, level: float) -> Iterator[Block]:
     )
 
 
+def rule_for_protocol(protocol: HoldoutProtocol) -> str:
+    """Return the same rule as one sentence."""
+    limit = "[the extra risk that the committee approves]"
+    if protocol.approved_loss is not None:
+        limit = f"{amount(1_000 * protocol.approved_loss, 2)} in 1,000"
+    return (
+        f"The holdout will be reviewed if a {100 * RULE_LEVEL:g}% interval that allows for repeated looks shows that the score does harm, or that those held out "
+        f"bear an extra risk of more than {limit}, or if enrolment departs from the plan."
+    )
+
+
 def _what_it_can_show(designs: dict[str, list[Stratum]], is_upper_limit: bool) -> Iterator[Block]:
     def harm(strata: list[Stratum]) -> str:
         rise = harm_that_would_show(strata)

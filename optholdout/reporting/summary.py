@@ -91,7 +91,7 @@ def most_helpful(plan: Plan) -> str:
     if plan.method == FROM_SUMMARY:
         return "a cohort of people who had no score"
     if plan.k1_matters_most:
-        return "a better estimate of k1, the cost of care without a score"
+        return "a better estimate of the cost of care without a score"
     size = f"about {round(float(f'{plan.next_size:.2g}')):,}"
     if plan.curve.covariance is None:
         return f"a measurement at a training size of {size}"

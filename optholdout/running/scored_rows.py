@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.notes import note, refusal
+from .._base.notes import note, refusal, term
 from .._base.types import Floats, Mask
 from ..cohorts.cohort_data import CohortData, known_outcomes
 from ..cohorts.subgroups import persons
@@ -86,7 +86,8 @@ def with_scored(
         counts = effective_weights(weight_of(known))
         imputed = impute_outcomes(log_odds_of(risks), terms, known.events, held, flagged, counts)
     if imputed.p_value < TEST_LEVEL:
-        finding = "The held out contradict the assumption behind {use_scored}: among people who were not flagged, the features' effects differ between the arms (p = {p:.1g}). "
+        finding = "The held out contradict the assumption behind {use_scored}: among people who were not flagged, the features' effects differ between the arms{evidence}. "
         cause = ", and may be poorer than was planned. Usual care that treats only the held out has this effect."
-        return None, [note(finding + _ALONE + cause, p=max(imputed.p_value, 1e-99))]
+        evidence = term("p_value", f" (p = {max(imputed.p_value, 1e-99):.1g})")
+        return None, [note(finding + _ALONE + cause, evidence=evidence)]
     return replace(known, events=imputed.events, follow_up=None, fraction=None), []

@@ -111,7 +111,7 @@ def _expected_cost(
     from scipy.special import ndtri
 
     _, inner_weights, t, t_weights = _rules()
-    cut, (fraction, risk_reduction, threshold, _) = np.zeros(len(rho)), treatment_of(cost)
+    cut, (fraction, risk_reduction, threshold, *_) = np.zeros(len(rho)), treatment_of(cost)
     if fraction is not None:
         cut += ndtri(1 - fraction)
     elif threshold is not None:
