@@ -1,5 +1,6 @@
 """People to test on, and ways to read a result."""
 
+from html.parser import HTMLParser
 from typing import NamedTuple
 
 import numpy as np
@@ -25,3 +26,35 @@ def logistic_people(rows, seed=0, *, effects, intercept):
 
 def render_report(result):
     return as_report(description_of(result))
+
+
+class Page(HTMLParser):
+    """What a reader sees: the text, the rows of the tables by label, and every element."""
+
+    def __init__(self, html):
+        super().__init__()
+        self.elements, self.pieces, self.lines, self.inside = [], [], [], None
+        self.feed(html)
+        self.text = " ".join(self.pieces)
+        self.tags = [tag for tag, _ in self.elements]
+        self.rows = {label: cells for label, *cells in self.lines}
+
+    def handle_starttag(self, tag, attributes):
+        self.elements.append((tag, dict(attributes)))
+        self.inside = tag
+        if tag == "tr":
+            self.lines.append([])
+        elif tag in ("th", "td"):
+            self.lines[-1].append("")
+
+    def handle_endtag(self, tag):
+        self.inside = None
+
+    def handle_data(self, data):
+        if self.inside != "style":
+            self.pieces.append(data)
+        if self.inside in ("th", "td"):
+            self.lines[-1][-1] += data
+
+    def numbers(self, label):
+        return [float(cell.replace(",", "")) for cell in self.rows[label]]

@@ -8,6 +8,7 @@ from __future__ import annotations
 import base64
 import io
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import accumulate
 from xml.etree.ElementTree import Element, tostring
 
 import matplotlib.style
@@ -26,6 +27,7 @@ from optholdout._base.description import (
 )
 from .._base.notes import codes_in, worded
 from ..cohorts.roles import ROLES
+from ..planning.stored_plans import OF_DECISION
 
 # %% auto #0
 __all__ = []
@@ -50,6 +52,7 @@ header { padding-bottom: 0.5rem; border-bottom: 3px solid #12344d; }
 .cautions { margin-top: 0.6rem; padding: 0.1rem 0.8rem; border-left: 4px solid #e69f00; background: #fdf6e5; }
 .first-page { padding-bottom: 0.8rem; border-bottom: 3px solid #12344d; }
 .first-page h2 { margin-top: 1.1rem; }
+.first-page section { break-inside: auto; }
 .first-page table:not(.numbers) tbody th { width: 23%; }
 mark { display: inline-block; padding: 0 0.35rem; border: 1px solid #b87f00; border-radius: 0.25rem; background: #fdf6e5; color: #5c4000; font-size: 0.8rem; font-weight: bold; }
 blockquote { margin: 0.6rem 0; padding: 0.6rem 0.9rem; border-left: 4px solid #0069a5; background: #f1f6fa; user-select: all; }
@@ -70,7 +73,8 @@ figure { flex: 1 1 17rem; margin: 0; }
 img { width: 100%; }
 figcaption, .note { color: #4a5763; font-size: 0.87rem; }
 @media (max-width: 30rem) { html { font-size: 14px; } body { padding: 1.25rem 0.75rem; } }
-@media print { html { font-size: 9.5pt; line-height: 1.4; } body { max-width: none; padding: 0; } h1 { font-size: 1.6rem; } .scrolls { overflow: visible; } }
+@media print { html { font-size: 9.5pt; line-height: 1.4; } body { max-width: none; padding: 0; } h1 { font-size: 1.5rem; } .scrolls { overflow: visible; } }
+@media print { .first-page { padding: 0; border: 0; } .first-page h2 { margin: 0.8rem 0 0.2rem; } .first-page :is(p, ul, table) { margin: 0.35rem 0; } .first-page :is(th, td) { padding-block: 0.18rem; } }
 """
 
 
@@ -152,6 +156,7 @@ PLAIN_WORDS = {role.argument: role.words for role in ROLES} | {
 
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_ROOM_FOR_WARNINGS = 400  # characters, beyond which they would push the assumptions off the sheet
 _CREDIT = Footnote(
     "The method follows Haidar-Wehbe, Emerson, Aslett and Liley, \u201cHoldout sets for safe "
     "predictive model updating\u201d (arXiv:2202.06374). This report holds no row of the data."
@@ -164,25 +169,41 @@ def _sections(sections: Iterable[Iterable[Block]]) -> Iterator[Element]:
             yield _tag("section", *content)
 
 
-def _first_page(result: Description) -> Element:
-    """Lay out the decision, its price, its doubts with the warnings, and its assumptions."""
+def _split_warnings(warnings: Iterable[str]) -> tuple[list[str], list[str]]:
+    """Return the warnings that fit among the doubts, with those of the decision first, and the rest."""
+    ordered = sorted(warnings, key=lambda one: not codes_in(one) & codes_in(OF_DECISION))
+    plain: list[str] = [worded(one, PLAIN_WORDS | {"p_value": ""}) for one in ordered]
+    fitting = max(sum(end <= _ROOM_FOR_WARNINGS for end in accumulate(map(len, plain))), 1)
+    return plain[:fitting], plain[fitting:]
+
+
+def _cautions(warnings: list[str]) -> list[Element]:
+    return [_tag("div", _element(warnings), kind="cautions")] if warnings else []
+
+
+def _first_page(result: Description) -> Iterator[Element]:
+    """Lay out the decision, its price, its doubts and its assumptions, and then any more warnings."""
     page = FirstPage("", [], [], []) if result.first_page is None else result.first_page()
     title = " \N{MIDDLE DOT} ".join(filter(None, (result.title, result.names.service)))
     paragraphs = map(_element, filter(None, (result.lead, Footnote(page.terms))))
     header = _tag(
         "header", _tag("p", title, kind="kicker"), _tag("h1", result.headline), *paragraphs
     )
+    first, more = _split_warnings(one for one in result.warnings if not codes_in(one) & page.marked)
+    if more:
+        first.append(
+            f"See also {len(more):,} more warning{'s' * (len(more) > 1)}, after the assumptions."
+        )
     doubts = [_element(list(page.doubts))] if page.doubts else []
-    if warnings := [one for one in result.warnings if not codes_in(one) & page.marked]:
-        plain = [worded(one, PLAIN_WORDS | {"p_value": ""}) for one in warnings]
-        doubts.append(_tag("div", _element([*plain]), kind="cautions"))
     parts = {
         "The price": [*map(_element, page.price)],
-        "The doubts": doubts,
+        "The doubts": doubts + _cautions(first),
         "The assumptions": [*map(_element, page.assumptions)],
     }
     sections = (_tag("section", _tag("h2", name), *part) for name, part in parts.items() if part)
-    return _tag("div", _tag("section", header), *sections, kind="first-page")
+    yield _tag("div", _tag("section", header), *sections, kind="first-page")
+    if more:
+        yield _tag("section", _tag("h2", "More warnings"), *_cautions(more))
 
 
 def _appendix(result: Description) -> Iterator[Element]:
@@ -205,7 +226,7 @@ def as_report(result: Description) -> str:
         _tag("style", _STYLE),
     )
     parts = [
-        _first_page(result),
+        *_first_page(result),
         *_sections(result.sections),
         *_appendix(result),
         _element(_CREDIT),

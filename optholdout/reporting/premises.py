@@ -55,7 +55,7 @@ def common_terms(level: float) -> str:
     return (
         "To be held out is to be chosen at random for care without the risk score, so that the next "
         "score can learn from outcomes that no score has changed. "
-        f"A {100 * level:g}% interval is the range in which the true figure is likely to lie."
+        f"A true figure is likely to lie within its {100 * level:g}% interval."
     )
 
 

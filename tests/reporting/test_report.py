@@ -1,7 +1,6 @@
 import base64
 import re
 from dataclasses import replace
-from html.parser import HTMLParser
 from xml.etree import ElementTree
 
 import matplotlib.pyplot as plt
@@ -13,44 +12,12 @@ from hypothesis import strategies as st
 from sklearn.compose import make_column_transformer
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
-from support import render_report
+from support import Page, render_report
 
 import optholdout as oh
 
 SIZES = np.geomspace(2_000, 80_000, 10).round()
 ODD_NAMES = ["<script>alert(1)</script>", "</td><h1>age", '$x$ &amp; "q" {0}']
-
-
-class Page(HTMLParser):
-    """What a reader sees: the text, the rows of the tables by label, and every element."""
-
-    def __init__(self, html):
-        super().__init__()
-        self.elements, self.pieces, self.lines, self.inside = [], [], [], None
-        self.feed(html)
-        self.text = " ".join(self.pieces)
-        self.tags = [tag for tag, _ in self.elements]
-        self.rows = {label: cells for label, *cells in self.lines}
-
-    def handle_starttag(self, tag, attributes):
-        self.elements.append((tag, dict(attributes)))
-        self.inside = tag
-        if tag == "tr":
-            self.lines.append([])
-        elif tag in ("th", "td"):
-            self.lines[-1].append("")
-
-    def handle_endtag(self, tag):
-        self.inside = None
-
-    def handle_data(self, data):
-        if self.inside != "style":
-            self.pieces.append(data)
-        if self.inside in ("th", "td"):
-            self.lines[-1][-1] += data
-
-    def numbers(self, label):
-        return [float(cell.replace(",", "")) for cell in self.rows[label]]
 
 
 def true_k2(n):
@@ -71,9 +38,10 @@ def test_the_figures_are_those_of_the_true_curve(plan):
     page, size = Page(render_report(plan)), 27_254
     gap = 0.4 - true_k2(size)
     assert "Hold out 27,254 of 100,000" in page.text
-    assert "{:,} to {:,}".format(*plan.interval) in page.rows["The truly best size"][0]
+    assert "{:,} to {:,}".format(*plan.interval) in page.text
     assert "23,843 to 31,196" in page.text
-    assert f"{gap:.3f} cost units each, or about {gap * size:,.0f} among them" in page.text
+    assert f"{1_000 * gap:.0f} cost units for every 1,000 held out" in page.text
+    assert f"or about {gap * size:,.0f} among them" in page.text
     assert page.numbers("Held out") == pytest.approx([size, 0.4, 0.4 * size], abs=0.5)
     for label, n in (("Half as many", size // 2), ("Twice as many", 2 * size)):
         saved = (0.4 - true_k2(n)) * (100_000 - n)
@@ -161,7 +129,8 @@ def test_column_names_stay_text_and_no_row_of_the_cohort_appears():
 @pytest.mark.slow
 def test_no_label_or_warning_changes_the_markup(plan, text):
     def page(words):
-        return Page(render_report(replace(plan, inputs={words: words}, warnings=(words,))))
+        named = plan.named(outcome=words[:99], treatment=words[:99], service=words[:99])
+        return Page(render_report(replace(named, inputs={words: words}, warnings=(words,))))
 
     odd = page("".join(text))
     assert odd.tags == page("plain").tags

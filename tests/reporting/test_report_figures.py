@@ -24,6 +24,7 @@ import optholdout as oh
 N, LEVEL, K1_SE, EVENT_RATE = 100_000, 0.8, 0.03, 0.3
 SIZES = np.geomspace(2_000, 60_000, 10).round()
 PAYS, DOUBTFUL, FUTILE = 0.4, 0.23, 0.19  # values of k1
+CHECKS = "The paper's assumptions about the learning curve"
 SLACK = 0.04  # about three standard errors of a share of 1,000 draws
 
 each_unit = pytest.mark.parametrize("unit", ["events", "cost units"])
@@ -109,6 +110,14 @@ def read(plan):
     )
 
 
+def doubts(page):
+    return texts("li", page.sections["The doubts"].partition('class="cautions"')[0])
+
+
+def cautions(page):
+    return texts("li", page.sections["The doubts"].partition('class="cautions"')[2])
+
+
 @cache
 def case(k1, unit="cost units", *, costs=k2, **options):
     rate = k1 if unit == "events" else EVENT_RATE
@@ -125,9 +134,8 @@ def test_the_recommendation(k1, unit):
     assert numbers(page.headline) == [true.size, N, round(100 * true.size / N)]
     assert page.headline.startswith("Hold out" if k1 == PAYS else "A holdout is not shown to pay")
     words = texts("p", page.top)[1]
-    assert numbers(words) == [N - true.size, true.saved, *true.near, 99, *true.best]
+    assert numbers(words) == [N - true.size, true.saved, *true.near, 99]
     assert re.search(rf"to {'prevent' if unit == 'events' else 'save'} about \S+ {unit}", words)
-    assert ("to everyone" in words) == (k1 == DOUBTFUL)
 
 
 @each_unit
@@ -136,9 +144,9 @@ def test_who_gives_up_what(k1, unit):
     part, true = case(k1, unit).sections["Who gives up what"], truth(k1)
     size, per = true.size, [1_000] if unit == "events" else []
     scale = 1_000 if per else 1
-    words, *events = texts("p", part)
-    assert numbers(words) == [shown(scale * true.gap), *per, shown(true.gap * size), true.saved]
-    assert numbers(*events) == ([] if per else [shown(true.events[unit])])
+    (price,) = texts("p", case(k1, unit).sections["The price"])
+    assert numbers(price) == [size, shown(1_000 * true.gap), 1_000, shown(true.gap * size)]
+    assert numbers(*texts("p", part)) == ([] if per else [shown(true.events[unit])])
 
     def row(people, total):
         return [people, shown(scale * total / people), shown(total)]
@@ -177,17 +185,16 @@ def test_other_sizes(k1, unit):
 @each_unit
 @each_paying_k1
 def test_how_sure_a_paying_plan_is(k1, unit):
-    rows, true = table(case(k1, unit).sections["How sure this is"]), truth(k1)
-    assert figures(rows) == {
-        "The truly best size": true.best,
-        "The saving under this plan": [*true.saved_interval, 80],
-        "Chance that no size pays": [chance(true.no_gain)],
-        "Evidence": [SIZES[-1]],
-        "To be surer, get": [],
-    }
-    assert (rows["Chance that no size pays"] == "Under 1%") == (true.no_gain < 0.01)
-    assert unit in rows["The saving under this plan"]
-    assert "better estimate of k1" in rows["To be surer, get"]
+    page, true = case(k1, unit), truth(k1)
+    ranges, no_gain, evidence = doubts(page)
+    is_loss = [0] if k1 == DOUBTFUL else []
+    best = true.best[:-1]  # without the level
+    assert numbers(ranges) == [*true.saved_interval, 80, *is_loss, *best] and unit in ranges
+    assert ("to everyone" in ranges) == (k1 == DOUBTFUL)
+    assert numbers(no_gain) == [chance(true.no_gain)]
+    assert no_gain.endswith("under 1%.") == (true.no_gain < 0.01)
+    assert numbers(evidence) == [SIZES[-1]]
+    assert "better estimate of the cost of care without a score" in evidence
 
 
 @each_unit
@@ -211,12 +218,12 @@ def test_the_summary_of_a_paying_plan(k1, unit):
 
 def test_the_warnings_reach_every_reader():
     page = case(DOUBTFUL, "events")
-    loss, beyond = notes = texts("li", page.top)
+    loss, beyond = notes = cautions(page)
     assert numbers(loss) == [chance(norm.cdf(k2(truth(DOUBTFUL).size), DOUBTFUL, K1_SE))]
     assert numbers(beyond) == [60_000]
     assert texts("li", page.plan._repr_html_()) == notes
     assert " ".join(repr(page.plan).split()).endswith(f"Warnings - {loss} - {beyond}")
-    assert not texts("li", case(PAYS, "events").top)
+    assert not cautions(case(PAYS, "events"))
 
 
 @each_unit
@@ -224,16 +231,12 @@ def test_a_plan_that_does_not_pay(unit):
     page, pays = case(FUTILE, unit), chance(norm.sf(k2(N - 1), FUTILE, K1_SE))
     assert best_size(FUTILE) == N
     assert page.headline.startswith("No holdout pays") and numbers(page.headline) == [N]
-    assert not numbers(*texts("p", page.top)) and "Who gives up what" not in page.sections
+    assert not numbers(texts("p", page.top)[1]) and "Who gives up what" not in page.sections
     rows = table(page.sections["If another size were chosen"])
     assert rows.pop("Choice") == f"People held out | Extra {unit}"
     choices = {"A tenth": 10_000, "A quarter": 25_000, "Half": 50_000, "Everyone (no score)": N}
     assert figures(rows) == {name: [n, shown(-saving(n, FUTILE))] for name, n in choices.items()}
-    assert figures(table(page.sections["How sure this is"])) == {
-        "Chance that some size pays": [pays],
-        "Evidence": [SIZES[-1]],
-        "To be surer, get": [],
-    }
+    assert [numbers(one) for one in doubts(page)] == [[pays], [SIZES[-1]]]
     assert figures(page.summary) == {
         "Chance that one pays": [pays],
         "Estimates": [],
@@ -245,7 +248,7 @@ def test_a_plan_that_does_not_pay(unit):
 
 def test_a_hopeless_plan_has_next_to_no_chance():
     page = case(0.05)
-    assert table(page.sections["How sure this is"])["Chance that some size pays"] == "Under 1%"
+    assert doubts(page)[0].endswith("after all is under 1%.")
     assert numbers(page.summary["Chance that one pays"]) <= [1]
 
 
@@ -254,7 +257,7 @@ def test_a_hopeless_plan_has_next_to_no_chance():
 )
 def test_only_an_extreme_chance_is_given_as_a_bound(share, words):
     page = read(replace(case(DOUBTFUL, "events").plan, chance_no_gain=share))
-    assert table(page.sections["How sure this is"])["Chance that no size pays"] == words
+    assert doubts(page)[1].endswith(f" is {words.lower()}.")
 
 
 def test_nearly_everyone_is_not_rounded_to_everyone():
@@ -292,7 +295,7 @@ def test_the_verdicts_follow_the_shape_of_the_curve(k1, costs, fails, unknown):
     page = case(k1, costs=costs)
     verdicts = dict.fromkeys(["B2", "B3", "B4", "B5"], "Not contradicted")
     verdicts |= dict.fromkeys(fails, "Fails") | dict.fromkeys(unknown, "Cannot be checked")
-    assert list(table(page.sections["Assumptions"])) == [f"{v} ({b})" for b, v in verdicts.items()]
+    assert list(table(page.sections[CHECKS])) == [f"{v} ({b})" for b, v in verdicts.items()]
     line = page.summary["Assumptions"]
     faults = {"B2": "rises", "B3": "size", "B4": "diminish"}
     assert re.findall(r"(\w+) \((B\d) fails\)", line) == [(faults[name], name) for name in fails]
@@ -301,11 +304,11 @@ def test_the_verdicts_follow_the_shape_of_the_curve(k1, costs, fails, unknown):
 
 
 def test_the_checks_name_the_sizes_at_which_the_curve_turns():
-    rows = figures(table(case(PAYS, costs=k2).sections["Assumptions"]))
+    rows = figures(table(case(PAYS, costs=k2).sections[CHECKS]))
     break_even = (10_000 / (PAYS - 0.2)) ** (1 / 1.2)
     # It is interpolated between two measurements.
     assert rows["Not contradicted (B3)"] == [pytest.approx(break_even, rel=0.05)]
-    rows = figures(table(case(PAYS, costs=relapsing).sections["Assumptions"]))
+    rows = figures(table(case(PAYS, costs=relapsing).sections[CHECKS]))
     assert (rows["Fails (B2)"], rows["Fails (B3)"]) == (list(SIZES[-2:]), [SIZES[-1]])
 
 
@@ -365,6 +368,7 @@ def test_a_cohort_is_described_as_it_was_given():
         "Sizes from those alone": [
             plan_by(method=name).size for name in ("parametric", "emulation")
         ],
+        "Evidence": [800, page.plan.simulated_up_to],
         "People between updates (N)": [9_000],
         "Cost each with no score (k1)": [pytest.approx(k1)],
         "Method": [0.95],
