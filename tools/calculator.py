@@ -115,8 +115,9 @@ def _figure_field(name: str, figure: Figure) -> str:
     # A phone's keypad for numbers has no % sign.
     keypad = "" if figure.kind == "percent" else ' inputmode="decimal"'
     return f"""<div class="field">
-<div><label for="{box}">{figure.label}</label><small id="{box}-hint">{figure.hint}</small></div>
+<label for="{box}">{figure.label}</label>
 <input id="{box}" name="{name}" type="text"{keypad} aria-describedby="{box}-hint {box}-fault">
+<small id="{box}-hint">{figure.hint}</small>
 <input type="range" min="0" max="{steps}" aria-label="{figure.label}: slider">
 <button type="button" class="keep" aria-label="Example: keep it. {figure.label}">\
 Example: <u>keep it</u></button>

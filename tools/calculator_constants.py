@@ -18,7 +18,7 @@ from optholdout.theory.cost import NEAR_OPTIMAL_SHARE
 from optholdout.theory.minimum_size import _OPTIMISM, _RISK_MARGIN, _SHRINKAGE, _Z
 
 SEED = 0  # the rng of the Python that the calculator shows
-_TERMS = {"baseline_c": "the C-statistic of care without a score"}
+TERMS = {"baseline_c": "the C-statistic of care without a score"}
 
 
 def _plan(**changes: Any) -> Plan:
@@ -32,7 +32,7 @@ def _plan(**changes: Any) -> Plan:
 
 def template(sentence: str, **figures: str) -> str:
     """Return a sentence of the package's, with a named blank for each of its `figures`."""
-    text = str(worded(sentence, _TERMS))
+    text = str(worded(sentence, TERMS))
     for name, figure in figures.items():
         if text.count(figure) != 1:
             raise ValueError(

@@ -3,13 +3,14 @@ const calculator = document.querySelector(".calculator"), part = (selector) => c
 const form = part("form"), boxes = form.elements;
 const examples = new Set(); // the figures that the user has neither changed nor kept
 const OTHERS_KEYS = /^(q|show-results|utm_\w+|\w+clid)$/; // which search and mail add to an address
-const UNPRINTABLE = /[\s\p{Cc}\p{Cs}\p{Bidi_Control}]+/gu;
+const SHEET_PIXELS = (245 * 96) / 25.4; // a little under the height of US Letter, less the margins
 
 const fieldOf = (name) => boxes[name].closest(".field");
 const sliderOf = (name) => fieldOf(name).querySelector("[type=range]");
 const isAsked = (name) => [null, boxes.rule.value].includes(FIGURES[name].rule);
 const reading = (name) => readFigure(boxes[name].value, FIGURES[name]);
-const oneLine = (text) => text.replace(UNPRINTABLE, " ").trim();
+// Invisible characters could reverse the figures that follow them, and the package refuses them in a name.
+const oneLine = (text) => text.replace(/(?!\s)\p{C}/gu, "").replace(/\s+/g, " ").trim();
 
 function readAddress() {
   const query = new URLSearchParams(location.search), notices = [];
@@ -138,6 +139,20 @@ async function copyAddress() {
   }
 }
 
+// Typefaces, names and warnings all vary in length, so the type shrinks until the sheet fits.
+function fitOneSheet() {
+  calculator.classList.add("on-paper");
+  for (let points = 10.5; points >= 7; points -= 0.25) {
+    calculator.style.fontSize = `${points}pt`;
+    if (calculator.offsetHeight <= SHEET_PIXELS) break;
+  }
+}
+
+function start() {
+  readAddress();
+  show();
+}
+
 for (const name of Object.keys(FIGURES)) {
   fieldOf(name).addEventListener("input", ({ target }) => {
     examples.delete(name);
@@ -159,10 +174,19 @@ form.addEventListener("change", writeAddress);
 form.addEventListener("submit", (event) => event.preventDefault());
 part(".print").addEventListener("click", () => print());
 part(".copy").addEventListener("click", copyAddress);
-
-function start() {
-  readAddress();
-  show();
-}
+part(".reset").addEventListener("click", () => {
+  history.pushState(null, "", location.pathname); // so that Back undoes it
+  start();
+});
+addEventListener("beforeprint", fitOneSheet);
+addEventListener("afterprint", () => {
+  calculator.classList.remove("on-paper");
+  calculator.style.fontSize = "";
+});
+// Quarto fixes the links to this page's sections as it loads, so they would bring back the first figures.
+addEventListener("click", ({ target }) => {
+  const link = target.closest("a");
+  if (link?.hash && link.host === location.host && link.pathname === location.pathname) link.search = location.search;
+}, { capture: true });
 addEventListener("popstate", start);
 start();

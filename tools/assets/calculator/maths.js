@@ -27,11 +27,11 @@ function root(rising, low, high) {
   let atLow = rising(low), atHigh = rising(high), found = low;
   if (atLow >= 0) return low;
   if (atHigh <= 0) return high;
-  for (let step = 0; step < 60 && high - low > 1e-13; step++) {
-    const middle = (low + high) / 2, atMiddle = rising(middle);
+  for (let step = 0; step < 60; step++) {
+    const middle = (low + high) / 2, atMiddle = rising(middle), before = found;
     found = middle - ((middle - low) * atMiddle) / Math.sqrt(atMiddle ** 2 - atLow * atHigh);
     const atFound = rising(found);
-    if (atFound === 0) break;
+    if (atFound === 0 || (step > 0 && Math.abs(found - before) < 1e-13)) break;
     for (const [x, y] of [[middle, atMiddle], [found, atFound]]) {
       if (y < 0 && x > low) [low, atLow] = [x, y];
       if (y > 0 && x < high) [high, atHigh] = [x, y];

@@ -6,6 +6,7 @@ const rounded = (value, digits) =>
 const whole = (value) => rounded(value, { maximumFractionDigits: 0 });
 const significant = (value, figures) => rounded(value, { maximumSignificantDigits: figures });
 const tidy = (value) => Number(value.toPrecision(12));
+const withMinus = (text) => text.replace(/^-/, "−");
 const exactPercent = (share) => `${tidy(100 * share)}%`;
 
 function amount(value, figures = 3) {

@@ -1,7 +1,7 @@
 // A plan in plain words. A `question` holds the figures that were `given`, the user's `names`, and
 // the set of figures that are still the `examples`. Whatever a user wrote goes in as text.
 const LEVEL = exactPercent(PACKAGE.level);
-const CLOSE_CALL = 0.01; // other draws seldom move the chance of saving nothing by more
+const CLOSE_CALL = 0.015; // other draws seldom move the chance of saving nothing by more
 const HARDLY_ANYBODY = 0.001, OTHER_CARE = 0.03;
 const VERDICTS = { holdOut: "Hold out", notShownToPay: "Not shown to pay", noHoldoutPays: "No holdout pays" };
 
@@ -13,15 +13,15 @@ function element(tag, ...children) {
 }
 const paragraph = (...sentences) => element("p", sentences.filter(Boolean).join(" "));
 const section = (tag, title, ...children) => element(tag, element("h2", title), ...children);
-const between = (ends, write) => ends.map((end) => write(end).replace(/^-/, "−")).join(" to ");
-const eventsOf = ({ outcome }) => (outcome ? `cases of ${outcome}` : "events");
+const between = (ends, write) => ends.map((end) => withMinus(write(end))).join(" to ");
+const eventsOf = ({ outcome }) => (outcome ? `cases of ${outcome.replace(/^an? /, "")}` : "events");
 const savingLabel = ({ threshold }) => (threshold ? "Net true positives gained" : "Events prevented");
 
 function whoIsTreated({ shareTreated, lowestRiskTreated }, { threshold }) {
   const about = (share) => percent(share).replace(/^\d/, "about $&");
   return threshold
     ? `A well-trained score puts ${about(shareTreated)} of people at or above that risk.`
-    : `Under a well-trained score, their risks start at ${about(lowestRiskTreated)}.`;
+    : `With a well-trained score, the lowest risk among them is ${about(lowestRiskTreated)}.`;
 }
 
 function decision(plan, { given: { N, threshold }, names }) {
@@ -43,14 +43,13 @@ function decision(plan, { given: { N, threshold }, names }) {
   ];
 }
 
-function netTruePositives({ given: { threshold }, names }) {
-  const odds = threshold / (1 - threshold);
-  return paragraph(
-    `A true positive is someone who is treated, and who would otherwise have had ${names.outcome || "the event"}.`,
+function netTruePositives({ given: { threshold } }) {
+  const against = significant((1 - threshold) / threshold, 3), weight = significant(threshold / (1 - threshold), 3);
+  return section("div.unit", "What the saving is counted in", paragraph(
+    "A true positive is someone who is treated, and who without treatment would have had the event.",
     "A false positive is someone treated who would not.",
-    `Net true positives are the true ones less ${significant(odds, 3)} for each false one:`,
-    `that weight is the odds of the ${exactPercent(threshold)} threshold.`,
-    "They are not events prevented, which would depend on how well treatment works.");
+    `The threshold of ${exactPercent(threshold)} is odds of 1 to ${against}, so each false positive is counted as ${weight} of a true one, and subtracted.`,
+    "That gives the net true positives. They are not a count of events prevented, which would depend on how well treatment works."));
 }
 
 function price(plan, { given: { threshold }, names }) {
@@ -58,8 +57,8 @@ function price(plan, { given: { threshold }, names }) {
   const loss = threshold ? `${each} fewer net true positives` : `${each} more ${eventsOf(names)}`;
   return section("div.price", "The price for those held out", paragraph(
     `For every 1,000 of them, expect ${loss} than if they were scored, or about ${all} among all ${whole(plan.size)}.`,
-    "That falls on those whom the score would have picked for treatment, and care without it does not.",
-    `In all, expect about ${whole(plan.expectedEvents)} ${eventsOf(names)} among them${threshold ? " if none were treated" : " before treatment prevents any"}.`));
+    "That loss falls on the people whose treatment the score would have changed.",
+    `In all, expect about ${amount(plan.expectedEvents, 2)} ${eventsOf(names)} among those held out${threshold ? ", less any that treatment prevents" : ""}.`));
 }
 
 function doubts(plan, { given }) {
@@ -70,7 +69,7 @@ function doubts(plan, { given }) {
     given.threshold && Math.min(shareTreated, 1 - shareTreated) < HARDLY_ANYBODY &&
       `At this threshold almost ${shareTreated < 0.5 ? "nobody" : "everybody"} is treated, so a score has next to nothing to decide. Check the threshold.`,
   ];
-  const always = "Nothing was measured: this is theory from published figures. The intervals do not allow for a figure that is wrong.";
+  const always = "Nothing was measured: this is theory from published figures. No interval allows for a wrong figure.";
   return section("div.doubts", "Reasons for doubt", element("ul",
     ...plan.warnings.map((text) => element("li.warning", text)),
     ...[...own, always].filter(Boolean).map((text) => element("li", text))));
@@ -83,25 +82,25 @@ function figure(plan, { given }) {
 }
 
 // The same question with one figure changed: how treatment is used, and then how good care is without a score.
-function variations(given) {
+function variations(plan, given) {
   const name = given.threshold ? "threshold" : "risk_reduction", share = given[name], { baseline_c, c_statistic } = given;
-  const [lower, higher] = [share / 2, Math.min(1.5 * share, (1 + share) / 2)].map((one) => Number(one.toPrecision(3)));
+  const [lower, higher] = [share / 2, Math.min(1.5 * share, (1 + share) / 2)].map((one) => Number(one.toPrecision(4)));
   const [worse, better] = [-OTHER_CARE, OTHER_CARE].map((step) => tidy(clip(baseline_c + step, 0.5, c_statistic)));
   const [less, more] = given.threshold
     ? ["A lower threshold: ", "A higher threshold: "]
-    : ["Treatment works less: it removes ", "Treatment works better: it removes "];
+    : ["Treatment works less: removes ", "Treatment works better: removes "];
   return [
     [less + exactPercent(lower), name, lower],
     [more + exactPercent(higher), name, higher],
-    [`Care without a score is worse: C ${worse}`, "baseline_c", worse],
-    [`Care without a score is better: C ${better}`, "baseline_c", better],
+    [`Worse care without a score: C ${worse}`, "baseline_c", worse],
+    [`Better care without a score: C ${better}`, "baseline_c", better],
   ].filter(([, changed, value]) => value !== given[changed])
-    .map(([label, changed, value]) => [label, planFromSummary({ ...given, [changed]: value })]);
+    .map(([label, changed, value]) => [label, plan.whatIf({ [changed]: value })]);
 }
 
 function otherFigures(plan, { given }) {
-  const headings = ["If", "Verdict", "People held out", savingLabel(given), "Lost per 1,000 held out"];
-  const rows = [["The figures are as given", plan], ...variations(given)].map(([label, one]) => {
+  const headings = ["If", "Verdict", "Size", savingLabel(given), "Lost per 1,000 held out"];
+  const rows = [["The figures are as given", plan], ...variations(plan, given)].map(([label, one]) => {
     const numbers = [whole(one.size), amount(one.saving), amount(1000 * one.costPerPersonHeldOut, 2)];
     const cells = [VERDICTS[one.verdict], ...numbers.map((number) => (one.worthwhile ? number : "–"))];
     return element("tr", element("th", label), ...cells.map((text) => element("td", text)));
@@ -120,8 +119,8 @@ function assumptions(plan, { given, names, examples }) {
   const treated = names.treatment ? `given ${names.treatment}` : "treated";
   const alike = given.threshold ? "It uses the same threshold, or treats all or none if that is better." : "It treats the same share.";
   return section("div.assumptions", "What this assumes", element("ul",
-    stated("prevalence", "Without treatment, ", ` of people have ${names.outcome || "the event"}. `),
-    stated("c_statistic", "Trained on very many people, the score has a C-statistic of ", ". Guessing gives 0.5, and a perfect ranking 1. "),
+    stated("prevalence", "Without treatment, ", ` of people have the event${names.outcome ? ` (${names.outcome})` : ""}. `),
+    stated("c_statistic", "Trained on very many people, the score has a C-statistic of ", " (0.5 is guessing, 1 is perfect). "),
     stated("parameters", "The score is a logistic regression, refitted on the holdout alone, with ", ` parameter${given.parameters > 1 ? "s" : ""}. `),
     stated("N", "", " people are seen between one update and the next. "),
     stated("baseline_c", "Care without a score ranks people with a C-statistic of ", `. ${alike} `),
@@ -136,8 +135,9 @@ function findingsOf(plan, question) {
   const still = count === all ? "Every figure is" : `${count} of the ${all} figures ${count > 1 ? "are" : "is"}`;
   return [
     count > 0 && element("p.examples", `${still} still only the example’s, and marked so. Give your own before you rely on this.`),
-    element("div.decision", ...decision(plan, question), given.threshold && netTruePositives(question)),
     figure(plan, question),
+    ...decision(plan, question),
+    given.threshold && netTruePositives(question),
     plan.worthwhile && price(plan, question),
     doubts(plan, question),
   ].filter(Boolean);

@@ -131,9 +131,13 @@ function drawnOptima(draws, excess, size, N) {
   const grid = integerGrid(SMALLEST, N, PACKAGE.gridPoints / 2, around), excesses = grid.map(excess);
   return draws.map(({ gain, factor }) => {
     const saving = (i) => (gain - factor * excesses[i]) * (N - grid[i]);
-    let top = 0;
-    for (let i = 1; i < grid.length; i++) if (saving(i) > saving(top)) top = i;
-    if (!(saving(top) > 0)) return N;
+    let top = -1, most = 0;
+    for (let i = 0; i < grid.length; i++) {
+      if (saving(i) <= most) continue;
+      top = i;
+      most = saving(i);
+    }
+    if (top < 0) return N;
     if (top === 0) return SMALLEST;
     // A parabola through the neighbours keeps the ends of an interval from snapping to the grid.
     const [rises, falls] = [top, top + 1].map((i) => (saving(i) - saving(i - 1)) / (grid[i] - grid[i - 1]));
@@ -156,10 +160,10 @@ function warningsOf(plan, { parameters, baseline_c }, effective) {
   ].filter(Boolean);
 }
 
-// `given` holds the package's arguments, with either a threshold or a fraction and a risk_reduction.
-function planFromSummary(given) {
-  const { prevalence, c_statistic, parameters, baseline_c, N, fraction, threshold } = given;
-  const people = population(prevalence, c_statistic);
+// The verdict, the size and the saving. `given` holds the package's arguments, with either a
+// threshold or a fraction and a risk_reduction.
+function decide(people, given) {
+  const { c_statistic, parameters, baseline_c, N } = given;
   const baseline = root((rho) => people.cOf(ranks(rho)) - baseline_c, 0, 1);
   const [uninformed, k1, best] = [0, baseline, 1].map((rho) => calibratedCost(people, given, rho));
 
@@ -176,19 +180,29 @@ function planFromSummary(given) {
   }
 
   const { size, nearOptimal } = bestSize(savingAt, N), worthwhile = size < N, saving = worthwhile ? savingAt(size) : 0;
-  const optima = drawnOptima(draws, excess, size, N), [fewest, most] = central(optima);
   const savings = drawnSavings(size), [least, greatest] = central(savings);
-  const verdict = !worthwhile ? "noHoldoutPays" : least <= 0 ? "notShownToPay" : "holdOut";
-  const plan = {
-    verdict, worthwhile, size, nearOptimal, saving, savingAt,
-    headline: filled(verdict, { size: whole(size), N: whole(N), share: percent(size / N) }),
-    interval: [Math.min(Math.floor(fewest), size), clip(Math.ceil(most), size, N)],
+  return {
+    verdict: !worthwhile ? "noHoldoutPays" : least <= 0 ? "notShownToPay" : "holdOut",
+    worthwhile, size, nearOptimal, saving, savingAt, effective, excess, draws,
     savingInterval: [Math.min(least, saving), Math.max(greatest, saving)],
     savingIntervalAt: (n) => central(drawnSavings(n)),
     chanceOfLoss: mean(savings.map((one) => one <= 0)),
-    chanceNoGain: mean(optima.map((one) => one === N)),
     costPerPersonHeldOut: saving / Math.max(N - size, 1),
-    expectedEvents: prevalence * size,
+    expectedEvents: (given.threshold ? people.prevalence : k1) * size, // a threshold states no effect of treatment
+  };
+}
+
+function planFromSummary(given) {
+  const { prevalence, c_statistic, parameters, N, fraction, threshold } = given;
+  const people = population(prevalence, c_statistic);
+  const { effective, excess, draws, ...decision } = decide(people, given), { verdict, size } = decision;
+  const optima = drawnOptima(draws, excess, size, N), [fewest, most] = central(optima);
+  const plan = {
+    ...decision,
+    whatIf: (changes) => decide(people, { ...given, ...changes }), // for the same prevalence and C-statistic
+    headline: filled(verdict, { size: whole(size), N: whole(N), share: percent(size / N) }),
+    interval: [Math.min(Math.floor(fewest), size), clip(Math.ceil(most), size, N)],
+    chanceNoGain: mean(optima.map((one) => one === N)),
     minimumSize: rileyMinimum(prevalence, c_statistic, parameters),
     // Whom the best score treats, in both ways of saying it.
     shareTreated: fraction ?? normalCdf((people.mu - logit(threshold)) / people.sigma),
