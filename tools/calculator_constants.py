@@ -13,12 +13,12 @@ from optholdout.estimation import correction, excess
 from optholdout.estimation.intervals import SizingProblem
 from optholdout.planning import decision, published_figures
 from optholdout.planning.result import description_of
+from optholdout.reporting.page import PLAIN_WORDS
 from optholdout.simulation import normal_population
 from optholdout.theory.cost import NEAR_OPTIMAL_SHARE
 from optholdout.theory.minimum_size import _OPTIMISM, _RISK_MARGIN, _SHRINKAGE, _Z
 
 SEED = 0  # the rng of the Python that the calculator shows
-TERMS = {"baseline_c": "the C-statistic of care without a score"}
 
 
 def _plan(**changes: Any) -> Plan:
@@ -31,8 +31,8 @@ def _plan(**changes: Any) -> Plan:
 
 
 def template(sentence: str, **figures: str) -> str:
-    """Return a sentence of the package's, with a named blank for each of its `figures`."""
-    text = str(worded(sentence, TERMS))
+    """Return a sentence as a report words it, with a named blank for each of its `figures`."""
+    text = str(worded(sentence, PLAIN_WORDS))
     for name, figure in figures.items():
         if text.count(figure) != 1:
             raise ValueError(

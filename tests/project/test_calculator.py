@@ -12,9 +12,10 @@ from playwright.sync_api import expect
 import optholdout as oh
 from optholdout._base.notes import worded
 from optholdout._base.wording import amount, chance_in_words, percent
+from optholdout.reporting.page import PLAIN_WORDS
 from optholdout.simulation.normal_population import NormalPopulation
 from tools.calculator import FIGURES, LONGEST_NAME, NAMES, calculator_script
-from tools.calculator_constants import TERMS, sentences, template
+from tools.calculator_constants import sentences, template
 from tools.notebooks import ASSETS, NOTEBOOKS, page_of, pages, title_of
 from tools.preview import write_page
 
@@ -96,7 +97,7 @@ def test_it_gives_the_packages_verdict_warnings_and_figures(compute):
     for given, found in zip(cases, compute("planFromSummary", cases), strict=True):
         plan = plan_for(given)
         assert found["headline"] == headline(plan), given
-        assert found["warnings"] == [worded(one, TERMS) for one in plan.warnings], given
+        assert found["warnings"] == [worded(one, PLAIN_WORDS) for one in plan.warnings], given
         assert found["chanceNoGain"] == pytest.approx(plan.chance_no_gain), given
         said += [found["headline"], *found["warnings"]]
         if plan.worthwhile:
