@@ -19,6 +19,8 @@ from tools.calculator_constants import sentences, template
 from tools.notebooks import ASSETS, NOTEBOOKS, page_of, pages, title_of
 from tools.preview import write_page
 
+pytestmark = pytest.mark.slow  # each test uses a browser
+
 PAGE = "start/05_calculator.ipynb"
 EXAMPLE = {name: one.example for name, one in FIGURES.items() if one.rule is None}
 SHARE = {"fraction": 0.1, "risk_reduction": 0.5}
