@@ -41,6 +41,8 @@ def assert_stored_whole(tmp_path):
                     ["deployed_gain", "first_gain", "tie_chance", "effective_refits"]
                 )
                 assert new[name] == gained | old[name]
+            elif name == "other_ways":
+                assert new[name] == [{"shares_treated": None} | way for way in old[name]]
             else:
                 assert new[name] == old[name], name
         for doubt in old.get("doubts", ()):

@@ -9,9 +9,11 @@ import numpy as np
 from optholdout import Plan, TopFractionCost, plan_from_summary
 from optholdout._base.notes import worded
 from optholdout._base.wording import chance_in_words, percent
+from optholdout.costs.costing import EVENTS
 from optholdout.estimation import correction, excess
 from optholdout.estimation.intervals import SizingProblem
 from optholdout.planning import decision, published_figures
+from optholdout.planning.plan import evidence_of
 from optholdout.planning.result import description_of
 from optholdout.reporting.page import PLAIN_WORDS
 from optholdout.simulation import normal_population
@@ -60,12 +62,14 @@ def sentences() -> dict[str, str]:
     futile, smaller = _plan(baseline_c=0.78), _plan(N=4_000)
     small = smaller.what_if(N=15_000)  # Riley's minimum is then among the near-optimal sizes
     (may_save_nothing,) = decision._saving_warnings(worthwhile=True, chance_of_loss=0.42)
+    (trifle,) = decision._trifle_warnings(0.5, EVENTS, evidence_of(small))
     return {
         "holdOut": _headline(_plan()),
         "notShownToPay": _headline(_plan(baseline_c=0.76)),
         "noHoldoutPays": _headline(futile),
         "noSizePays": _only_warning(futile),
         "maySaveNothing": template(may_save_nothing, chance=chance_in_words(0.42)),
+        "trifle": trifle,
         "justBelowMinimum": _only_warning(small, minimum=f"{small.minimum_size:,}"),
         "belowMinimum": _only_warning(smaller, minimum=f"{smaller.minimum_size:,}"),
         "uninformedCare": _only_warning(_plan(baseline_c=0.5)),

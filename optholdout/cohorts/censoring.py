@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.notes import invalid
+from .._base.notes import invalid, note
 from .._base.types import Floats, Integers, Mask
 from .time_to_event import TimeToEvent, censored_early, had_event, horizon_of
 from .weights import effective_weights
@@ -170,8 +170,10 @@ def censoring_weights(
     steps, warnings = _cumulative_hazard_steps(sets, r), []
     if depends:
         warnings.append(
-            "Censoring depends on what is known of people at the start. A Cox model allows for that, but "
-            "the costs may still be biased if it also depends on anything unrecorded. Check why people were lost."
+            note(
+                "{censoring:Censoring} depends on what is known of people at the start. {cox_model:A Cox model} allows for that, but "
+                "the costs may still be biased if it also depends on anything unrecorded. Check why people were lost."
+            )
         )
     if (unlikely := np.average(np.exp(-r * steps.sum()) < _UNLIKELY, weights=weight)) > _UNLIKELY:
         warnings.append(

@@ -219,6 +219,16 @@ def _saving_warnings(worthwhile: bool, chance_of_loss: float) -> list[str]:
     return []
 
 
+def _trifle_warnings(saving: float, unit: str, evidence: Evidence) -> list[str]:
+    """Warn of a saving that is less than one person's outcome, where that has a value."""
+    one = 1.0 if unit == EVENTS else evidence.true_positive and evidence.true_positive.saves
+    if not 0 < saving < (one or 0):
+        return []
+    return [
+        "The score would change the fate of less than one person in all, so a holdout is hardly worth running. Check who is treated, and how many people are seen."
+    ]
+
+
 def _extrapolation_warnings(estimate: CurveEstimate, N: int, size: int) -> list[str]:
     smallest, largest = int(estimate.means.n[0]), int(estimate.means.n[-1])
     simulated = 0 if estimate.simulation is None else int(estimate.simulation.n[-1])
@@ -426,6 +436,7 @@ def decide(
     saving_low, saving_high = problem.interval(draws.saving_at_size)
     assumptions = check_assumptions(N=N, k1=k1, k2=curve)
     warnings = _saving_warnings(worthwhile, float(np.mean(draws.saving_at_size <= 0)))
+    warnings += _trifle_warnings(saving, unit, evidence)
     if size != best and not near_low <= size <= near_high:
         warnings.append(
             f"The chosen size keeps less than 99% of the best {'gain' if beyond else 'saving'}."

@@ -214,7 +214,7 @@ class ScoreQuality(Part):
         verdict = "meets it" if worth / (effect or 1) >= self.minimum_size else "is below it"
         rows |= {
             "Chance of a bad refit": f"{chance}, that the one refit does worse than {rival_of(plan)}.",
-            "Riley's minimum size": f"{self.minimum_size:,} people, to keep a logistic regression from overfitting. {subject} holdout {verdict}.",
+            "Riley's minimum size": f"{self.minimum_size:,} people, by a common rule for keeping a score from mistaking chance patterns for real ones. {subject} holdout {verdict}.",
         }
         yield Heading("How good the new score should be")
         if self.c_statistic_interval is not None:

@@ -32,7 +32,7 @@ class Outlook(NamedTuple):
     harm: Floats  # to each person held out
 
 
-def _forgone(plan: Decision, deployed_cost: float | None) -> float:
+def benefit_forgone(plan: Decision, deployed_cost: float | None) -> float:
     """Return how many people's worth of benefit the held out give up; two chances make it fewer."""
     benefit = 0 if deployed_cost is None else plan.k1 - deployed_cost
     return plan.size * (plan.cost_per_person_held_out / benefit if benefit else 1)
@@ -50,7 +50,7 @@ class OtherEffects(NamedTuple):
         """Return the effects that were measured on a cohort in which some were treated."""
         reductions = np.array(record.risk_reductions)
         ratios = reductions / reductions[1] if reductions[1] else np.ones(3)
-        score = plan.saving / max(plan.N - _forgone(plan, deployed_cost), 1)
+        score = plan.saving / max(plan.N - benefit_forgone(plan, deployed_cost), 1)
         kept = 0 if deployed_cost is None else plan.k1 - deployed_cost
         return cls(
             ratios,
@@ -65,7 +65,7 @@ class OtherEffects(NamedTuple):
 
     def on(self, plan: Decision, deployed_cost: float | None) -> Outlook:
         """Return the figures of a plan that holds some people out."""
-        forgone = _forgone(plan, deployed_cost)
+        forgone = benefit_forgone(plan, deployed_cost)
         saving = self.ratios * plan.saving + (plan.N - forgone) * self.score_shifts
         harm = self.ratios * plan.cost_per_person_held_out
         if deployed_cost is None:

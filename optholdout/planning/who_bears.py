@@ -122,7 +122,8 @@ class WhoBears(Part):
         yield (
             "Only those whose care the score would change lose anything by being held out. "
             f"This table divides people by what {score} says of them. A loss below 0 means "
-            "that usual care does more for those people than the score would."
+            "that usual care does more for those people than the score would. The events are "
+            "counted before any treatment that the data do not already show."
         )
         yield Table(
             [(sentence(str(row["level"])), *_cells(row, plan)) for row in bands],

@@ -109,7 +109,7 @@ class WholeClusters(Part):
             )
         if pays and self.cluster_count < _FEW_TO_COMPARE:
             own.append(
-                f"With only {self.cluster_count} held out, much depends on the draw, and the holdout cannot show "
+                f"With only {self.cluster_count} of the clusters held out, much depends on the draw, and the holdout cannot show "
                 "what the score achieves. Consider smaller units, such as wards."
             )
         return own + usual

@@ -17,6 +17,7 @@ __all__ = []
 
 # %% ../../nbs/12_reporting/12_holdout_sections.ipynb #425aebea
 Interval = tuple[float, float] | None
+_OVERRUN = 1.1  # times the planned size; as far above it as the stopping rule allows below
 _LEAVERS = {"refused": "refused", "crossed_over": "crossed over", "lost": "lost"}
 
 
@@ -46,11 +47,30 @@ def gap_in_words(interval: Interval) -> str:
 
 def loss_in_words(people: int, loss: float, interval: Interval, level: float, names: Names) -> str:
     """Say what some people lost by being held out."""
-    words = f"{amount(abs(1_000 * loss), 2)} {'more' if loss >= 0 else 'fewer'} {names.events} in every 1,000 than like people who were scored"
+    words = f"{amount(abs(1_000 * loss), 2)} {'more' if loss >= 0 else 'fewer'} {names.events} in every 1,000 than similar people who were scored"
     if interval is not None:
         low, high = (amount(1_000 * end, 2) for end in interval)
         words += f" ({100 * level:g}% interval for the excess: {low} to {high})"
     return f"{words}. Among {people:,} people, that is about {abs(loss * people):,.0f} {'more' if loss >= 0 else 'fewer'} in all."
+
+
+def count_in_words(people: int, planned: int | None) -> str:
+    """Set the number held out beside the plan's, and stress any clear overrun."""
+    if planned is None:
+        return f"{people:,} people have been held out."
+    if people > _OVERRUN * planned:
+        return f"{people:,} people have been held out, which is {people - planned:,} more than the {planned:,} who were planned."
+    return f"{people:,} people have been held out, against a plan for {planned:,}."
+
+
+def against_approved(interval: Interval, approved: float | None) -> str:
+    """Set a loss beside the one that was approved."""
+    if approved is None:
+        return ""
+    limit = f"{amount(1_000 * approved, 2)} more in every 1,000"
+    if interval is not None and interval[0] > approved:
+        return f" That is clearly more than was approved, which was {limit}."
+    return f" The approved price was {limit}."
 
 
 def conduct_rows(conduct: Conduct | None, *, draws_checked: bool = False) -> list[Row]:
@@ -67,7 +87,13 @@ def conduct_rows(conduct: Conduct | None, *, draws_checked: bool = False) -> lis
     ):
         care += " No record was given of anybody who refused, or was scored by mistake."
     records = "Outcomes were looked for and recorded in the same way in both groups."
-    return [("The draw", draw), ("Their care", care), ("The records", records)]
+    effect = "Nothing is assumed of it: the gap between the groups was observed."
+    return [
+        ("The draw", draw),
+        ("Their care", care),
+        ("The records", records),
+        ("What treatment does", effect),
+    ]
 
 
 def calibration_facts(old: Calibration | None, level: float) -> list[Row]:

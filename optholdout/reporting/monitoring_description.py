@@ -25,9 +25,11 @@ from .holdout_plots import plot_enrolment, plot_gap
 from optholdout.reporting.holdout_sections import (
     CALIBRATION_KEY,
     adherence_facts,
+    against_approved,
     arms_table,
     calibration_facts,
     conduct_rows,
+    count_in_words,
     gap_in_words,
     in_points,
     loss_in_words,
@@ -152,7 +154,7 @@ def _pictures(look: Monitoring, details: LookDetails) -> tuple[Picture, Picture]
         Picture(
             partial(plot_gap, details, look.level),
             "The gap between the arms' event rates, with its interval, against the number of people compared.",
-            "The gap as people accrued. The last point is this look. An interval that is wholly below the line of no effect is a sign of harm.",
+            "The gap as people accrued. The last point is this look. An interval wholly below the line of no effect means that the score does harm. One wholly above any approved loss means that those held out lose too much.",
         ),
     )
 
@@ -174,7 +176,7 @@ def _sections(look: Monitoring, details: LookDetails) -> Iterator[list[Block]]:
         ),
     ]
     if drift := _drift_facts(look):
-        words = "It is judged on those held out, whose outcomes it did not change. Drift is a reason to update it, and not to stop."
+        words = "It is judged on those held out, whose outcomes it did not change. Drift is a reason to update it. It is no part of the stopping rule."
         yield [Heading("The score in use"), words, _as_table(drift), CALIBRATION_KEY]
     yield [*rule_in_words(details.protocol, look.level)]
 
@@ -193,11 +195,12 @@ def _record(look: Monitoring, protocol: HoldoutProtocol) -> Iterator[Block]:
 
 def _first_page(look: Monitoring, details: LookDetails) -> FirstPage:
     protocol, known = details.protocol, details.held_out.people
-    price = f"So far {look.held_out:,} people have been held out, of the {look.size:,} who were planned."
+    price = count_in_words(look.held_out, look.size)
     if look.loss is None or look.loss_interval is None:
         price += " Too few outcomes are known to say what that has cost them."
     else:
         price += f" Those whose outcomes are known have had {loss_in_words(known, look.loss, look.loss_interval, look.level, protocol.names)}"
+        price += against_approved(look.loss_interval, look.approved_loss)
     limit: Row = (
         Default("The approved price"),
         "None was set, so no loss to those held out can call for a review.",
@@ -216,7 +219,7 @@ def _first_page(look: Monitoring, details: LookDetails) -> FirstPage:
         )
     if look.drifted:
         doubts.append(
-            "The score's risks are off by more than chance. That is a reason to update it, and not to stop."
+            "The score's risks are off by more than chance. So it needs updating, but that alone calls for no review of the holdout."
         )
     rows = [
         outcome_row(protocol.names, look.inputs, protocol.horizon),

@@ -35,7 +35,7 @@ __all__ = []
 # %% ../../nbs/12_reporting/01_page.ipynb #12f06c52
 NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
 _STYLE = """
-@page { margin: 14mm 16mm; @bottom-right { content: counter(page) " of " counter(pages); font: 8pt sans-serif; color: #4a5763; } }
+@page { margin: 13mm 16mm; @bottom-right { content: counter(page) " of " counter(pages); font: 8pt sans-serif; color: #4a5763; } }
 * { box-sizing: border-box; print-color-adjust: exact; -webkit-print-color-adjust: exact; }
 html { font: 16px/1.5 -apple-system, "Segoe UI", Roboto, "Liberation Sans", Arial, sans-serif; }
 body { max-width: 52rem; margin: 0 auto; padding: 2rem 1.25rem; color: #1f2933; background: white; text-rendering: geometricPrecision; }
@@ -87,7 +87,7 @@ def _tag(name: str, /, *content: Element | str, kind: str = "", **attributes: st
 
 
 def _label(text: str) -> Element:
-    marks = [" ", _tag("mark", "Only a default")] if isinstance(text, Default) else []
+    marks = [" ", _tag("mark", "Default, not stated")] if isinstance(text, Default) else []
     return _tag("th", text, *marks, scope="row")  # type: ignore[arg-type]
 
 
@@ -130,6 +130,8 @@ def _element(block: Block) -> Element:
 PLAIN_WORDS = {role.argument: role.words for role in ROLES} | {
     "baseline_c": "the C-statistic of care without a score",
     "calibrate": "Its risks need recalibrating.",
+    "censoring": "who was lost track of",
+    "cox_model": "the calculation",
     "date_unit_example": "months or quarters",
     "approved_loss": "a figure for the loss that is approved",
     "make_missing": "treat them as missing",

@@ -7,14 +7,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-from .._base.description import Block, Default, FirstPage, Heading, Names, Quotation
+from .._base.description import Block, Default, FirstPage, Heading, Names, Quotation, Row
 from .._base.wording import amount, chance_in_words, sentence
-from ..costs.costing import EVENTS
+from ..costs.costing import EVENTS, treatment_of
 from ..planning.curve_estimate import FROM_SUMMARY
 from ..planning.keep_or_update import WAYS
 from ..planning.part import holdout_in_words, is_advised, rival_of, sizes_in_words
 from ..planning.plan import Plan, evidence_of
-from ..planning.treatment import other_effects
+from ..planning.treatment import benefit_forgone, other_effects
 from ..planning.who_bears import WhoBears
 from optholdout.reporting.premises import (
     assumption_table,
@@ -23,6 +23,7 @@ from optholdout.reporting.premises import (
     other_effects_table,
     terms_of,
     unit_of,
+    untreated_rows,
     usual_care_row,
     why_no_other_effects,
 )
@@ -51,25 +52,35 @@ def _harm(plan: Plan) -> str:
     return f"{amount(people * gap)} {'more ' * (plan.unit == EVENTS)}{unit} {each}{doubt}, or about {amount(gap * plan.size)} among them all"
 
 
-def _in_events(plan: Plan) -> str:
-    """Turn a loss in prices into events and treatments."""
-    evidence, gap = evidence_of(plan), plan.cost_per_person_held_out
-    prices, shares = evidence.cost_model and evidence.cost_model.arguments, evidence.shares_treated
-    if not (prices and prices.get("event_cost")) or shares is None or plan.chances is not None:
+def _in_people(plan: Plan) -> str:
+    """Turn a loss under a threshold into events and treatments, by equation (1) of the plan's treatment."""
+    evidence = evidence_of(plan)
+    if evidence.cost_model is None or (shares := evidence.shares_treated) is None:
         return ""
-    untreated = (shares.score if shares.deployed is None else shares.deployed) - shares.usual
-    events = (gap + prices["treatment_cost"] * untreated) / prices["event_cost"]
+    treatment, prices = treatment_of(evidence.cost_model.model()), evidence.cost_model.arguments
+    share = (shares.score if shares.deployed is None else shares.deployed) - shares.usual
+    untreated = share * benefit_forgone(plan, plan.deployed_cost)
+    worth = plan.size * plan.cost_per_person_held_out + (treatment.price or 0) * untreated
 
-    def more_or_fewer(share: float) -> str:
-        return f"{amount(abs(1_000 * share), 2)} {'more' if share >= 0 else 'fewer'}"
+    def more_or_fewer(people: float) -> str:
+        return f"{amount(abs(people), 2)} {'more' if people >= 0 else 'fewer'}"
 
-    return f" Among every 1,000 of them, that is roughly {more_or_fewer(events)} {evidence.names.events}, and {more_or_fewer(-untreated)} people treated."
+    words = f" In people, that is roughly {more_or_fewer(-untreated)} treated"
+    if prices.get("event_cost"):
+        return (
+            f"{words}, and {more_or_fewer(worth / prices['event_cost'])} {evidence.names.events}."
+        )
+    if treatment.true_positive is None or treatment.price is None:
+        return f"{words}."
+    missed = worth / (treatment.true_positive.saves + treatment.price)
+    return f"{words}, and {more_or_fewer(missed)} who have {evidence.names.event} without having been picked for treatment."
 
 
-def _who_loses_most(plan: Plan) -> str:
+def who_loses_most(plan: Plan) -> str:
+    """Name the band of risk, and any subgroup, that would lose most."""
     if (burden := evidence_of(plan).burden) is None or not (worst := WhoBears(burden).worst(plan)):
         return ""
-    return f" That is an average, and the loss is greatest {'; and for '.join(worst)}."
+    return f" The loss is greatest {'; and for '.join(worst)}."
 
 
 def _price(plan: Plan) -> str:
@@ -88,7 +99,7 @@ def _price(plan: Plan) -> str:
     lost = "the score" if plan.harm_interval is None else "the deployed score"
     if plan.cost_per_person_held_out <= 0:
         return f"The {plan.size:,} who are held out go without {lost}. They are expected to lose nothing by that, because it does no better than care without a score."
-    return f"The {plan.size:,} who are held out go without {lost}, and get the care that they would have had if there were none. That is expected to cost {_harm(plan)}.{_in_events(plan)}{_who_loses_most(plan)}"
+    return f"The {plan.size:,} who are held out go without {lost}, and get the care that they would have had if there were none. That is expected to cost {_harm(plan)}.{_in_people(plan)}{who_loses_most(plan)}"
 
 
 def _best_size(plan: Plan) -> str:
@@ -104,7 +115,7 @@ def evidence_in_words(plan: Plan) -> str:
     if plan.method == FROM_SUMMARY:
         seen = "Nothing was measured: the figures come from theory."
     else:
-        seen = f"Trial scores were trained on up to {plan.curve.n.max():,} people"
+        seen = f"Practice scores were trained on up to {plan.curve.n.max():,} people"
         seen += (
             "."
             if plan.simulated_up_to is None
@@ -118,8 +129,8 @@ def _doubts(plan: Plan) -> Iterator[str]:
     if is_advised(plan):
         low, high = map(amount, plan.saving_interval)
         loss = " Below 0 means a loss." * (plan.saving_interval[0] < 0)
-        yield f"The saving on care without a score could be from {low} to {high} {unit_of(plan)} {level}.{loss}{_best_size(plan)}"
-        chances = f"The chance that no holdout of any size beats {rival} is {chance_in_words(plan.chance_no_gain)}."
+        yield f"Compared with care without a score, the saving could be from {low} to {high} {unit_of(plan)} {level}.{loss}{_best_size(plan)}"
+        chances = f"The chance that a holdout of some size beats {rival} is {chance_in_words(1 - plan.chance_no_gain)}."
         if plan.chance_worse is not None:
             chances += f" The chance that this one gives a score that does worse than that is {chance_in_words(plan.chance_worse)}."
         yield chances
@@ -135,13 +146,13 @@ def _if_treatment_differs(plan: Plan) -> list[Block]:
         return why_no_other_effects(plan)
     saving, gain, harm = effects.on(plan, plan.deployed_cost)
     (people, each), unit = harm_scale(plan, plan.cost_per_person_held_out), sentence(plan.unit)
-    rows, options = {f"{unit} saved": saving}, [saving]
+    rows, options = {f"{unit} saved": saving}, {"hold people out": saving}
     if gain is not None:
         rows = {
             f"{unit} saved by keeping the score": saving - gain,
             "More that an update saves": gain,
         }
-        options.append(saving - gain)
+        options = {"update the score": saving, "keep the deployed score": saving - gain}
     if is_advised(plan):
         rows[f"Price {each}"] = people * harm
     return other_effects_table(plan, effects, rows, options, "the size")
@@ -157,7 +168,9 @@ def plan_first_page(plan: Plan) -> FirstPage:
     )
 
 # %% ../../nbs/12_reporting/07_plan_first_page.ipynb #d1092fc8
-def protocol_section(plan: Plan, warnings: Sequence[str], decision: str) -> Iterator[Block]:
+def protocol_section(
+    plan: Plan, warnings: Sequence[str], decision: str, own: Sequence[Row] = ()
+) -> Iterator[Block]:
     """Yield a paragraph that puts a `decision` after its setting and before its assumptions."""
     names = evidence_of(plan).names
     filled = Names(names.outcome or "[the outcome]", names.treatment or "[the treatment]")
@@ -168,6 +181,7 @@ def protocol_section(plan: Plan, warnings: Sequence[str], decision: str) -> Iter
     rows = cost_rows(plan.named(outcome=filled.outcome, treatment=filled.treatment), warnings)
     usual, words = usual_care_row(plan, plan.inputs, warnings)
     rows.append((usual, f"Care without a score: {words[0].lower()}{words[1:]}"))
+    rows += [*own, *untreated_rows(plan)]
     assumed = " ".join(
         text + " [This was a default: confirm it.]" * isinstance(label, Default)
         for label, text in rows
@@ -205,5 +219,5 @@ def decision_for_protocol(plan: Plan) -> str:
     return (
         f"Before the next update, a random draw will hold out {holdout_in_words(plan)}. They will get care without the score, and their outcomes will be used to {use}. "
         f"Compared with {rival}, this is expected to save {amount(saving)} {unit} before the update after that ({level} {amount(low)} to {amount(high)}).{doubt} "
-        f"Its expected price is {_harm(plan)}. {rule_for_protocol(planned_protocol(plan))}"
+        f"Its expected price is {_harm(plan)}.{_in_people(plan)}{who_loses_most(plan)} {rule_for_protocol(planned_protocol(plan))}"
     )

@@ -92,7 +92,7 @@ def _shares_in_words(plan: Plan) -> str:
     if (shares := evidence_of(plan).shares_treated) is None:
         return ""
     now = "" if shares.deployed is None else f", {percent(shares.deployed)} under the deployed one"
-    return f" That is about {percent(shares.score)} of people under a well-trained score{now}, and {percent(shares.usual)} with none."
+    return f" That is about {percent(shares.score)} of people under a well-trained score{now}, and {percent(shares.usual)} without a score."
 
 
 def cost_rows(plan: Plan, warnings: Iterable[str]) -> list[Row]:
@@ -119,6 +119,12 @@ def usual_care_row(plan: Plan, inputs: Mapping[str, str], warnings: Iterable[str
     return USUAL_CARE, f"{given}."
 
 
+def untreated_rows(plan: Plan) -> list[Row]:
+    """Return the premise that nobody was treated, if the analyst has not said who was."""
+    words = "Nobody in the cohort was treated already. If some were, the effect is counted twice, and the saving is overstated."
+    return [(Default("Earlier treatment"), words)] if evidence_of(plan).taken_as_untreated else []
+
+
 def _source_rows(plan: Plan, inputs: Mapping[str, str]) -> Iterator[Row]:
     evidence = evidence_of(plan)
     if plan.method == FROM_SUMMARY and (figures := evidence.simulation) is not None:
@@ -142,11 +148,7 @@ def _source_rows(plan: Plan, inputs: Mapping[str, str]) -> Iterator[Row]:
         "The evidence",
         f"{source}. The people are taken to be like those to come, and {untouched}.",
     )
-    if evidence.taken_as_untreated:
-        yield (
-            Default("Treated already"),
-            "Nobody in the cohort. If some were, the treatment's effect is counted twice, and the saving is overstated.",
-        )
+    yield from untreated_rows(plan)
 
 
 def assumption_table(
@@ -184,7 +186,7 @@ def _headings(plan: Plan, effects: OtherEffects) -> list[str]:
             "If treatment prevents",
             *(f"{name}: {share}" for name, share in zip(names, shares, strict=True)),
         ]
-    return ["If treatment works", "Half as well", "As implied", "Half as well again"]
+    return ["If treatment works", "50% less well", "As implied", "50% better"]
 
 
 def why_no_other_effects(plan: Plan) -> list[Block]:
@@ -202,12 +204,12 @@ def other_effects_table(
     plan: Plan,
     effects: OtherEffects,
     rows: Mapping[str, Floats],
-    options: Sequence[Floats],
+    options: Mapping[str, Floats],
     choice: str,
 ) -> list[Block]:
     """Lay out some figures under each effect, and say whether the best of the `options` changes.
 
-    Each option is its saving on using no score, which is an option too.
+    Each is a course of action with its saving on using no score, which is an option too.
     """
     headings = _headings(plan, effects)
     shown = [1, 2, 3][: 2 + (effects.ratios[2] > 1)]  # nothing prevents more than all
@@ -220,14 +222,16 @@ def other_effects_table(
             table,
             f"The verdict and {choice} are the same in each case. Only the stakes change.",
         ]
-    best = np.argmax([np.zeros(3), *options], axis=0)
-    changes = [word for i, word in ((0, "less well"), (2, "better")) if best[i] != best[1]]
-    verdict = (
-        f"The verdict would change if treatment worked {' or '.join(changes)}."
-        if changes
-        else "The verdict holds in each case."
-    )
+    courses = {"use no score": np.zeros(3), **options}
+    less, stated, better = ([*courses][i] for i in np.argmax([*courses.values()], axis=0))
+    others = {"less well": less, "better": better}
+    changes = [
+        f"If treatment worked {how}, it would be best to {course}."
+        for how, course in others.items()
+        if course != stated
+    ]
+    verdict = " ".join(changes) or "The verdict holds in each case."
     return [
         table,
-        f"{verdict} These are rough figures, with the same people treated and {choice} kept as it is.",
+        f"{verdict} The figures are rough, and keep {choice} and who is treated.",
     ]

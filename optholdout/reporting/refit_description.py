@@ -19,16 +19,18 @@ from optholdout._base.description import (
     Row,
     Table,
 )
-from .._base.wording import amount, sentence
+from .._base.wording import sentence
 from ..cohorts.subgroups import GroupRow, group_in_words
 from ..models.flattening import NoEquation
 from .holdout_plots import plot_calibration
 from optholdout.reporting.holdout_sections import (
     CALIBRATION_KEY,
     adherence_facts,
+    against_approved,
     arms_table,
     calibration_facts,
     conduct_rows,
+    count_in_words,
     gap_in_words,
     in_points,
     loss_in_words,
@@ -165,7 +167,7 @@ def _arms(refit: Refit, details: RefitDetails, subgroups: Sequence[GroupRow]) ->
     yield Table([(label, sentence(text)) for label, text in _comparison_facts(refit, ())])
     if refit.difference is not None:
         yield Footnote(
-            "The difference is the held-out rate minus the scored rate, so it is positive if the score prevented events. Its interval is for one look, at the end. "
+            "The difference is the held-out rate minus the scored rate, so it is positive if the score prevented events. Its interval is for one look at the end, so it is narrower than those of the looks along the way. "
             "A standardised difference shows how unlike the arms were at the start: under 0.1 is small."
         )
     if details.conduct is not None:
@@ -312,16 +314,17 @@ def _lead(refit: Refit, details: RefitDetails) -> str:
 
 
 def _price(refit: Refit, details: RefitDetails, names: Names) -> str:
-    words = f"{refit.size:,} people went without the score."
+    planned = details.protocol
+    words = count_in_words(refit.size, planned.size if planned else None)
     if refit.difference is None:
         return f"{words} No scored people were given to compare them with, so what that cost them is not known."
     if refit.unequal_chances:
         gap = in_points(refit.difference, refit.difference_interval, refit.level)
         return f"{words} Had everybody been held out, the risk would have been higher by {gap}. Some people had a lower chance of being held out than others, so that is not what these ones lost."
     words += f" They had {loss_in_words(refit.size, refit.difference, refit.difference_interval, refit.level, names)}"
-    if details.protocol is not None and details.protocol.approved_loss is not None:
-        words += f" The plan allowed for {amount(1_000 * details.protocol.approved_loss, 2)} more in every 1,000."
-    return words
+    return words + against_approved(
+        refit.difference_interval, planned.approved_loss if planned else None
+    )
 
 
 def _first_page(refit: Refit, details: RefitDetails, names: Names) -> FirstPage:

@@ -35,7 +35,7 @@ def rule_in_words(protocol: HoldoutProtocol, level: float) -> Iterator[Block]:
     yield [
         "the scored clearly have more events than those held out, so that the score seems to do harm;",
         f"{loss};",
-        "the number held out is far from what the draw should give, or the window ends with under nine tenths of the planned size.",
+        "the number held out is far from what the draw should give, or enrolment ends with under nine tenths of the planned size.",
     ]
     yield (
         f"\u201cClearly\u201d means by a {100 * level:g}% interval that allows for repeated looks. Over all looks together, each of the "
@@ -43,14 +43,17 @@ def rule_in_words(protocol: HoldoutProtocol, level: float) -> Iterator[Block]:
     )
 
 
+CONSENT = "[Say what people will be told, and whether their consent is needed.]"
+
+
 def rule_for_protocol(protocol: HoldoutProtocol) -> str:
-    """Return the same rule as one sentence."""
+    """Return the same rule as one sentence, and a reminder of what only people can decide."""
     limit = "[the extra risk that the committee approves]"
     if protocol.approved_loss is not None:
         limit = f"{amount(1_000 * protocol.approved_loss, 2)} in 1,000"
     return (
         f"The holdout will be reviewed if a {100 * RULE_LEVEL:g}% interval that allows for repeated looks shows that the score does harm, or that those held out "
-        f"bear an extra risk of more than {limit}, or if enrolment departs from the plan."
+        f"bear an extra risk of more than {limit}, or if enrolment departs from the plan. {CONSENT}"
     )
 
 
@@ -61,7 +64,7 @@ def _what_it_can_show(designs: dict[str, list[Stratum]], is_upper_limit: bool) -
 
     rows = [
         (
-            "Rise in risk, caused by the score, that nine holdouts in ten would show",
+            "If the score did harm, the least rise in risk that would be noticed nine times in ten",
             *map(harm, designs.values()),
         )
     ]

@@ -6,7 +6,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 
 from .._base.description import Block, Description, Heading, Picture, Row, Table
@@ -37,6 +36,7 @@ from .stopping_section import timetable_stopping_section
 from .summary import extent_of_evidence
 from optholdout.reporting.update_first_page import (
     decay_in_words,
+    one_holdout,
     timetable_protocol,
     update_first_page,
     updates_at_once,
@@ -144,7 +144,7 @@ def _pictures(plan: UpdatePlan) -> tuple[Picture, Picture]:
     choices = Picture(
         partial(plot_choices, plan),
         "The extra cost of each interval between updates and each holdout size.",
-        "Update too seldom and the score is stale; too often, and too many people go without it. "
+        "Each point is a timetable, and each line joins those that lose the same share of the best saving. Update too seldom and the score is stale; too often, and too many people go without it. "
         "A red dot marks any recommendation. Grey choices need more people than arrive in time.",
     )
     return decay, choices
@@ -194,8 +194,7 @@ def _who_bears(plan: UpdatePlan) -> Iterator[Block]:
     """Divide one of the holdouts by band of risk."""
     single = ageing_of(plan).plan
     if plan.worthwhile and (burden := evidence_of(single).burden) is not None:
-        one = replace(single, N=round(plan.per_year * plan.every), size=plan.size)
-        yield from WhoBears(Burden(burden.bands)).section(one)
+        yield from WhoBears(Burden(burden.bands)).section(one_holdout(plan))
 
 
 _ON_TRUST = (

@@ -6,6 +6,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,10 +14,16 @@ from .._base.description import Block, Default, FirstPage, Row
 from .._base.wording import DAYS_A_YEAR, amount, duration, each, percent, sentence
 from ..costs.costing import EVENTS
 from ..planning.keep_or_update import WAYS, is_shown_to_pay
+from ..planning.plan import Plan
 from ..planning.treatment import other_effects
 from ..planning.update_decision import Ageing
 from ..planning.update_plan import UpdatePlan, ageing_of, problem_of
-from .plan_first_page import evidence_in_words, harm_scale, protocol_section
+from optholdout.reporting.plan_first_page import (
+    evidence_in_words,
+    harm_scale,
+    protocol_section,
+    who_loses_most,
+)
 from optholdout.reporting.premises import (
     assumption_table,
     marked_warnings,
@@ -68,6 +75,11 @@ def _harm(plan: UpdatePlan, each_loses: float, people: int) -> str:
     return f"{amount(scale * each_loses)} {'more ' * (single.unit == EVENTS)}{unit_of(single)} {words}, or about {amount(each_loses * people)} among them all"
 
 
+def one_holdout(plan: UpdatePlan) -> Plan:
+    """Return a plan of the size of one regular holdout, to say who bears its loss."""
+    return replace(ageing_of(plan).plan, N=round(plan.per_year * plan.every), size=plan.size)
+
+
 def _price(plan: UpdatePlan) -> Iterator[Block]:
     single = ageing_of(plan).plan
     if at_once := updates_at_once(plan):
@@ -76,7 +88,7 @@ def _price(plan: UpdatePlan) -> Iterator[Block]:
         held_out = plan.updates * plan.size
         yield (
             f"{'The later' if at_once else 'In all, the'} updates hold out {held_out:,} people, or {percent(held_out / plan.per_year / plan.years)} of those who are seen. They get the care that they would have had "
-            f"if there were no score. That is expected to cost up to {_harm(plan, _forgone(plan), held_out)}. It is less once the score is stale."
+            f"if there were no score. That is expected to cost up to {_harm(plan, _forgone(plan), held_out)}. It is less once the score is stale.{who_loses_most(one_holdout(plan))}"
         )
     elif plan.saving > 0:
         yield f"Nobody {'else ' * at_once}is held out. But the score is then left to age, and without a holdout nobody can see whether it has gone stale."
@@ -95,17 +107,27 @@ def _doubts(plan: UpdatePlan) -> Iterator[str]:
 
 
 def _own_rows(plan: UpdatePlan) -> list[Row]:
-    stale = f"{sentence(decay_in_words(ageing_of(plan)))}."
+    stale = f"What a score loses with age: {decay_in_words(ageing_of(plan))}."
+    ageing = ageing_of(plan)
+    if (
+        ageing.dates is not None
+        and ageing.dates.span > 1
+        and plan.drift != "undetected"
+        and ageing.share_per_cost
+    ):
+        stale += f" In {duration(ageing.dates.span)} it comes to about {percent(ageing.loss_draws(ageing.dates.span).mean())}."
     if plan.drift != "stated":
-        stale += " It is taken to go on as it did in the cohort."
-    wait: Row = "Wait for outcomes", f"{sentence(wait_in_words(plan.outcome_days))}."
+        stale += " The future is taken to be like the cohort's past."
+    wait: Row = (
+        "Wait for outcomes",
+        f"Each outcome is known after {wait_in_words(plan.outcome_days)}.",
+    )
     if not plan.outcome_days:
         wait = (
             Default(wait[0]),
-            "None. If outcomes take time to be known, every score is older than is allowed for.",
+            "Each outcome is known at once. If it takes time, every score is older than is allowed for.",
         )
-    people = f"{plan.per_year:,.0f} a year, for {duration(plan.years)}."
-    return [("People", people), ("Lost as a score ages", stale), wait]
+    return [("Going stale", stale), wait]
 
 
 def _if_treatment_differs(plan: UpdatePlan) -> list[Block]:
@@ -131,13 +153,20 @@ def _if_treatment_differs(plan: UpdatePlan) -> list[Block]:
     if plan.worthwhile:
         scale, words = harm_scale(single, _forgone(plan))
         rows[f"Price {words}"] = scale * (effects.ratios * _forgone(plan) + effects.score_shifts)
-    return other_effects_table(single, effects, rows, [never, never + gain], "the timetable")
+    return other_effects_table(
+        single,
+        effects,
+        rows,
+        {"update it regularly": never + gain, "keep the score as it is": never},
+        "the timetable",
+    )
 
 
 def update_first_page(plan: UpdatePlan) -> FirstPage:
     """Return the price, the doubts and the assumptions of a timetable."""
     single = ageing_of(plan).plan
-    table = assumption_table(single, plan.inputs, plan.warnings, _own_rows(plan))
+    people = "People", f"{plan.per_year:,.0f} a year, for {duration(plan.years)}."
+    table = assumption_table(single, plan.inputs, plan.warnings, [people, *_own_rows(plan)])
     assumptions = [table, *_if_treatment_differs(plan)]
     return FirstPage(
         terms_of(single), [*_price(plan)], [*_doubts(plan)], assumptions, marked_warnings(table)
@@ -155,11 +184,10 @@ def timetable_protocol(plan: UpdatePlan) -> Iterator[Block]:
         words = (
             f"{period} the score will be refitted {often}, on {plan.size:,} people who are chosen at random to get care without it. "
             f"Compared with never updating, this is expected to save {amount(plan.gain)} {unit_of(single)} ({100 * single.level:g}% interval {amount(low)} to {amount(high)}).{doubt} "
-            f"Its expected price is up to {_harm(plan, _forgone(plan), plan.updates * plan.size)}. {rule_for_protocol(planned_protocol(plan))}"
+            f"Its expected price is up to {_harm(plan, _forgone(plan), plan.updates * plan.size)}.{who_loses_most(one_holdout(plan))} {rule_for_protocol(planned_protocol(plan))}"
         )
     elif plan.saving > 0:
         words = f"{period} there will be no regular updates, because they are not shown to pay."
     if updates_at_once(plan):
         words = f"First, {single.size:,} people will be held out at random from the score in use, to {WAYS[single.choice]}. {words}"
-    stale = f"Lost as a score ages: {decay_in_words(ageing_of(plan))}."
-    yield from protocol_section(single, plan.warnings, f"{words} {stale}")
+    yield from protocol_section(single, plan.warnings, words, _own_rows(plan))

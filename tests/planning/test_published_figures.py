@@ -126,7 +126,7 @@ def test_practice_as_good_as_the_score_leaves_nothing_to_gain():
 
 def test_it_says_that_nothing_was_measured():
     page = render_report(plan())
-    assert "nothing was measured" in str(plan()) and "published figures hold" in page
+    assert "nothing was measured" in str(plan()) and "Published figures, which are taken" in page
     assert "against the measurements" not in page and "Measurements" not in page
 
 

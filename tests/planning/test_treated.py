@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from optholdout.explorers import explore_cohort
 from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
-from support import logistic_people, render_report
+from support import Page, logistic_people, render_report
 
 import optholdout as oh
 from optholdout.cohorts.cohort_data import validate_cohort
@@ -108,7 +108,8 @@ def test_the_plan_says_what_another_risk_reduction_would_give(tmp_path):
     ]
     assert record.deployed_changes[0] == pytest.approx(harms[0] - harms[1], rel=0.05)
     assert record.inferred == pytest.approx(y[FLAGGED].sum() / (y.sum() + y[FLAGGED].sum()))
-    assert "How much rests on the effect of treatment" in render_report(plan)
+    kept = Page(render_report(plan)).numbers("Events saved by keeping the score")
+    assert (kept[0] - kept[1]) / plan.N == pytest.approx(harms[0] - harms[1], rel=0.05)
     plan.save(tmp_path / "plan.json")
     assert str(oh.Plan.load(tmp_path / "plan.json").what_if()) == str(plan)
 

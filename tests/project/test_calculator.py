@@ -93,7 +93,7 @@ def spread(count, rng):
 
 
 def test_it_gives_the_packages_verdict_warnings_and_figures(compute):
-    chosen = [CLOSE_CALL, {"N": 15_000}, {"baseline_c": 0.78}]
+    chosen = [CLOSE_CALL, {"N": 15_000}, {"baseline_c": 0.78}, {"N": 1_500}]
     cases = [EXAMPLE | SHARE | one for one in chosen] + [*spread(40, np.random.default_rng(0))]
     said = []
     for given, found in zip(cases, compute("planFromSummary", cases), strict=True):

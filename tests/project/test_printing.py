@@ -13,7 +13,7 @@ import optholdout as oh
 DATA = Path(__file__).parents[1] / "data"
 PIXELS_A_MILLIMETRE = 96 / 25.4
 # Inside the margins, the narrower of A4 and US Letter, by the shorter.
-PAPER = {"width": int(178 * PIXELS_A_MILLIMETRE), "height": int(251 * PIXELS_A_MILLIMETRE)}
+PAPER = {"width": int(178 * PIXELS_A_MILLIMETRE), "height": int(253 * PIXELS_A_MILLIMETRE)}
 
 
 def sheets(page):

@@ -14,6 +14,7 @@ from support import Page, logistic_people, render_report
 
 import optholdout as oh
 from optholdout.reporting import page as layout
+from optholdout.reporting.stopping_section import CONSENT
 
 pytestmark = pytest.mark.filterwarnings("ignore::optholdout.HoldoutWarning")
 DATA = Path(__file__).parents[1] / "data"
@@ -153,9 +154,9 @@ def test_only_what_nobody_stated_is_marked_as_a_default(run_json, flags, default
     command = SUMMARY.partition(" --population")[0] if "--years" in flags else SUMMARY
     run_json(f"{command} {flags} --name-outcome stroke --report plan.html --save plan.json")
     page = first_page(html := Path("plan.html").read_text("utf-8"))
-    assert set(re.findall(r">([^<>]*) <mark>Only a default", html)) == defaults
+    assert set(re.findall(r">([^<>]*) <mark>Default", html)) == defaults
     assert "Assumed" not in page.text and page.rows["The outcome"][0].startswith("Stroke")
-    assert html.count("This was a default") == len(defaults - {"Wait for outcomes"})
+    assert html.count("This was a default") == len(defaults)
     assert (
         render_report((oh.UpdatePlan if "--years" in flags else oh.Plan).load("plan.json")) == html
     )
@@ -209,13 +210,13 @@ def test_under_a_threshold_other_effects_are_those_of_real_refits():
     benefit = np.array([np.mean([c(truth, usual(X)) - c(truth, r) for r in risks]) for c in costs])
     page = read(plan)
     assert page.numbers("Cost units saved") == near(benefit * (plan.N - plan.size), 0.15)
-    assert benefit[0] < 0 and "would change if treatment worked less well" in page.text
+    assert benefit[0] < 0 and "worked less well, it would be best to use no score" in page.text
     treated = np.mean(np.array(risks) >= 0.2)
     shown = re.search(r"about ([\d.]+)% of people", page.text)[1]
     assert float(shown) == pytest.approx(100 * treated, rel=0.15)
-    events = re.search(r"roughly ([\d.]+) more events", page.text)[1]
+    events = re.search(r"and ([\d.]+) more events\.", page.text)[1]
     reached = np.mean([truth @ (r >= 0.2) for r in risks]) - truth @ (usual(X) >= 0.2)
-    assert float(events) == pytest.approx(1_000 * 0.5 * reached / len(X), rel=0.15)
+    assert float(events) == pytest.approx(plan.size * 0.5 * reached / len(X), rel=0.15)
 
 
 def test_costs_that_imply_one_threshold_move_alike():
@@ -249,12 +250,25 @@ def test_warnings_that_would_crowd_the_first_page_follow_it():
     assert plan.warnings[0] in first_page(html).text and "more warnings" in first_page(html).text
 
 
+def test_a_look_and_a_refit_say_when_the_plan_was_overrun():
+    plan = planned(baseline_c=0.6)
+    X, y, _ = logistic_people(rows := 3 * plan.size, effects=[1.0], intercept=-2)
+    arms = {"held_out": (held := np.arange(rows) % 2 == 0), "fraction": 0.5}
+    for prevented, is_breach in ((0, False), (0.6, True)):
+        seen = y & (held | (np.random.default_rng(1).random(rows) >= prevented))
+        look = read(oh.monitor_holdout(plan, seen, **arms))
+        refit = read(oh.refit_on_holdout(LogisticRegression(), X, seen, plan=plan, **arms, rng=0))
+        for text in (look.text, refit.text):
+            assert f"{held.sum() - plan.size:,} more than the {plan.size:,}" in text
+            assert ("clearly more than was approved" in text) == is_breach
+
+
 def test_the_paragraph_for_a_protocol_has_the_plans_figures():
     plan = planned(baseline_c=0.6).named(outcome="stroke")
     words, (low, high) = protocol(plan), plan.saving_interval
     assert f"hold out {plan.size:,} of 80,000" in words and f"{low:.0f} to {high:.0f}" in words
     assert f"{1_000 * plan.cost_per_person_held_out:.2f} more cases of stroke" in words
-    assert re.findall(r"\[.*?\]", words) == ["[the service]", "[the treatment]"]
-    assert "[" not in protocol(plan.named(**NAMES))
+    assert re.findall(r"\[.*?\]", words) == ["[the service]", CONSENT, "[the treatment]"]
+    assert re.findall(r"\[.*?\]", protocol(plan.named(**NAMES))) == [CONSENT]
     kept = protocol(planned(baseline_c=0.6, deployed_c=0.75))
     assert "will be kept, and nobody will be held out" in kept

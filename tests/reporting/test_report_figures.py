@@ -186,13 +186,13 @@ def test_other_sizes(k1, unit):
 @each_paying_k1
 def test_how_sure_a_paying_plan_is(k1, unit):
     page, true = case(k1, unit), truth(k1)
-    ranges, no_gain, evidence = doubts(page)
+    ranges, pays, evidence = doubts(page)
     is_loss = [0] if k1 == DOUBTFUL else []
     best = true.best[:-1]  # without the level
     assert numbers(ranges) == [*true.saved_interval, 80, *is_loss, *best] and unit in ranges
     assert ("to everyone" in ranges) == (k1 == DOUBTFUL)
-    assert numbers(no_gain) == [chance(true.no_gain)]
-    assert no_gain.endswith("under 1%.") == (true.no_gain < 0.01)
+    assert numbers(pays) == [chance(1 - true.no_gain)]
+    assert pays.endswith("over 99%.") == (true.no_gain < 0.01)
     assert numbers(evidence) == [SIZES[-1]]
     assert "better estimate of the cost of care without a score" in evidence
 
@@ -256,7 +256,7 @@ def test_a_hopeless_plan_has_next_to_no_chance():
     ("share", "words"), [(0.004, "Under 1%"), (0.034, "3.4%"), (0.6, "60%"), (0.996, "Over 99%")]
 )
 def test_only_an_extreme_chance_is_given_as_a_bound(share, words):
-    page = read(replace(case(DOUBTFUL, "events").plan, chance_no_gain=share))
+    page = read(replace(case(DOUBTFUL, "events").plan, chance_no_gain=1 - share))
     assert doubts(page)[1].endswith(f" is {words.lower()}.")
 
 

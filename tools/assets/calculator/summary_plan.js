@@ -153,6 +153,7 @@ function warningsOf(plan, { parameters, baseline_c }, effective) {
   return [
     !worthwhile && filled("noSizePays"),
     worthwhile && chanceOfLoss > PACKAGE.notableChanceOfLoss && filled("maySaveNothing", { chance: chanceInWords(chanceOfLoss) }),
+    worthwhile && plan.saving < 1 && filled("trifle"),
     worthwhile && size < minimumSize &&
       filled(minimumSize <= nearOptimal[1] ? "justBelowMinimum" : "belowMinimum", { minimum: whole(minimumSize) }),
     baseline_c === 0.5 && filled("uninformedCare"),
