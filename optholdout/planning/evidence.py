@@ -11,10 +11,12 @@ from typing import Any
 
 import numpy as np
 
+from .._base.description import Names
 from .._base.types import Floats
 from .._base.validation import as_count, as_number
 from ..cohorts.time_to_event import Horizon
 from ..costs.costing import TruePositive
+from ..costs.stored_costs import StoredCost
 from ..curves.learning_curve import LearningCurve
 from ..curves.simulated_curve import SimulatedCurve
 from ..estimation.decay import Decay
@@ -25,6 +27,7 @@ from ..measuring.burden import Burden
 from ..measuring.deployed_score import DeployedGap
 from ..measuring.refit_quality import MeasuredQuality
 from ..measuring.reliance import TreatedCohort
+from ..measuring.shares_treated import SharesTreated
 from ..models.revision import LADDER
 from .curve_estimate import CurveEstimate
 
@@ -76,6 +79,7 @@ class Way:
     quality: MeasuredQuality | None = None
     burden: Burden | None = None
     equivalent_sizes: EquivalentSizes | None = None
+    shares_treated: SharesTreated | None = None
 
 
 @dataclass(frozen=True)
@@ -97,6 +101,7 @@ class Evidence:
     readings: dict[str, str] | None = None  # how each column of a file was read
     # Of the command that made the plan, for those that follow. It is the same plan as Python's.
     flags: dict[str, Any] | None = field(default=None, compare=False)
+    names: Names = field(default_factory=Names)
     decay: Decay | None = None
     dates: CohortDates | None = None  # unless the decay was stated
     treatment: TreatedCohort | None = None
@@ -107,6 +112,8 @@ class Evidence:
     burden: Burden | None = None
     design: HoldoutDesign | None = None  # unless it is the paper's
     equivalent_sizes: EquivalentSizes | None = None  # under that design
+    cost_model: StoredCost | None = None  # if it is built in
+    shares_treated: SharesTreated | None = None  # if that has a threshold
 
     @cached_property
     def _estimates(self) -> dict[str, CurveEstimate]:
