@@ -34,12 +34,10 @@
   // Shared, because Quarto would otherwise narrow a slow search to the last results.
   const entries = new Map();
 
-  function rewordings(query) {
-    const typed = plain(query);
-    const others = Object.entries(SYNONYMS).flatMap(([ours, theirs]) =>
+  function rewordings(typed) {
+    return Object.entries(SYNONYMS).flatMap(([ours, theirs]) =>
       theirs.filter((term) => typed.includes(` ${term} `)).map((term) => typed.replace(term, ours)),
     );
-    return [typed, ...others];
   }
 
   // A variant of BM25: rare words count most, and repeats count less and less.
@@ -60,9 +58,10 @@
       if (!parts.some(Boolean)) return [];
       let score = parts.reduce((sum, part, index) => sum + (part * rarities[index]) / total, 0);
       score *= FOLDERS[item.href.split("/")[0]] ?? 1;
-      if (stems.length > 1 && phrase.test(section + text)) score *= WEIGHTS.phrase;
+      const isPhrase = phrase.test(section + text);
+      if (stems.length > 1 && isPhrase) score *= WEIGHTS.phrase;
       if (section === query) score *= WEIGHTS.exactHeading;
-      return [{ item, score, stems, hasEveryWord: parts.every(Boolean) }];
+      return [{ item, score, stems, isPhrase, hasEveryWord: parts.every(Boolean) }];
     });
   }
 
@@ -82,7 +81,8 @@
     }
 
     search(query, { limit }) {
-      const some = rewordings(query).flatMap(matches).sort((a, b) => b.score - a.score);
+      const reworded = rewordings(plain(query)).flatMap(matches).filter((match) => match.isPhrase);
+      const some = [...matches(plain(query)), ...reworded].sort((a, b) => b.score - a.score);
       const whole = some.filter((match) => match.hasEveryWord), pages = new Map();
       for (const match of whole.length ? whole : some) {
         const [page, anchor] = match.item.href.split("#");

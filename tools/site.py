@@ -15,6 +15,7 @@ from tools.preview import build_preview
 from tools.search_index import write_search_index
 
 _NOT_PAGES = r"^[_.\d]"  # a chapter reads the numbered notebooks from their source
+_FILTERS = {"pre-ast": "join_words.lua", "post-finalize": "set_aside.lua"}  # both only for speed
 _SET_ASIDE = re.compile("<!--set-aside | set-aside-->")  # the marks of set_aside.lua
 
 
@@ -28,7 +29,7 @@ def build_with_quarto(quarto: str, site: Path) -> None:
     processed = proc_nbs(str(ROOT / "nbs"), n_workers=0, force=True, skip_folder_re=_NOT_PAGES)
     # On Windows, git checks out the link nbs/_quarto.yml as a line of text, so read the original.
     settings = yaml.safe_load((ROOT / "_quarto.yml").read_text("utf-8"))
-    settings["filters"] = [{"at": "post-finalize", "path": str(ASSETS / "set_aside.lua")}]
+    settings["filters"] = [{"at": at, "path": str(ASSETS / name)} for at, name in _FILTERS.items()]
     settings["search"] = False  # keeps the search box, and leaves its index to us
     (processed / "_quarto.yml").write_text(yaml.safe_dump(settings), "utf-8")
     subprocess.run([quarto, "render"], cwd=processed, check=True)

@@ -13,7 +13,8 @@ def browser():
         required = os.environ.get("OPTHOLDOUT_REQUIRE_BROWSER") == "1"
         (pytest.fail if required else pytest.skip)("there is no chromium on the PATH")
     with sync_playwright() as playwright:
-        launched = playwright.chromium.launch(executable_path=chromium)
+        # With no graphics card, Chromium would emulate one, which is slower than doing without.
+        launched = playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu"])
         yield launched
         launched.close()
 

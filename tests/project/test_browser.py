@@ -1,5 +1,6 @@
 """The site in a real browser, in one test so that it is built only once."""
 
+import json
 import os
 import re
 import threading
@@ -20,7 +21,7 @@ INSPECT = r"""() => {
   const all = (selector) => [...document.querySelectorAll(selector)];
   const prose = document.querySelector("main").cloneNode(true);
   prose.querySelectorAll("pre, code, math, script, style").forEach((part) => part.remove());
-  const ids = all("[id]").map((element) => element.id);
+  const ids = all("[id]").map((element) => element.id), seen = new Set();
   const faults = [
     ...all("img").filter((i) => !i.naturalWidth).map((i) => `missing figure ${i.src}`),
     ...all("img").filter((i) => i.alt.length < 15).map((i) => `no alt text ${i.src.slice(0, 80)}`),
@@ -31,7 +32,7 @@ INSPECT = r"""() => {
     ...all("pre").filter((pre) => /^#\s?\|/m.test(pre.textContent)).map(() => "a cell option"),
     ...all("pre").filter((pre) => /^(\w*Box\(|interactive\(|<Figure)/.test(pre.textContent))
       .map((pre) => `blank widget or figure ${pre.textContent.slice(0, 40)}`),
-    ...ids.filter((id, place) => ids.indexOf(id) < place).map((id) => `repeated id ${id}`),
+    ...ids.filter((id) => seen.has(id) || !seen.add(id)).map((id) => `repeated id ${id}`),
   ];
   if (all("h2, details.code-fold, .api").some((part) => !part.closest("main, nav")))
     faults.push("text outside <main>");
@@ -39,13 +40,16 @@ INSPECT = r"""() => {
     faults.push("links in tables may break inside a word");
   if (all("main h2").length && !all(":is(#toc, #TOC) a").length) faults.push("no contents list");
   if (!document.querySelector("main h1").textContent.trim()) faults.push("no title");
-  return { faults, ids, links: all("a[href]").map((link) => link.href) };
+  // Playwright passes one string far faster than thousands.
+  return JSON.stringify({ faults, ids, links: all("a[href]").map((link) => link.href) });
 }"""
 
 # Two frames let the signs of scrolling catch up with a change of width.
 INSPECT_WIDTH = """async () => {
   await new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)));
   const faults = document.documentElement.scrollWidth > innerWidth ? ["overflows sideways"] : [];
+  const allowance = parseFloat(getComputedStyle(document.documentElement).scrollPaddingTop);
+  if (document.querySelector("header").offsetHeight > allowance) faults.push("the bar hides anchors");
   for (const block of document.querySelectorAll("main :is(.clause, table, pre, div, p)")) {
     if (!block.checkVisibility()) continue;
     const words = block.textContent.trim().slice(0, 60);
@@ -119,8 +123,8 @@ def inspect_pages(page, site, address):
             heard += [
                 f"{fault}, at {width['width']} pixels" for fault in page.evaluate(INSPECT_WIDTH)
             ]
-        found = page.evaluate(INSPECT)
-        ids[name], links[name] = found["ids"], set(found["links"])
+        found = json.loads(page.evaluate(INSPECT))
+        ids[name], links[name] = set(found["ids"]), set(found["links"])
         if sum(sizes) > 3_000_000:
             heard.append(f"weighs {sum(sizes):,} bytes")
         faults += [f"{name}: {fault}" for fault in found["faults"] + heard]
@@ -234,7 +238,7 @@ def test_site(page, tmp_path):
             PYTHON_PAGE: [*things, *(f"{n}.{m}" for n in things for m in members(things[n]))],
         }
         for notebook, names in entries.items():
-            assert {anchor(name) for name in names} <= set(ids[page_of(notebook)])
+            assert {anchor(name) for name in names} <= ids[page_of(notebook)]
 
         if (site / "search.json").exists():  # the pandoc preview has no search
             check_search(page, address)
