@@ -120,9 +120,7 @@ def inspect_pages(page, site, address):
         page.goto(address + name)
         for width in widths:
             page.set_viewport_size(width)
-            heard += [
-                f"{fault}, at {width['width']} pixels" for fault in page.evaluate(INSPECT_WIDTH)
-            ]
+            heard += [f"{one}, at {width['width']} pixels" for one in page.evaluate(INSPECT_WIDTH)]
         found = json.loads(page.evaluate(INSPECT))
         ids[name], links[name] = set(found["ids"]), set(found["links"])
         if sum(sizes) > 3_000_000:
@@ -191,10 +189,14 @@ def search(page, query):
 
 
 def check_heading_is_in_view(page):
-    heading = page.locator(f"[id='{urldefrag(page.url).fragment}'] > :is(h2, h3)").first
+    page.wait_for_timeout(300)  # Quarto moves the text once it has measured the bar
     # The bar slides away as the page scrolls down, and returns at the least scroll up.
-    bar = page.locator("header").first.bounding_box()["height"]
-    assert bar <= heading.bounding_box()["y"] < 3 * bar, page.url
+    is_just_below_bar = """() => {
+      const top = document.querySelector(`${location.hash} > :is(h2, h3)`).getBoundingClientRect().top;
+      const bar = document.querySelector("header").offsetHeight;
+      return bar <= top && top < 3 * bar;
+    }"""
+    page.wait_for_function(is_just_below_bar, timeout=5000)
 
 
 def check_search(page, address):
@@ -204,9 +206,8 @@ def check_search(page, address):
     for query, place in SEARCHES.items():
         links = search(page, query).evaluate_all("links => links.map((link) => link.href)")
         places = [re.sub(r"\?[^#]*", "", link).removeprefix(address) for link in links]
-        first = [next(of_page) for _, of_page in groupby(places, lambda one: urldefrag(one).url)][
-            :3
-        ]
+        results = groupby(places, lambda link: urldefrag(link).url)
+        first = [next(of_one_page) for _, of_one_page in results][:3]
         if not any(link.startswith(place) for link in first):
             missed[query] = first
     assert not missed
@@ -216,10 +217,8 @@ def check_search(page, address):
         page.locator("#quarto-search button").click()
         search(page, "survival models").first.click()
         page.wait_for_url("**/study_designs.html*#survival-models")
-        page.wait_for_timeout(300)  # Quarto moves the text down once it has measured the bar
         check_heading_is_in_view(page)
         page.locator("main a[href$='#whole-clinics']").first.click()
-        page.wait_for_timeout(100)
         check_heading_is_in_view(page)
 
 
