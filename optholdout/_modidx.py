@@ -2918,8 +2918,6 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                    'optholdout/reporting/premises.py'),
                                                'optholdout.reporting.premises._source_rows': ( '12_reporting/premises.html#_source_rows',
                                                                                                'optholdout/reporting/premises.py'),
-                                               'optholdout.reporting.premises._stated_reduction': ( '12_reporting/premises.html#_stated_reduction',
-                                                                                                    'optholdout/reporting/premises.py'),
                                                'optholdout.reporting.premises.assumption_table': ( '12_reporting/premises.html#assumption_table',
                                                                                                    'optholdout/reporting/premises.py'),
                                                'optholdout.reporting.premises.common_terms': ( '12_reporting/premises.html#common_terms',

@@ -167,7 +167,7 @@ def censoring_weights(
             "Wait for more follow-up, or choose a shorter one."
         )
     sets, (r, depends) = _RiskSets(outcome, weight), _chosen_hazards(outcome, terms, weight)
-    steps, warnings = _cumulative_hazard_steps(sets, r), []
+    steps, warnings = _cumulative_hazard_steps(sets, r), list[str]()
     if depends:
         warnings.append(
             note(

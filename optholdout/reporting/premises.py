@@ -173,13 +173,9 @@ def marked_warnings(table: Table) -> frozenset[str]:
     return frozenset(code for code, labels in rows_of.items() if labels & marked)
 
 # %% ../../nbs/12_reporting/06_premises.ipynb #14eefd39
-def _stated_reduction(plan: Plan) -> float | None:
-    cost = evidence_of(plan).cost_model
-    return None if cost is None else cost.arguments.get("risk_reduction")
-
-
 def _headings(plan: Plan, effects: OtherEffects) -> list[str]:
-    if stated := _stated_reduction(plan):
+    cost = evidence_of(plan).cost_model
+    if cost is not None and (stated := cost.arguments.get("risk_reduction")):
         shares = (f"{100 * stated * ratio:.3g}%" for ratio in effects.ratios)
         names = ("Less", "As stated", "Better")
         return [
@@ -211,12 +207,9 @@ def other_effects_table(
 
     Each is a course of action with its saving on using no score, which is an option too.
     """
-    headings = _headings(plan, effects)
-    shown = [1, 2, 3][: 2 + (effects.ratios[2] > 1)]  # nothing prevents more than all
-    table = Table(
-        [(label, *(amount(values[i - 1]) for i in shown)) for label, values in rows.items()],
-        [headings[0], *(headings[i] for i in shown)],
-    )
+    shown = 3 if effects.ratios[2] > 1 else 2  # nothing prevents more than every event
+    cells = [(label, *map(amount, values[:shown])) for label, values in rows.items()]
+    table = Table(cells, _headings(plan, effects)[: shown + 1])
     if effects.are_proportional:
         return [
             table,

@@ -107,16 +107,14 @@ def _doubts(plan: UpdatePlan) -> Iterator[str]:
 
 
 def _own_rows(plan: UpdatePlan) -> list[Row]:
-    stale = f"What a score loses with age: {decay_in_words(ageing_of(plan))}."
     ageing = ageing_of(plan)
-    if (
-        ageing.dates is not None
-        and ageing.dates.span > 1
-        and plan.drift != "undetected"
-        and ageing.share_per_cost
-    ):
-        stale += f" In {duration(ageing.dates.span)} it comes to about {percent(ageing.loss_draws(ageing.dates.span).mean())}."
-    if plan.drift != "stated":
+    stale = f"What a score loses with age: {decay_in_words(ageing)}."
+    if ageing.dates is not None:
+        span = ageing.dates.span
+        if span > 1 and plan.drift != "undetected" and ageing.share_per_cost:
+            stale += (
+                f" In {duration(span)} it comes to about {percent(ageing.loss_draws(span).mean())}."
+            )
         stale += " The future is taken to be like the cohort's past."
     wait: Row = (
         "Wait for outcomes",
