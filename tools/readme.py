@@ -8,7 +8,6 @@ from pathlib import Path
 
 from fastcore.nbio import read_nb
 
-from tools.calculator import MARK
 from tools.markdown import fenced, rewrite
 from tools.notebooks import NOTEBOOKS, ROOT, output_data, split_options
 
@@ -24,7 +23,7 @@ def readme_files(landing: Path = NOTEBOOKS / "index.ipynb") -> dict[str, bytes]:
     blocks = [NOTICE]
     files: dict[str, bytes] = {}
     for cell in read_nb(landing).cells:
-        if cell.cell_type == "markdown" and cell.source.strip() != MARK:
+        if cell.cell_type == "markdown":
             blocks.append(rewrite(cell.source, _from_root).strip())
         if cell.cell_type != "code":
             continue

@@ -245,6 +245,7 @@ def test_site(page, tmp_path):
         page.set_viewport_size(PHONE)
         page.goto(address + "start/calculator.html")
         expect(page.locator(".calculator .answer")).to_contain_text("Hold out")
+        assert len(re.findall(rb"/Type /Page\b", page.pdf(format="Letter"))) == 1
         link = page.locator("nav a[href$='start/sliders.html']").first
         expect(link).not_to_be_in_viewport()
         page.get_by_role("button", name=re.compile("Contents|Toggle sidebar")).first.click()
