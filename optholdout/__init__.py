@@ -37,6 +37,7 @@ from .running.monitor import monitor_holdout
 from .running.monitoring import Monitoring
 from .running.refit import Calibration, Refit, refit_on_holdout
 from .running.schedule import Schedule, schedule_holdout
+from .tables.data_frames import read_table
 from .tables.score_files import read_score
 
 if _typing.TYPE_CHECKING:
@@ -102,6 +103,7 @@ __all__ = [
     "plan_updates_from_loss",
     "read_key_file",
     "read_score",
+    "read_table",
     "refit_on_holdout",
     "schedule_holdout",
     "total_cost",

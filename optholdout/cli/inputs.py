@@ -17,18 +17,18 @@ import numpy as np
 from .._base.notes import Note, note
 from .._base.types import MAX_POPULATION, Floats
 from .._base.validation import warn_of
-from .._base.wording import listed, percent
+from .._base.wording import listed
+from optholdout.cli.column_checks import (
+    category_warnings,
+    reading_in_words,
+    unused_time_warnings,
+    valued_like_identifier,
+)
 from .flags import flag_for
-from .gaps import DeclaredGaps
 from .outcomes import blanks_are_censored, check_blank_outcomes, endings, event_rows
 from ..cohorts.cohort_data import CohortData, validate_cohort
 from ..cohorts.columns import named_like_identifier
 from ..cohorts.dates import span_in_words
-from optholdout.cohorts.feature_checks import (
-    looks_like_categories,
-    named_like_follow_up,
-    numeric_features,
-)
 from ..cohorts.outcome_checks import repeated_person_warnings
 from optholdout.cohorts.roles import (
     DATES,
@@ -48,7 +48,8 @@ from ..models.equation import columns_for
 from ..planning.study_design import COLUMN_PREFIX
 from ..tables.column_codes import Declared, MissingCodes
 from ..tables.column_types import spelling_key
-from ..tables.reading import find_column, read_table
+from ..tables.gaps import DeclaredGaps
+from ..tables.reading import find_column, read_declared
 from ..tables.score_files import read_score
 
 if TYPE_CHECKING:
@@ -61,7 +62,7 @@ __all__ = []
 def read_columns(arguments: argparse.Namespace, **options: Any) -> pd.DataFrame:
     """Read a command's file, as its flags say that it was saved."""
     saved = {name: getattr(arguments, name) for name in ("encoding", "decimal", "sheet")}
-    return read_table(arguments.file, **saved, **options)
+    return read_declared(arguments.file, **saved, **options)
 
 
 def file_name(path: str) -> str:
@@ -84,18 +85,6 @@ def numbers_in(path: str, column: pd.Series) -> Floats:
         words = column.str.contains(r"[^\d\s.,+-]")
         _refuse(path, column, words | ~words.any(), "is not a number. This column needs numbers.")
     return column.to_numpy()
-
-# %% ../../nbs/14_cli/09_inputs.ipynb #ddfc8685
-def _valued_like_identifier(column: pd.Series) -> bool:
-    known = column.dropna()
-    if len(known) < 50:
-        return False
-    if column.dtype.kind != "f":
-        return known.nunique() > 0.9 * len(known)
-    if (known % 1).any() or not known.is_unique:
-        return False
-    low, high = known.min(), known.max()
-    return high - low < 2 * len(known) or (low >= 1e5 and len(f"{low:.0f}") == len(f"{high:.0f}"))
 
 # %% ../../nbs/14_cli/09_inputs.ipynb #eaaf5e9d
 def _find_columns(names: list[str], words: list[str] | None, flag: str) -> list[str]:
@@ -193,7 +182,7 @@ def _without_identifiers(table: pd.DataFrame, roles: Roles) -> list[str]:
     judged = [
         name for name in roles.features if not (roles.arguments.features or name in roles.kinds)
     ]
-    found = roles.identifiers + [name for name in judged if _valued_like_identifier(table[name])]
+    found = roles.identifiers + [name for name in judged if valued_like_identifier(table[name])]
     if found:
         message = note(
             "Left out as identifiers: {found}. To use one as a feature, list it in {features}.",
@@ -222,31 +211,6 @@ def _check_declarations(path: str, table: pd.DataFrame, roles: Roles) -> None:
             numbers_in(path, table[name].dropna())
 
 
-def _warn_of_categories(X: pd.DataFrame, y: Any, roles: Roles) -> None:
-    features = numeric_features(X, y.astype(float))
-    coded = [
-        one[0] for one in features if one[0] not in roles.kinds and looks_like_categories(*one)
-    ]
-    if coded:
-        message = "Column {names} looks like codes for categories, but was read as quantities. "
-        remedy = "If they are codes, name it in {categorical}; if not, in {numeric}."
-        warn_of(note(message + remedy, names=listed(coded)))
-
-
-def _reading(column: pd.Series) -> str:
-    """Describe a column's type and its gaps, with none of its values."""
-    known = column.dropna()
-    if known.empty:
-        return "empty"
-    distinct = known.nunique()
-    if column.dtype.kind != "f":
-        kind = f"{distinct:,} categor{'y' if distinct == 1 else 'ies'}"
-    else:
-        kind = "0 or 1" if known.isin([0, 1]).all() else "numbers"
-    gaps = 1 - len(known) / len(column)
-    return f"{kind}, {percent(gaps) if gaps else 'none'} missing"
-
-
 def _readings(
     whole: pd.DataFrame, used: pd.DataFrame, roles: Roles, features: list[str], data: CohortData
 ) -> dict[str, str]:
@@ -263,7 +227,7 @@ def _readings(
             reading = (
                 span_in_words(data.dates)
                 if data.dates is not None and parts == ["date"]
-                else _reading(column)
+                else reading_in_words(column)
             )
             readings[name] = f"{' and '.join(parts)}: {reading}"
         else:
@@ -300,10 +264,7 @@ def read_outcome(
     """Return `y`, and the outcome in words."""
     path, column, time = arguments.file, table[roles.outcome], roles.special.get(TIME)
     if time is None:
-        unused = (name for name in roles.names if name not in table)
-        if named := list(filter(named_like_follow_up, unused)):
-            message = "Column {names} is not used, but looks like follow-up time. If people were followed for different times, {use_time:give it as --time, with a --horizon}."
-            warn_of(note(message, names=listed(named)))
+        warn_of(*unused_time_warnings(name for name in roles.names if name not in table))
         events, label = event_rows(path, column, arguments.event, meaning)
         return events.to_numpy(), f"{column.name} = {label}"
     codes, label = endings(arguments, column, meaning)
@@ -359,7 +320,8 @@ def features_in(table: pd.DataFrame, roles: Roles, y: Any) -> pd.DataFrame:
     """Return the features, without any identifiers, and with text as categories."""
     names = _without_identifiers(table, roles)
     X = table[names].astype({name: "category" for name in names if table[name].dtype.kind != "f"})
-    _warn_of_categories(X, y.event == 1 if isinstance(y, TimeToEvent) else y == 1, roles)
+    events = y.event == 1 if isinstance(y, TimeToEvent) else y == 1
+    warn_of(*category_warnings(X, events, roles.kinds))
     return X
 
 

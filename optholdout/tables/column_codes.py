@@ -13,7 +13,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base.notes import Note
+from .._base.notes import Note, note, refusal
 from .._base.types import Floats
 from .._base.validation import warn_of
 from ..cohorts.columns import YES_NO
@@ -94,7 +94,9 @@ class Declared(NamedTuple):
 
 def _in_unit(days: Floats, declared: Declared, place: str) -> Floats:
     if declared.days_in_unit is None:
-        raise ValueError(f"{place}, holds durations. Say what --horizon counts with --time-unit.")
+        raise refusal(
+            "{place}, holds durations. Say what {horizon} counts with {time_unit}.", place=place
+        )
     return declared.missing.blank_numbers(np.round(days / declared.days_in_unit, 10))
 
 # %% ../../nbs/13_tables/09_column_codes.ipynb #4fb3e99b
@@ -108,12 +110,12 @@ def _holds_codes(name: str, column: Column, numbers: Floats, stored_as_text: boo
         return False
     sign = "has leading zeros" if padded else "is stored as text"
     if is_measurement(distinct):
-        advice = "If they are codes, name it in --categorical; if not, in --numeric."
-        warn_of(f"Column {name!r} {sign}, but was read as numbers. {advice}")
+        advice = note("If they are codes, name it in {categorical}; if not, in {numeric}.")
+        warn_of(Note(f"Column {name!r} {sign}, but was read as numbers. ", advice))
         return False
     if not stored_as_text or (not padded and len(distinct) > MANY_CATEGORIES):
-        advice = "If they are quantities, name it in --numeric; if not, in --categorical."
-        warn_of(f"Column {name!r} {sign}, so its numbers were read as categories. {advice}")
+        advice = note("If they are quantities, name it in {numeric}; if not, in {categorical}.")
+        warn_of(Note(f"Column {name!r} {sign}, so its numbers were read as categories. ", advice))
     return True
 
 

@@ -107,7 +107,7 @@ _DATE = re.compile(
 _DECORATED = re.compile(r"[-+<>=≤≥~$£€¥(' ]*[.,]?\d[\d., ]*(?:[^\d\s.,][^\d]{0,11})?")
 HOW_TO_DROP = term("how_to_drop", "")
 DATES_REMEDY = Note(
-    "Leave the column out",
+    term("holds_dates", "Leave the column out"),
     HOW_TO_DROP,
     ", or replace it with a number such as an age or a count of days.",
 )
@@ -170,8 +170,12 @@ def _as_numbers(
             value = next(value for value in point if point[value] != comma[value])
             column.stop(
                 value,
-                f"is {point[value]:g} with a decimal point and {comma[value]:g} with a decimal "
-                "comma. Say which with --decimal . or --decimal ,",
+                note(
+                    "is {point:g} with a decimal point and {comma:g} with a decimal comma. "
+                    "Say which with {either_mark:decimal='.' or decimal=','}",
+                    point=point[value],
+                    comma=comma[value],
+                ),
             )
         return numbers
     share = [value in point or value in comma for value in column.values if value in keys]
@@ -184,14 +188,18 @@ def _as_numbers(
     stray = next(value for value in keys if value not in numbers)
     if stray in point or stray in comma:
         column.stop(
-            stray, f"does not have the decimal mark {best!r}. Correct it, or check --decimal."
+            stray,
+            note(
+                "does not have the decimal mark {best!r}. Correct it, or check {decimal}.",
+                best=best,
+            ),
         )
     column.stop(
         stray,
         note(
             "is not a plain, finite number, in a column of numbers. Correct it{or_drop:, empty the cell or "
-            "leave the column out}{how}.{or_declare: If it stands for a missing value, give it with --missing. "
-            "If the column holds codes for categories, name it in --categorical.}",
+            "leave the column out}{how}.{or_declare: If it stands for a missing value, give it in missing. "
+            "If the column holds codes for categories, name it in categorical.}",
             how=HOW_TO_DROP,
         ),
     )

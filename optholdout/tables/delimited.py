@@ -18,6 +18,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, TextIO
 
+from .._base.notes import Note, note, refusal
 from .._base.storage import PathLike
 from .._base.validation import warn_of
 from .file_formats import READABLE, Dialect, Row, open_unpacked, table_suffix
@@ -35,7 +36,7 @@ _MARKS = {
 }
 
 
-READ_AS_WESTERN = "It was read as Western European (cp1252); if not, give --encoding."
+READ_AS_WESTERN = note(" It was read as Western European (cp1252); if not, give {encoding}.")
 
 
 def check_encoding(name: str) -> str:
@@ -43,8 +44,9 @@ def check_encoding(name: str) -> str:
     try:
         "a".encode(name)
     except (LookupError, UnicodeError) as error:
-        raise ValueError(
-            f"--encoding {name!r} is not known. Try utf-8, cp1252, cp1251, gbk or shift_jis."
+        raise refusal(
+            "{encoding} {name!r} is not known. Try utf-8, cp1252, cp1251, gbk or shift_jis.",
+            name=name,
         ) from error
     return name
 
@@ -98,10 +100,11 @@ def _encoding(path: PathLike, given: str | None) -> tuple[str, bool]:
         and all(block.decode("utf-8", "ignore").isascii() for block in _blocks(path))
         and _undecodable_line(path, "cp1252") is None
     ):
-        warn_of(f"{problem} {READ_AS_WESTERN}")
+        warn_of(Note(problem, READ_AS_WESTERN))
         return "cp1252", True
-    raise ValueError(
-        f"{problem} Give --encoding (such as cp1252, cp1251 or gbk), or save it as CSV UTF-8."
+    raise refusal(
+        "{problem} Give {encoding} (such as cp1252, cp1251 or gbk), or save it as CSV UTF-8.",
+        problem=problem,
     )
 
 # %% ../../nbs/13_tables/02_delimited.ipynb #f074bf0b

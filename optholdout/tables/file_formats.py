@@ -17,6 +17,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any, NamedTuple, TypeAlias
 
+from .._base.notes import refusal
 from .._base.storage import PathLike
 from .._base.types import Floats
 
@@ -272,5 +273,7 @@ def file_kind(path: PathLike, sheet: str | None = None) -> str:
     elif (kind := _matching(_READ, start)) is None and (name := _matching(_REFUSED, start)):
         raise ValueError(f"{path} is {name}. {READABLE}")
     if sheet is not None and kind != "xlsx":
-        raise ValueError(f"{path} is not a workbook, so it has no sheets. Leave out --sheet.")
+        raise refusal(
+            "{path} is not a workbook, so it has no sheets. Leave out {sheet}.", path=str(path)
+        )
     return kind or "text"

@@ -11,6 +11,9 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+from numpy.typing import NDArray
+
+from .._base.notes import Note
 from .._base.storage import PathLike
 from .._base.validation import as_choice
 from .column_codes import Declared, from_stored, from_text
@@ -37,18 +40,19 @@ def find_column(names: Sequence[str], wanted: str, option: str = "--outcome") ->
         return found[0]
     if found:
         raise ValueError(
-            f"{option}: {len(found)} columns are called {wanted!r}. Rename all but one."
+            Note(option, f": {len(found)} columns are called {wanted!r}. Rename all but one.")
         )
     close = difflib.get_close_matches(key, keys, n=1)
     hint = f" Did you mean {names[keys.index(close[0])]!r}?" if close else ""
     listed = ", ".join(f"{name!r:.60}" for name in names[:40])
     more = f" and {len(names) - 40:,} more" if len(names) > 40 else ""
     raise ValueError(
-        f"{option}: there is no column {wanted!r}.{hint} The columns are {listed}{more}."
+        Note(option, f": there is no column {wanted!r}.{hint} The columns are {listed}{more}.")
     )
 
 # %% ../../nbs/13_tables/10_reading.ipynb #1aded00e
 _Chooser: TypeAlias = Callable[[list[str]], list[str]] | None
+Converter: TypeAlias = Callable[[Declared], NDArray[Any]]  # of one column
 
 
 def _chosen(path: PathLike, names: list[str], columns: _Chooser) -> list[str]:
@@ -96,7 +100,7 @@ def refuse_uncalculated(
             )
 
 # %% ../../nbs/13_tables/10_reading.ipynb #a5ac01b3
-def read_table(
+def read_declared(
     path: PathLike,
     *,
     encoding: str | None = None,
@@ -104,22 +108,27 @@ def read_table(
     sheet: str | None = None,
     columns: _Chooser = None,
     declared: Callable[[str], Declared] = lambda name: Declared(),
+    settle: Callable[[str, Converter], NDArray[Any]] | None = None,
 ) -> pd.DataFrame:
     """Read a table as floats and labels, indexed by each row's line in the file.
 
     `columns` is given the names in the header and returns those to read, and `declared` says how
     to read each. A file's value labels are left in the table's ``attrs["labels"]``, by column.
+    `settle` is given each name and its converter, if a column may need more than one try.
     """
     import pandas as pd
 
     if decimal is not None:
-        as_choice("--decimal", decimal, (".", ","))
+        as_choice("decimal", decimal, (".", ","))
+    settle = settle or (lambda name, convert: convert(declared(name)))
     kind, data = file_kind(path, sheet), {}
     if kind not in ("text", "xlsx"):
         labels = {}
         for name, stored in _stored_columns(path, kind, columns, encoding):
             place = partial(_place, path, "row", range(1, MAX_CELLS + 1), name)
-            data[name] = from_stored(name, stored, declared(name), place, decimal)
+            data[name] = settle(
+                name, partial(from_stored, name, stored, place=place, decimal=decimal)
+            )
             labels[name] = dict(stored.labels)
         frame = pd.DataFrame(data, copy=False)
         frame.index, frame.attrs["labels"] = pd.RangeIndex(1, len(frame) + 1, name="row"), labels
@@ -129,20 +138,25 @@ def read_table(
         names, position = _chosen(path, [name for name, _ in positions], columns), dict(positions)
         packed: dict[str, list[str]] = {name: [] for name in names}
         lines: list[int] = []
+        uncalculated: dict[str, tuple[Sequence[str], list[int]]] = {}
         for numbers, batch in table.batches:
             lines += numbers
             for name, parts in packed.items():
-                if kind == "xlsx":
-                    refuse_uncalculated(path, name, batch[position[name]], numbers)
+                if kind == "xlsx" and Uncalculated in map(type, batch[position[name]]):
+                    uncalculated.setdefault(name, (batch[position[name]], numbers))
                 parts.append(_packed(batch[position[name]]))
     measured = [name for name in names if declared(name).kind in ("auto", "numeric", "codes")]
     seen = decimal_marks(value for name in measured for value in packed[name][0].split("\0"))
     unit = "row" if kind == "xlsx" else "line"
-    for name in names:
-        values = "\0".join(packed.pop(name)).split("\0")
+
+    def converted(name: str, values: list[str], how: Declared) -> NDArray[Any]:
+        refuse_uncalculated(path, name, *uncalculated.get(name, ((), ())))
         column = Column(values, partial(_place, path, unit, lines, name))
         mark = decimal or _file_mark(seen, table.dialect.delimiter, values)
-        data[name] = from_text(name, column, declared(name), mark, forced=bool(decimal))
+        return from_text(name, column, how, mark, forced=bool(decimal))
+
+    for name in names:
+        data[name] = settle(name, partial(converted, name, "\0".join(packed.pop(name)).split("\0")))
     return pd.DataFrame(data, index=pd.Index(lines, name=unit), copy=False)
 
 # %% ../../nbs/13_tables/10_reading.ipynb #318b3ecf

@@ -17,6 +17,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
+from .._base.notes import Note, note, refusal
 from .._base.storage import PathLike
 from .._base.validation import warn_of
 from .delimited import READ_AS_WESTERN, check_encoding
@@ -114,7 +115,7 @@ def _reader_errors(path: PathLike, what: str) -> Iterator[list[Any]]:
         problem = f"{path} is not readable as {what} ({error})."
         if _WRONG_ENCODING.search(str(error)):
             raise _EncodingError(
-                f"{problem} Give its --encoding, such as utf-8, cp1252, cp1251 or gbk."
+                Note(problem, note(" Give its {encoding}, such as utf-8, cp1252, cp1251 or gbk."))
             ) from error
         remedy = (
             "It seems damaged or cut short. Copy it again from its source, or export it as CSV."
@@ -134,10 +135,12 @@ def _stata_decoder(path: PathLike, texts: list[str], encoding: str | None) -> Ca
         with suppress(UnicodeError):
             decoded = {text: content.decode(option) for text, content in stored.items()}
             if option == "cp1252" and not encoding:
-                warn_of(f"{path} does not say how its text is encoded. {READ_AS_WESTERN}")
+                warn_of(Note(f"{path} does not say how its text is encoded.", READ_AS_WESTERN))
             return lambda value, decoded=decoded: decoded.get(value, value)  # type: ignore[misc]
-    raise ValueError(
-        f"{path} has text that is not valid {encoding or 'cp1252'}. Give its --encoding, such as utf-8, cp1251 or gbk."
+    raise refusal(
+        "{path} has text that is not valid {tried}. Give its {encoding}, such as utf-8, cp1251 or gbk.",
+        path=str(path),
+        tried=encoding or "cp1252",
     )
 
 
@@ -173,7 +176,9 @@ def _stata_columns(
             f"Some text in {path} is not UTF-8, and was read as Latin-1. If it looks wrong, run Stata's unicode translate."
         )
     elif is_unicode and encoding and codecs.lookup(encoding).name != "utf-8":
-        warn_of(f"--encoding was not used, because {path} says that it is UTF-8.")
+        warn_of(
+            note("{encoding} was not used, because {path} says that it is UTF-8.", path=str(path))
+        )
     worded = [] if is_unicode else [name for name in chosen if table[name].dtype.kind == "O"]
     texts = [text for name in worded for text in table[name].dropna().unique()]
     texts += [] if is_unicode else [text for one in labels.values() for text in one.values()]
@@ -276,7 +281,12 @@ def _readstat_columns(
             "codes were read as numbers. Put formats.sas7bcat beside the file."
         )
     if kind == "por" and encoding:
-        warn_of(f"--encoding was not used, because {path} has its own table of characters.")
+        warn_of(
+            note(
+                "{encoding} was not used, because {path} has its own table of characters.",
+                path=str(path),
+            )
+        )
     return columns
 
 
@@ -291,7 +301,7 @@ def statistical_columns(
     except _EncodingError:
         if encoding or kind != "xport":  # which alone does not record its encoding
             raise
-    warn_of(f"{path} is not valid utf-8 text. {READ_AS_WESTERN}")
+    warn_of(Note(f"{path} is not valid utf-8 text.", READ_AS_WESTERN))
     return _readstat_columns(path, kind, choose, "cp1252")
 
 # %% ../../nbs/13_tables/06_statistical_files.ipynb #ed89f656

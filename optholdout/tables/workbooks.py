@@ -17,6 +17,7 @@ from itertools import compress, islice, repeat
 from pathlib import Path
 from typing import Any
 
+from .._base.notes import refusal
 from .._base.storage import PathLike
 from optholdout.tables.file_formats import (
     MAX_BYTES,
@@ -172,7 +173,11 @@ def _choose_sheet(
         problem = f"has no sheet {wanted!r}"
     if len(found) != 1:
         titles = ", ".join(repr(sheet.title) for sheet in found or sheets)
-        raise ValueError(f"{path} {problem}. Give --sheet with one of {titles}.")
+        raise refusal(
+            "{problem}. Give {sheet} with one of {titles}.",
+            problem=f"{path} {problem}",
+            titles=titles,
+        )
     return found[0]
 
 
@@ -207,6 +212,24 @@ def _awaits_calculation(archive: zipfile.ZipFile) -> bool:
     return True
 
 
+def _check_size(path: PathLike, trusted: bool = False) -> None:
+    with _workbook_errors(path), zipfile.ZipFile(path) as archive:
+        expanded = sum(member.file_size for member in archive.infolist())
+    if not trusted:
+        check_unpacked_size(path, expanded, unpacked_limit(path, 10**7))
+
+
+def sheet_names(path: PathLike) -> list[str]:
+    """Return the titles of a workbook's sheets."""
+    import openpyxl
+
+    _check_size(path)
+    with Path(path).open("rb") as stream, _workbook_errors(path), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="openpyxl")
+        book = openpyxl.load_workbook(stream, read_only=True, keep_links=False)
+        return [sheet.title for sheet in book.worksheets]
+
+
 @contextmanager
 def open_workbook(
     path: PathLike, sheet: str | None, exponents: bool = False, trusted: bool = False
@@ -214,11 +237,7 @@ def open_workbook(
     """Yield a sheet's rows. `exponents` writes 1.234 as 1.234e0, which no locale can misread."""
     import openpyxl
 
-    with _workbook_errors(path), zipfile.ZipFile(path) as archive:
-        expanded = sum(member.file_size for member in archive.infolist())
-    if not trusted:
-        check_unpacked_size(path, expanded, unpacked_limit(path, 10**7))
-
+    _check_size(path, trusted)
     with Path(path).open("rb") as stream, warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles, which are not read
         load = partial(openpyxl.load_workbook, stream, read_only=True, keep_links=False)

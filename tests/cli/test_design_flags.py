@@ -137,7 +137,7 @@ def test_a_duration_is_a_follow_up_time(table, cohort, file):
     worded = table.assign(days=[f"{one} months" for one in table.days])
     data, _ = cohort(f"{STROKES} --time-unit months", worded, file)
     assert np.array_equal(data.follow_up.time, table.days)
-    with pytest.raises(ValueError, match=r"holds durations.*--time-unit"):
+    with pytest.raises(ValueError, match=r"holds durations.*time_unit"):
         cohort(STROKES, spans, file)
 
 

@@ -25,7 +25,7 @@ import pytest
 from optholdout import HoldoutWarning
 from optholdout.tables import file_formats, parquet, statistical_files, workbooks
 from optholdout.tables.column_codes import Declared, MissingCodes
-from optholdout.tables.reading import read_cells, read_table
+from optholdout.tables.reading import read_cells, read_declared
 
 pytestmark = pytest.mark.filterwarnings("error::optholdout.HoldoutWarning")
 
@@ -40,7 +40,7 @@ def folder(tmp_path, monkeypatch):
 
 
 def values(path, **options):
-    table = read_table(path, **options)
+    table = read_declared(path, **options)
     return {name: [None if pd.isna(one) else one for one in table[name]] for name in table}
 
 
@@ -72,7 +72,7 @@ def test_compressed_text_is_the_same_table(pack, encoding):
     packed = pack(TEXT.decode().encode(encoding))
     assert values(saved(packed)) == {"age": [71, 58], "town": ["Zürich", "Leeds"]}
     with pytest.raises(ValueError, match="cannot be unpacked"):
-        read_table(saved(packed[:-12], "file.zip"))
+        read_declared(saved(packed[:-12], "file.zip"))
 
 
 @pytest.mark.parametrize(
@@ -97,7 +97,7 @@ def test_compressed_text_is_the_same_table(pack, encoding):
 )
 def test_another_format_is_refused_under_its_name(content, name):
     with pytest.raises(ValueError, match=name) as caught:
-        read_table(saved(content, "table.csv"))
+        read_declared(saved(content, "table.csv"))
     assert "--encoding" not in str(caught.value)
 
 
@@ -108,13 +108,13 @@ def test_files_from_other_libraries_are_named():
         database.execute("CREATE TABLE people (age)")
     for name in ("Feather", "NumPy", "SQLite"):
         with pytest.raises(ValueError, match=f"is an? {name}"):
-            read_table(name)
+            read_declared(name)
 
 
 @pytest.mark.parametrize("header", ["ORCID,age", "PAR1_level,age", "[id],[age]", "BZh,age", "X\n"])
 def test_a_header_that_starts_like_a_signature_is_text(header):
     row = "1,2" if "," in header else "1"
-    assert len(read_table(saved(f"{header}\n{row}\n".encode()))) == 1
+    assert len(read_declared(saved(f"{header}\n{row}\n".encode()))) == 1
 
 
 CODED = pd.DataFrame(
@@ -162,7 +162,7 @@ def test_value_labels_are_honoured_and_can_be_overruled(write):
     assert named["pain"] == ["None", "4", "5", None, "Worst"] and named["smoker"][2] is None
     assert read_cells("file").columns[0] == ["71", "995", "58", "64.5", "80"]
     with pytest.raises(ValueError, match=r"not readable as an? S"):
-        read_table(saved(Path("file").read_bytes()[:400]))
+        read_declared(saved(Path("file").read_bytes()[:400]))
 
 
 def test_stata_codes_may_share_a_label():
@@ -193,7 +193,7 @@ def test_transport_files_keep_zeros_and_refuse_dates(write):
     write(pd.DataFrame({"AGE": [0, 64.5, NAN], "SEEN": pd.Timestamp("2024-01-31")}), "file")
     assert values("file", columns=lambda _: ["age"]) == {"AGE": [0, 64.5, None]}
     with pytest.raises(ValueError, match="'SEEN', holds dates"):
-        read_table("file")
+        read_declared("file")
 
 
 def test_sas_labels_come_from_the_catalogue_beside_the_file():
@@ -210,7 +210,7 @@ def test_only_spss_and_sas_need_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyreadstat", None)
     assert values("stata") == MEANT
     with pytest.raises(ValueError, match=r"a SAS file.*optholdout\[readstat\]"):
-        read_table(DATA / "ward.sas7bdat")
+        read_declared(DATA / "ward.sas7bdat")
 
 
 def test_a_parquet_column_keeps_its_own_type():
@@ -249,10 +249,10 @@ def test_stray_quotes_do_not_join_rows(delimiter):
         return saved("\n".join(rows).replace(",", delimiter).encode())
 
     with pytest.raises(ValueError, match="lines 2 to 4, look like 3 rows"):
-        read_table(table('"big', "ok", '5 ft 3"', "ok"))
+        read_declared(table('"big', "ok", '5 ft 3"', "ok"))
     with pytest.raises((ValueError, HoldoutWarning), match="look like 2 rows"):
-        read_table(table('"big', '5 ft 3"', "ok"))
-    assert len(read_table(table('"one, two, three\nand, four"', "ok", "ok"))) == 3
+        read_declared(table('"big', '5 ft 3"', "ok"))
+    assert len(read_declared(table('"one, two, three\nand, four"', "ok", "ok"))) == 3
 
 
 def workbook(rows, edit=lambda xml: xml, **formats):
@@ -286,7 +286,7 @@ def test_a_formula_needs_a_saved_result(result, recalculate, read):
         assert values(file)["bmi"] == read
     else:
         with pytest.raises(ValueError, match="row 2, column 'bmi': the formulas have no saved"):
-            read_table(file)
+            read_declared(file)
 
 
 def test_a_saved_zero_among_other_results_is_a_result():
@@ -304,9 +304,9 @@ def test_a_row_of_totals_is_known_by_its_formulas(formula):
         return re.sub(rb"</f><v ?/?>(</v>)?", b"</f><v>7</v>", xml)
 
     rows = [["id", "kg", "all"], *([i, 60, "=SUM(B2:B4)"] for i in range(3))]
-    assert len(read_table(workbook(rows, edit))) == 3
+    assert len(read_declared(workbook(rows, edit))) == 3
     with pytest.raises(ValueError, match="line 5, is a summary row"):
-        read_table(workbook([*rows, [3, formula]], edit))
+        read_declared(workbook([*rows, [3, formula]], edit))
 
 
 def test_rows_that_may_be_an_address_or_are_ragged_draw_a_warning():
@@ -315,7 +315,7 @@ def test_rows_that_may_be_an_address_or_are_ragged_draw_a_warning():
         b'a\tb\tc\n1\t"x\t5\n2\tok\n3\ty"\t5\n4\tz\t5\n',
     ):
         with pytest.warns(HoldoutWarning, match="look like 3 rows"):
-            assert len(read_table(saved(text))) == 2
+            assert len(read_declared(saved(text))) == 2
 
 
 def test_a_sheet_that_would_run_on_is_refused(monkeypatch):
@@ -323,16 +323,16 @@ def test_a_sheet_that_would_run_on_is_refused(monkeypatch):
     monkeypatch.setattr(workbooks, "_SPARE_CELLS", 100_000)
     rows = [["id", "age"], *([i, 50] for i in range(20))]
     with pytest.raises(ValueError, match="row numbered beyond"):
-        read_table(
+        read_declared(
             workbook(rows, lambda xml: re.sub(rb'r="([AB]?)21"', rb'r="\g<1>2000000000"', xml))
         )
     formatted = workbook(rows, **{f"XFD{i}": "0.0" for i in range(1, 20)})
     assert values(formatted) == {"id": list(range(20)), "age": [50] * 20}
     with pytest.raises(ValueError, match="far to the right"):
-        read_table(workbook([[*row, *[None] * 9_000, "x"] for row in rows]))
+        read_declared(workbook([[*row, *[None] * 9_000, "x"] for row in rows]))
     monkeypatch.setattr(workbooks, "MAX_BYTES", 4_000)
     with pytest.raises(ValueError, match="more text than the limit"):
-        read_table(workbook([["id", "note"], *([i, "x" * 100] for i in range(20))]))
+        read_declared(workbook([["id", "note"], *([i, "x" * 100] for i in range(20))]))
 
 
 LONG_TEXT = pa.DictionaryArray.from_arrays(np.zeros(200_000, dtype="int32"), ["x" * 100_000])
@@ -351,10 +351,10 @@ def test_parquet_is_measured_before_it_is_unpacked(column):
     pq.write_table(
         pa.table({"note": column, "n": np.ones(len(column))}), "file", store_schema=False
     )
-    for read in (read_table, read_cells):
+    for read in (read_declared, read_cells):
         with pytest.raises(ValueError, match=r"unpacks to 20,0\d\d,\d+,\d+ bytes"):
             read("file")
-    assert len(read_table("file", columns=lambda _: ["n"])) == len(column)
+    assert len(read_declared("file", columns=lambda _: ["n"])) == len(column)
 
 
 @pytest.mark.parametrize(
@@ -373,7 +373,7 @@ def test_every_way_that_parquet_packs_is_measured(column, options, monkeypatch):
     monkeypatch.setattr(parquet, "MAX_BYTES", 1_000_000)
     pq.write_table(pa.table({"a": column}), "file", compression="zstd", **options)
     with pytest.raises(ValueError, match=r"unpacks to [12],"):
-        read_table("file")
+        read_declared("file")
 
 
 def test_a_missing_code_matches_in_single_precision():
@@ -392,13 +392,13 @@ def test_a_formula_may_give_empty_text():
 
 def test_the_limits_apply_after_unpacking(monkeypatch):
     with pytest.raises(ValueError, match="limit for a file of its size is 100,000,000"):
-        read_table(saved(gzip.compress(b"1,1\n" * 2**20) * 30))
+        read_declared(saved(gzip.compress(b"1,1\n" * 2**20) * 30))
     monkeypatch.setattr(statistical_files, "MAX_BYTES", 10_000)
     pyreadstat.write_sav(pd.DataFrame({"a": np.zeros(2_000)}), "spss", compress=True)
     with pytest.raises(ValueError, match="unpacks to 16,000 bytes"):
-        read_table("spss")
+        read_declared("spss")
     monkeypatch.setattr(file_formats, "MAX_CELLS", 3)
     CODED.to_stata("stata")
     for name in ("stata", saved(gzip.compress(TEXT))):
         with pytest.raises(ValueError, match="limit of 3 cells"):
-            read_table(name)
+            read_declared(name)

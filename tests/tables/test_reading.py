@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from optholdout._base.validation import HoldoutWarning
 from optholdout.tables import file_formats
 from optholdout.tables.column_codes import Declared
-from optholdout.tables.reading import find_column, read_cells, read_table
+from optholdout.tables.reading import find_column, read_cells, read_declared
 
 CLEAN = """age,weight,town,smoker,income
 34,70.5,Zürich,yes,12500.5
@@ -104,24 +104,24 @@ SPELLINGS = {
 
 @pytest.mark.parametrize("name", SPELLINGS)
 def test_every_spelling_gives_the_clean_table(saved, name):
-    assert_clean(read_table(saved(SPELLINGS[name])))
+    assert_clean(read_declared(saved(SPELLINGS[name])))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
 def test_unicode_encodings_are_detected(saved, encoding):
-    assert_clean(read_table(saved(CLEAN, encoding)))
+    assert_clean(read_declared(saved(CLEAN, encoding)))
 
 
 def test_code_pages(saved):
-    with pytest.warns(HoldoutWarning, match="line 2.*cp1252.*--encoding"):
-        assert_clean(read_table(saved(CLEAN, "cp1252")))
+    with pytest.warns(HoldoutWarning, match="line 2.*cp1252.*give encoding"):
+        assert_clean(read_declared(saved(CLEAN, "cp1252")))
     russian = saved(column_of("Москва", "Тверь"), "cp1251")
-    assert list(read_table(russian, encoding="cp1251").x) == ["Москва", "Тверь"]
+    assert list(read_declared(russian, encoding="cp1251").x) == ["Москва", "Тверь"]
     with pytest.raises(ValueError, match=r"line 6.*--encoding"):
-        read_table(saved(CLEAN.encode() + "1,2,Orléans,no,3\n".encode("cp1252")))
+        read_declared(saved(CLEAN.encode() + "1,2,Orléans,no,3\n".encode("cp1252")))
     for unknown in ("klingon", "hex"):
         with pytest.raises(ValueError, match=r"--encoding.*is not known"):
-            read_table(saved(CLEAN), encoding=unknown)
+            read_declared(saved(CLEAN), encoding=unknown)
 
 
 @pytest.mark.parametrize(
@@ -144,8 +144,8 @@ def test_code_pages(saved):
         (column_of("1.5", "2.5", "3,5"), "line 4.*decimal mark"),
         (column_of(*(f"{i} kg" for i in range(50, 70))), "line 2.*50 kg"),
         (column_of(*["not done"] * 50, *range(20)), "line 2.*not done"),
-        ("n;k2\n1.300;1\n980;2\n", "line 2.*is 1.3 with.*1300 with.*--decimal"),
-        (column_of("1,300", 980), "--decimal"),
+        ("n;k2\n1.300;1\n980;2\n", "line 2.*is 1.3 with.*1300 with.*decimal=.,."),
+        (column_of("1,300", 980), "decimal=.,."),
         (b"\xd0\xcf\x11\xe0 and so on", "old .xls"),
         (b"\x1f\x8b and so on", "compressed"),
         (b"PK\x03\x04 cut short", "not a readable xlsx"),
@@ -154,7 +154,7 @@ def test_code_pages(saved):
 )
 def test_a_doubtful_file_stops_with_the_cause(saved, content, message):
     with pytest.raises(ValueError, match=message):
-        read_table(saved(content))
+        read_declared(saved(content))
 
 
 @pytest.mark.parametrize(
@@ -173,7 +173,7 @@ def test_a_doubtful_file_stops_with_the_cause(saved, content, message):
 )
 def test_dates_do_not_become_categories(saved, date):
     with pytest.raises(ValueError, match=r"line 3, column 'x'.*is a date"):
-        read_table(saved(column_of("", date, date)))
+        read_declared(saved(column_of("", date, date)))
 
 
 @pytest.mark.parametrize(
@@ -190,60 +190,61 @@ def test_dates_do_not_become_categories(saved, date):
     ],
 )
 def test_categories_stay_categories(saved, labels):
-    assert list(read_table(saved(column_of(*labels))).x) == labels
+    assert list(read_declared(saved(column_of(*labels))).x) == labels
 
 
 def test_decimal_marks(saved):
     either = saved("n;k2\n1.300;1\n980;2\n")
-    assert list(read_table(either, decimal=",").n) == [1300, 980]
-    assert list(read_table(either, decimal=".").n) == [1.3, 980]
-    assert list(read_table(saved("n;k2\n1.300;0,3\n980;0,2\n")).n) == [1300, 980]
-    assert list(read_table(saved("n,k2\n1.300,1\n980,2\n")).n) == [1.3, 980]
-    assert list(read_table(saved(column_of("12,5 %", "50%"))).x) == [0.125, 0.5]
+    assert list(read_declared(either, decimal=",").n) == [1300, 980]
+    assert list(read_declared(either, decimal=".").n) == [1.3, 980]
+    assert list(read_declared(saved("n;k2\n1.300;0,3\n980;0,2\n")).n) == [1300, 980]
+    assert list(read_declared(saved("n,k2\n1.300,1\n980,2\n")).n) == [1.3, 980]
+    assert list(read_declared(saved(column_of("12,5 %", "50%"))).x) == [0.125, 0.5]
     with pytest.raises(ValueError, match=r"'70\.5' does not have the decimal mark ','"):
-        read_table(saved(CLEAN), decimal=",")
-    with pytest.raises(ValueError, match="--decimal must be one of"):
-        read_table(saved(CLEAN), decimal="comma")
+        read_declared(saved(CLEAN), decimal=",")
+    with pytest.raises(ValueError, match="decimal must be one of"):
+        read_declared(saved(CLEAN), decimal="comma")
 
 
 def test_unused_columns_are_not_judged(saved):
     path = saved("a,seen,crp,crp,b\n1,2024-01-31,<5,1,2\n\n3,2024-02-01,7,1,4\n")
-    frame = read_table(path, columns=lambda names: [names[-1], names[0]])
+    frame = read_declared(path, columns=lambda names: [names[-1], names[0]])
     assert frame.to_dict() == {"b": {2: 2, 4: 4}, "a": {2: 1, 4: 3}}
 
 
 def test_identifiers_stay_text(saved):
     ids = ["007", "7", "a7", "A7", "90071992547409931", "90071992547409932"]
     assert (
-        list(read_table(saved(column_of(*ids)), declared=lambda _: Declared("verbatim")).x) == ids
+        list(read_declared(saved(column_of(*ids)), declared=lambda _: Declared("verbatim")).x)
+        == ids
     )
 
 
 def test_a_stray_value_deep_in_a_long_file_is_found(saved):
     with pytest.raises(ValueError, match="line 4,002, column 'x': 'high'"):
-        read_table(saved(column_of(*range(4000), "high", *range(700))))
+        read_declared(saved(column_of(*range(4000), "high", *range(700))))
 
 
 @given(st.lists(st.floats(allow_infinity=False), min_size=1, max_size=8), st.sampled_from(".,"))
 def test_numbers_are_read_exactly(tmp_path_factory, numbers, mark):
     path = tmp_path_factory.getbasetemp() / "numbers.csv"
     path.write_text(("x;y\n" + "".join(f"{x!r};0.5\n" for x in numbers)).replace(".", mark))
-    np.testing.assert_array_equal(read_table(path).x, numbers)
+    np.testing.assert_array_equal(read_declared(path).x, numbers)
 
 
 def test_workbooks(workbook):
     notes = [["Read me"], ["Exported in spring"]]
     native = [list(EXPECTED), *EXPECTED.astype(object).where(EXPECTED.notna(), None).to_numpy()]
     offset = [["Audit"], [], *([None, *row] for row in native)]
-    assert_clean(read_table(workbook(notes=notes, data=offset)))
-    assert_clean(read_table(workbook(data=offset), decimal=","))
+    assert_clean(read_declared(workbook(notes=notes, data=offset)))
+    assert_clean(read_declared(workbook(data=offset), decimal=","))
     two = workbook(first=[["a", "b"], [1, 2]], Second=ROWS)
-    assert_clean(read_table(two, sheet="second"))
+    assert_clean(read_declared(two, sheet="second"))
     for sheet in (None, "third"):
-        with pytest.raises(ValueError, match="--sheet with one of 'first', 'Second'"):
-            read_table(two, sheet=sheet)
+        with pytest.raises(ValueError, match="Give sheet with one of 'first', 'Second'"):
+            read_declared(two, sheet=sheet)
     with pytest.raises(ValueError, match=r"row 2, column 'seen'.*is a date"):
-        read_table(workbook(data=[["seen", "b"], [datetime.date(2024, 1, 31), 2]]))
+        read_declared(workbook(data=[["seen", "b"], [datetime.date(2024, 1, 31), 2]]))
 
 
 def test_a_workbook_keeps_the_zeros_that_it_shows(workbook):
@@ -260,36 +261,36 @@ def test_parquet(tmp_path, monkeypatch):
     path = tmp_path / "table.parquet"
     stored = EXPECTED.astype({"age": "Int32", "town": "category", "smoker": "boolean"})
     stored.set_axis([9, 4, 7, 1]).to_parquet(path)
-    assert_clean(read_table(path))
+    assert_clean(read_declared(path))
     assert read_cells(path).as_cells().columns[0] == ["34", "51", "47", "29"]
     stored.assign(seen=pd.Timestamp("2024-01-31"), crp=["1", "2", "<5", "4"]).to_parquet(path)
     with pytest.raises(ValueError, match="'seen', holds dates"):
-        read_table(path)
+        read_declared(path)
     with pytest.raises(ValueError, match="row 3, column 'crp': '<5'"):
-        read_table(path, columns=lambda names: ["crp"])
-    with pytest.raises(ValueError, match="Leave out --sheet"):
-        read_table(path, sheet="data")
+        read_declared(path, columns=lambda names: ["crp"])
+    with pytest.raises(ValueError, match="Leave out sheet"):
+        read_declared(path, sheet="data")
     monkeypatch.setitem(sys.modules, "pyarrow", None)
     with pytest.raises(ValueError, match=r"optholdout\[parquet\]"):
-        read_table(path)
+        read_declared(path)
 
 
 def test_limits(saved, workbook, tmp_path, monkeypatch):
     with pytest.raises(ValueError, match="10,001 columns"):
-        read_table(saved("a," * 10_000 + "a\n" + "1," * 10_000 + "1\n"))
+        read_declared(saved("a," * 10_000 + "a\n" + "1," * 10_000 + "1\n"))
     path = workbook(data=ROWS)
     with zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("padding", bytes(20_000_000))
     with pytest.raises(ValueError, match="unpacks to"):
-        read_table(path)
+        read_declared(path)
     with pytest.raises(ValueError, match="does not exist"):
-        read_table(tmp_path / "absent.csv")
+        read_declared(tmp_path / "absent.csv")
     monkeypatch.setattr(file_formats, "MAX_CELLS", 19)
     with pytest.raises(ValueError, match="limit of 19 cells"):
-        read_table(saved(CLEAN))
+        read_declared(saved(CLEAN))
     monkeypatch.setattr(file_formats, "MAX_BYTES", 50)
     with pytest.raises(ValueError, match="the limit is 50"):
-        read_table(saved(CLEAN))
+        read_declared(saved(CLEAN))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])

@@ -9,7 +9,7 @@ import pyreadstat
 import pytest
 
 import optholdout as oh
-from optholdout.tables.reading import read_cells, read_table
+from optholdout.tables.reading import read_cells, read_declared
 
 KEY = "0123456789abcdef" * 4
 SAS_DAY, SPSS_DAY = 20_546, 20_546 + 137_775  # 2 April 2016
@@ -74,7 +74,7 @@ def test_every_date_format_is_a_date_and_one_far_date_does_no_harm(kind, formats
 def test_a_duration_keeps_its_days(kind, shown, assign):
     file = write(kind, {"id": [1, 2, 3], "stay": [7_200.5, 266_400, -600]}, stay=shown)
     assert assign(file)[0].stay.tolist() == ["02:00:00.500000", "74:00:00", "-00:10:00"]
-    assert (read_table(file).stay * 24).tolist() == pytest.approx([2, 74, -1 / 6], abs=1e-3)
+    assert (read_declared(file).stay * 24).tolist() == pytest.approx([2, 74, -1 / 6], abs=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -87,7 +87,7 @@ def test_an_old_stata_file_is_decoded_and_nobody_moves(encoding, town, version, 
     table = pd.DataFrame({"id": [f"{blank}-{i}" for i in range(40)], "site": 1})
     table.to_stata("file", version=version, write_index=False, value_labels={"site": {1: blank}})
     with_bytes(blank.encode(), stored)
-    assert read_table("file", encoding=encoding).attrs["labels"]["site"] == {1: town}
+    assert read_declared("file", encoding=encoding).attrs["labels"]["site"] == {1: town}
     for flags in [f"--encoding {encoding}", *[""] * (encoding != "cp1251")]:
         copy, said = assign("file", flags)
         assert copy.id[0] == f"{town}-0" and "would give other arms" in said
@@ -129,7 +129,7 @@ def test_a_transport_file_takes_pythons_names_for_encodings(name):
     assert read_cells("file", encoding=name).columns == [["\xb5g/L", "mg"]]
     with pytest.warns(oh.HoldoutWarning, match="cp1252"):
         assert read_cells("file").columns == [["\xb5g/L", "mg"]]
-    for wrong, message in (("utf-8", "Give its --encoding"), ("nothing", "is not known")):
+    for wrong, message in (("utf-8", "Give its encoding"), ("nothing", "is not known")):
         with pytest.raises(ValueError, match=message):
             read_cells("file", encoding=wrong)
 
@@ -139,7 +139,7 @@ def test_a_transport_file_must_be_one_whole_table(version):
     table = pd.DataFrame(np.random.default_rng(0).normal(size=(101, 3)), columns=list("ABC"))
     pyreadstat.write_xport(table, "file", file_format_version=version)
     whole = Path("file").read_bytes()
-    assert len(read_table("file")) == 101
+    assert len(read_declared("file")) == 101
     for content, message in [
         (whole + whole[240:], "holds 2 tables"),
         (whole * 3, "holds 3 tables"),
@@ -148,7 +148,7 @@ def test_a_transport_file_must_be_one_whole_table(version):
     ]:
         Path("file").write_bytes(content)
         with pytest.raises(ValueError, match=message):
-            read_table("file")
+            read_declared("file")
 
 
 @pytest.mark.parametrize("kind", ["sav", "dta", "por"])
@@ -158,7 +158,7 @@ def test_a_file_that_is_cut_short_is_refused_with_that_remedy(kind):
     for kept in (len(whole) // 2, len(whole) * 9 // 10):
         Path("file").write_bytes(whole[:kept])
         with pytest.raises(ValueError, match="cut short"):
-            read_table("file")
+            read_declared("file")
 
 
 @pytest.mark.parametrize(
