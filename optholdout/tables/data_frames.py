@@ -67,7 +67,7 @@ class TableReader:
 
     def __post_init__(self) -> None:
         self._kinds: dict[str, Any] = {}
-        self._as_typed: set[str] = set()
+        self.as_typed: set[str] = set()  # the columns that were kept as text
         self._gaps = DeclaredGaps([], [], [], [])
 
     def _named(self, names: list[str], option: str) -> list[str]:
@@ -123,7 +123,7 @@ class TableReader:
                 word=word[:60],
             )
         if how.kind == "verbatim":
-            self._as_typed.add(name)
+            self.as_typed.add(name)
         return values
 
     def _settle(self, name: str, convert: Converter) -> NDArray[Any]:
@@ -133,7 +133,7 @@ class TableReader:
             if not self.is_lenient:
                 raise
             self.faults[name] = message_of(error)
-        self._as_typed.add(name)
+        self.as_typed.add(name)
         try:
             return convert(Declared("verbatim"))  # it may still serve to name groups
         except ValueError:
@@ -156,7 +156,7 @@ class TableReader:
         self._gaps.warn_of_unmet(table)
         self._warn_of_ordinary_codes(table)
         labelled = (name for name in table if table[name].dtype.kind == "O")
-        return table.astype({name: "category" for name in labelled if name not in self._as_typed})
+        return table.astype({name: "category" for name in labelled if name not in self.as_typed})
 
     def read(self) -> tuple[pd.DataFrame, tuple[str, ...]]:
         """Return the table and the warnings about it."""

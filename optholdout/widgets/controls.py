@@ -96,6 +96,11 @@ class Canvas:
 _ANSWER = "border-left:3px solid #0072B2;padding:0.3em 0.9em;line-height:1.55;font-size:1.08em"
 
 
+def is_live() -> bool:
+    """Say whether a kernel is running, which can answer a widget."""
+    return hasattr(get_ipython(), "kernel")
+
+
 class Panel(widgets.VBox):  # type: ignore[misc]
     """A widget that shows something still where no kernel is running."""
 
@@ -103,8 +108,7 @@ class Panel(widgets.VBox):  # type: ignore[misc]
         return {"text/plain": repr(self)}
 
     def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
-        is_live = hasattr(get_ipython(), "kernel")
-        return super()._repr_mimebundle_(**options) if is_live else self._still()
+        return super()._repr_mimebundle_(**options) if is_live() else self._still()
 
 
 class Explorer(Panel):

@@ -49,7 +49,9 @@ def test_each_role_reaches_every_interface_that_it_names(table):
     kept = {item.name for item in fields(CohortData)} | {"time", "sample_weight"}
     help_text = commands()["cohort"].format_help() + commands()["refit"].format_help()
     form = explore_cohort(table)
-    shown = [*form.children, *form.children[6].children[0].children]
+    shown = [form]
+    for widget in shown:
+        shown += getattr(widget, "children", ())
     for role in ROLES:
         assert role.argument in arguments & kept
         assert not role.flag or f"{flag_for(role.flag)} COLUMN" in help_text
@@ -63,7 +65,7 @@ def test_the_three_interfaces_give_one_plan(table, run_json, monkeypatch):
     line = "cohort people.csv --outcome died --weights weight --baseline age --population 20000"
     form, features = explore_cohort(table), table[["age", "marker", "ward"]]
     chosen = {"outcome": "died", "baseline": "age", "sample_weight": "weight", "N": 20_000}
-    for name, value in chosen.items():
+    for name, value in (chosen | {"fraction": 10, "risk_reduction": 50}).items():
         form.controls[name].value = value
     for name in features:
         form.features[name].value = True

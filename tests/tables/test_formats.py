@@ -98,7 +98,7 @@ def test_compressed_text_is_the_same_table(pack, encoding):
 def test_another_format_is_refused_under_its_name(content, name):
     with pytest.raises(ValueError, match=name) as caught:
         read_declared(saved(content, "table.csv"))
-    assert "--encoding" not in str(caught.value)
+    assert "encoding" not in str(caught.value)
 
 
 def test_files_from_other_libraries_are_named():

@@ -117,10 +117,10 @@ def test_code_pages(saved):
         assert_clean(read_declared(saved(CLEAN, "cp1252")))
     russian = saved(column_of("Москва", "Тверь"), "cp1251")
     assert list(read_declared(russian, encoding="cp1251").x) == ["Москва", "Тверь"]
-    with pytest.raises(ValueError, match=r"line 6.*--encoding"):
+    with pytest.raises(ValueError, match=r"line 6.*Give encoding"):
         read_declared(saved(CLEAN.encode() + "1,2,Orléans,no,3\n".encode("cp1252")))
     for unknown in ("klingon", "hex"):
-        with pytest.raises(ValueError, match=r"--encoding.*is not known"):
+        with pytest.raises(ValueError, match=r"encoding.*is not known"):
             read_declared(saved(CLEAN), encoding=unknown)
 
 

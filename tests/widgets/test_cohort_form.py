@@ -1,6 +1,8 @@
 import ast
 from functools import partial
+from types import SimpleNamespace
 
+import ipywidgets as widgets
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,9 +13,11 @@ from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
 
 import optholdout as oh
-from optholdout.widgets.cohort_script import Choices, write_script
+from optholdout.widgets import cohort_sources
+from optholdout.widgets.cohort_script import Choices, Opening, write_script
 
 HOSTILE = "<img src=x> $'); raise SystemExit #\n"
+TIMETABLE = "A timetable of updates"
 
 
 @pytest.fixture(autouse=True)
@@ -50,6 +54,11 @@ def filled(table, features=("age",), **choices):
     return form
 
 
+def markup_in(widget):
+    own = widget.value if isinstance(widget, widgets.HTML) else ""
+    return own + "".join(map(markup_in, getattr(widget, "children", ())))
+
+
 def call_in(form, table, monkeypatch):
     """Return the arguments that the form's code gives to plan_holdout."""
     monkeypatch.setattr(oh, "plan_holdout", lambda model, X, y, **more: {"X": X, "y": y} | more)
@@ -58,16 +67,18 @@ def call_in(form, table, monkeypatch):
 
 
 @pytest.mark.slow
-def test_the_form_gives_a_plan_a_report_and_the_code_that_repeats_them(table, tmp_path):
+def test_the_form_gives_a_plan_a_report_and_the_code_that_repeats_them(
+    table, tmp_path, monkeypatch
+):
     table["status"] = table["status"].mask(np.arange(1_200) < 30)
     before = table.copy()
     form = filled(table, ["age", HOSTILE, "ward", 7], baseline="age", N=20_000)
     form.plan_button.click()
-    assert form.plan.worthwhile and "Left out 30 rows" in form.message
+    assert form.plan.worthwhile and "Left out 30 of 1,200 rows" in " ".join(form.plan.warnings)
     assert form.plan.inputs["Cohort"].startswith("1,170 rows")
     assert form.plan.inputs["Outcome"] == "status = dead"
     pd.testing.assert_frame_equal(table, before)
-    assert "<img src=x>" not in "".join(getattr(row, "value", "") for row in form.children[-4:])
+    assert "&lt;img src=x&gt;" in markup_in(form) and "<img src=x>" not in markup_in(form)
 
     exec(form.code, names := {"table": table})
     assert names["plan"] == form.plan
@@ -75,7 +86,7 @@ def test_the_form_gives_a_plan_a_report_and_the_code_that_repeats_them(table, tm
     taken = tmp_path / "cohort.csv"
     taken.write_text("mine")
     for path, words in [
-        (taken, "already exists"),
+        (taken, "not saved"),
         (tmp_path / "no" / "a.html", "not saved"),
         (tmp_path / "a.pdf", ".html"),
     ]:
@@ -90,6 +101,18 @@ def test_the_form_gives_a_plan_a_report_and_the_code_that_repeats_them(table, tm
 
     form.controls["N"].value = 30_000
     assert form.plan is None and form.save_button.disabled and "N=30_000" in form.code
+
+    first = (tmp_path / "plan.html").read_bytes()
+    form.controls["N"].value, form.controls["size"].value = 20_000, "1,500"
+    monkeypatch.setattr(oh, "plan_holdout", None)  # another size needs no refits
+    form.plan_button.click()
+    form.save_button.click()
+    assert form.plan.size == 1_500
+    assert "already exists" in form.message and (tmp_path / "plan.html").read_bytes() == first
+    form.result.replace.value = True
+    form.save_button.click()
+    assert "in place of" in form.message and (tmp_path / "plan.html").read_bytes() != first
+    assert not form.result.replace.value
 
 
 def test_its_plan_is_close_to_one_written_by_hand(table):
@@ -139,9 +162,12 @@ def test_a_duration_is_a_time_and_blanks_need_a_value_for_censoring(table, monke
         table, outcome="cause", event="heart", competing="other", time="days", horizon=365
     )
     assert "no value that means censored" in form.message
+    form.controls["blanks_are_censored"].value = True
+    assert np.array_equal(call_in(form, table, monkeypatch)["y"].event, table["ending"])
 
 
 def test_follow_up_and_the_other_roles_reach_the_call(table, monkeypatch):
+    table = table.dropna()
     roles = {"deployed": HOSTILE, "sample_weight": "age", "groups": 7, "clusters": "ward"}
     form = filled(table, outcome="ending", event=2, competing=1, time="days", horizon=365, **roles)
     call = call_in(form, table, monkeypatch)
@@ -157,7 +183,26 @@ def test_follow_up_and_the_other_roles_reach_the_call(table, monkeypatch):
         ({"features": ()}, "Tick the features"),
         ({"features": ["status"]}, "part of the outcome"),
         ({"features": ["days"], "time": "days", "horizon": 9}, "part of the outcome"),
-        ({"time": "days"}, "Give the horizon"),
+        ({"time": "days"}, 'needs "Horizon'),
+        ({"horizon": 365}, 'needs "Follow-up time"'),
+        ({"unit": "days"}, 'needs "Follow-up time"'),
+        ({"competing": "alive"}, 'needs "Follow-up time"'),
+        ({"censored": ("alive",)}, 'needs "Follow-up time"'),
+        ({"blanks_are_censored": True}, 'needs "Follow-up time"'),
+        ({"clusters_available": 9}, 'needs "Clinic'),
+        ({"spare_flagged": True}, 'needs "Risks under'),
+        ({"clusters": 7, "size": 500}, "cannot be used with"),
+        ({"features": (), "deployed": "age", "learner": "Gradient boosting"}, "needs features"),
+        ({"purpose": TIMETABLE, "per_year": 900, "years": 5}, "how fast a score ages"),
+        ({"purpose": TIMETABLE, "dates": "seen", "yearly_loss": 5}, "cannot be used with"),
+        ({"purpose": TIMETABLE, "dates": "seen"}, 'Fill in "People each year"'),
+        ({"N": "1,5"}, "not a count"),
+        ({"N": "50.000"}, "ambiguous"),
+        ({"N": "10%"}, "not a count"),
+        ({"fraction": "1,5"}, "without commas"),
+        ({"fraction": "nan"}, "not a plain number"),
+        ({"cost": "Treat where it pays", "event_cost": "10%"}, "is a percentage"),
+        ({"service_name": "x" * 200}, "at most"),
         ({"time": "days", "horizon": 9, "competing": "dead"}, "the event itself"),
         ({"outcome": "ending", "event": 1}, "has 3 values"),
         ({"fraction": 100}, "between 0 and 100"),
@@ -175,10 +220,94 @@ def test_a_fraction_in_a_box_for_percentages_is_queried(table, monkeypatch):
     assert call_in(form, table, monkeypatch)["prevalence"] == 0.05
 
 
-def test_an_error_from_planning_is_shown_in_the_form(table):
-    form = filled(table, baseline=HOSTILE)  # it has gaps
+def test_numbers_are_read_as_people_write_them(table, monkeypatch):
+    prices = {"event_cost": "12,000", "treatment_cost": "4.5e2", "risk_reduction": " 30 % "}
+    form = filled(table, N="5e4", cost="Treat where it pays", **prices)
+    call = call_in(form, table, monkeypatch)
+    assert call["N"] == form.controls["N"].value == 50_000
+    assert call["cost"] == oh.ThresholdCost(event_cost=12e3, treatment_cost=450, risk_reduction=0.3)
+
+
+def test_a_figure_that_was_assumed_or_is_not_used_is_named(table):
+    form = filled(table, fraction=20, threshold=15)
+    for said in (form.message, form.code):
+        assert (
+            "Assumed 100,000 people" in said and "Assumed risk that treatment removes 50%." in said
+        )
+    assert 'Not used in this kind of plan: "Risk at which to treat (%)"' in form.message
+    assert "Assumed" not in filled(table, N=100_000, fraction=10, risk_reduction=50).code
+
+
+@pytest.mark.parametrize("role", ["time", "baseline", "sample_weight", "clusters"])
+def test_a_gap_in_a_role_stops_the_form_until_its_row_may_be_left_out(table, role, monkeypatch):
+    table["gappy"] = np.r_[np.nan, table["days"].iloc[1:]]
+    form = filled(table, **{role: "gappy"}, horizon=365 * (role == "time"))
+    assert "no value in 1 of 1,200 rows" in form.message and not form.code
+    form.controls["leave_out_gaps"].value = True
+    assert len(call_in(form, table, monkeypatch)["X"]) == 1_199 and "Left out 1 of" in form.code
+
+
+@pytest.mark.parametrize("error", [ValueError("Why."), KeyboardInterrupt(), MemoryError()])
+@pytest.mark.parametrize("step", ["plan_holdout", "what_if"])
+def test_a_plan_that_fails_at_any_step_leaves_only_a_message(table, error, step, monkeypatch):
+    def fail(*_, **__):
+        raise error
+
+    unfinished = SimpleNamespace(what_if=fail)
+    monkeypatch.setattr(
+        oh, "plan_holdout", fail if step == "plan_holdout" else lambda *_, **__: unfinished
+    )
+    form = filled(table, size=500)
     form.plan_button.click()
-    assert form.plan is None and "No plan was made" in form.message and "baseline" in form.message
+    assert form.plan is None and form.save_button.disabled and not form.plan_button.disabled
+    assert form.message.removeprefix("No plan was made. ") in (
+        "Why.",
+        "It was interrupted.",
+        "MemoryError",
+    )
+
+
+@pytest.mark.parametrize("fate", ["unnamed", "rebound", "changed", "called rows"])
+def test_the_code_never_plans_on_other_rows(table, fate, monkeypatch):
+    notebook = {"table": table}
+    monkeypatch.setattr(cohort_sources, "get_ipython", lambda: SimpleNamespace(user_ns=notebook))
+    monkeypatch.setattr(oh, "plan_holdout", lambda model, X, y, **more: X)
+    given = table.iloc[::-1].copy()
+    ages = given["age"].tolist()
+    if fate != "unnamed":
+        notebook["rows" if fate == "called rows" else "some"] = given
+    form = filled(given)
+    assert ("rows = some" in form.code) == (fate in ("rebound", "changed"))
+    if fate == "changed":
+        given["age"] += 1
+    elif fate == "rebound":
+        notebook["some"] = table
+
+    def ages_planned_on():
+        form.controls["N"].value = (form.controls["N"].value or 5_000) + 1
+        exec(form.code.partition("\nplan = replace(")[0], names := dict(notebook))
+        return names["plan"]["age"].tolist()
+
+    with pytest.raises(AssertionError, match="not the rows"):
+        ages_planned_on()
+    notebook["form"] = form
+    assert ages_planned_on() == ages
+
+
+def test_arrow_backed_columns_give_the_same_people(table, monkeypatch):
+    pytest.importorskip("pyarrow")
+    usual = table[["age", "status", "days"]].assign(ward=table["ward"].astype(object))
+    arrow = usual.convert_dtypes(dtype_backend="pyarrow")
+    risks = []
+    for one in (usual, arrow):
+        call = call_in(filled(one, ["age", "ward"]), one, monkeypatch)
+        risks.append(oh.model_for(call["X"]).fit(call["X"], call["y"]).predict_proba(call["X"]))
+    assert risks[0] == pytest.approx(risks[1])
+
+
+def test_false_can_be_the_event(table, monkeypatch):
+    form = filled(table, outcome=7, event=False)
+    assert np.array_equal(call_in(form, table, monkeypatch)["y"], ~table[7])
 
 
 @pytest.mark.parametrize(
@@ -214,8 +343,15 @@ def test_dates_and_nested_values_are_not_offered_and_bad_tables_are_refused(tabl
 @given(st.lists(st.text(st.characters(codec="utf-8")), min_size=3, max_size=3, unique=True))
 def test_no_name_changes_the_shape_of_the_script(names):
     def shape(feature, outcome, event):
-        table = pd.DataFrame({feature: [1.0, 2, 3], outcome: [event, f"not {event}", None]})
-        choices = Choices(outcome=outcome, event=event, features=[feature], N=9, cost="ErrorCost()")
-        return [type(node) for node in ast.walk(ast.parse(write_script(table, "table", choices)))]
+        choices = Choices(
+            outcome=outcome,
+            event=event,
+            features=[feature],
+            N=9,
+            cost="ErrorCost",
+            names={"service": event},
+        )
+        script = write_script(Opening("table"), choices, [outcome], [feature])
+        return [type(node) for node in ast.walk(ast.parse("".join(script)))]
 
     assert shape(*names) == shape("a", "b", "c")
