@@ -10,7 +10,7 @@ ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 WITHOUT_STROKE_TRIAL := $(if $(wildcard ../shared/data/stroke_trial.csv),,--skip-file-re '^([_.]|05_stroke)')
 BENCHMARKS := $(filter-out __init__ results,$(basename $(notdir $(wildcard benchmarks/*.py))))
 
-.PHONY: demo lab test test-studies test-quick test-oldest test-site lint export refresh docs bench
+.PHONY: demo lab test test-studies test-quick test-oldest test-site lint export refresh docs bench form-picture
 
 demo: $(VENV)/.core
 	$(BIN)/optholdout demo
@@ -55,6 +55,11 @@ refresh: export
 
 docs: $(VENV)/.dev
 	$(BIN)/python -m tools.site
+
+form-picture: $(VENV)/.dev
+	$(BIN)/python -m tools.form_picture
+	$(BIN)/nbdev-test nbs/start/06_form.ipynb --save
+	$(BIN)/nbdev-clean
 
 bench: $(VENV)/.dev
 	for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || exit 1; done

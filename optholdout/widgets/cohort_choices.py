@@ -94,7 +94,7 @@ def make_controls() -> dict[str, Any]:
         "subgroups": several("Say who bears the loss, by"),
         "spare_flagged": tick_box("Spare the flagged"),
         "use_scored": tick_box("Learn from the scored too"),
-        "purpose": choice("Plan", _PURPOSES),
+        "purpose": choice("Kind of plan", _PURPOSES),
         "date_format": text_box("How dates are written, if in doubt", "%d/%m/%Y"),
         "date_unit": dropdown("What they count, if numbers", DATE_UNITS),
         "learner": choice("Model to refit", map(sentence, MODELS.values())),

@@ -49,6 +49,7 @@ from optholdout.widgets.fields import (
     as_markup,
     as_status,
     folded,
+    how_to_choose_several,
     offer,
     on_change,
     paragraph,
@@ -90,12 +91,13 @@ _FEATURE_ADVICE = (
     "Leave out identifiers, and whatever was learnt later, such as the length of follow-up."
 )
 _READY = "Ready. A plan takes seconds for a regression, and can take minutes otherwise."
-_BEYOND = (
-    "To keep it short, the form has no boxes for four things. The command optholdout cohort FILE takes them: "
-    "a cost for each kind of mistake (--cost confusion), care without a score as one figure (--k1), "
-    "the score in use as a table of coefficients (--score), and intervals at another level (--level). "
-    "For a model of your own, change the Python below."
-)
+_BEYOND = """\
+To stay short, the form has no boxes for rarer options. In a terminal, add them to the command optholdout cohort FILE --outcome COLUMN --population N
+• A cost for each kind of mistake: --cost confusion --false-negative-cost X
+• Care without a score as one figure: --k1 X
+• The score in use as a table of coefficients: --score PATH
+• Another level, method or seed: --level P, --method, --seed N
+For a model of your own, change the Python below."""
 
 
 def _feature_label(column: pd.Series) -> str:
@@ -150,7 +152,11 @@ class CohortForm(Panel):
         super().__init__([heading, self.source, self._planning, later])
         self.add_class("optholdout-form")
 
-        on_change(self.source.controls.values(), self._reacting(self._read_again))
+        if isinstance(self.source, FileTable):
+            read_again = self._reacting(self._read_again)
+            on_change(self.source.controls.values(), read_again)
+            self.source.read_button.on_click(lambda _: read_again())
+        widgets.dlink((self.result.paths["plan"], "value"), (self.running.plan_file.box, "value"))
         on_change([self.controls["outcome"]], self._reacting(self._offer_values))
         on_change(self._choice_controls.values(), self._reacting())
         self.plan_button.on_click(self._make_plan)
@@ -176,7 +182,11 @@ class CohortForm(Panel):
         sampling = ("prevalence", *_fields("sampling", "groups", "clusters"), "clusters_available")
         return [
             *controls("outcome", "event", *_fields("practice", "deployed", "treatment")),
-            folded("Follow-up, if people were followed for different times", *controls(*follow_up)),
+            folded(
+                "Follow-up, if people were followed for different times",
+                *controls(*follow_up),
+                how_to_choose_several(),
+            ),
             folded("Weights, repeated people and whole clinics", *controls(*sampling)),
             paragraph("2. The features, known on the day that the score is used", "h4"),
             paragraph(_FEATURE_ADVICE),
@@ -188,6 +198,7 @@ class CohortForm(Panel):
             folded(
                 "Who is harmed, and harming fewer",
                 *controls("subgroups", "spare_flagged", "use_scored"),
+                how_to_choose_several(),
             ),
             paragraph("4. The report, which can use your own words", "h4"),
             *controls(*NAME_FIELDS, "leave_out_gaps"),
@@ -349,9 +360,9 @@ class CohortForm(Panel):
         with self._progress:
             try:
                 plan = self._run(draft)
-                self.result.present(
-                    handing_on(plan, draft.choices, self.source.options), *self.source.files
-                )
+                values = outcome_values(self.table[draft.choices.outcome])
+                to_keep = handing_on(plan, draft.choices, values, self.source.options)
+                self.result.present(to_keep, *self.source.files)
             except (Exception, KeyboardInterrupt) as error:  # a model may fail in any way
                 self.result.clear()
                 reason = (

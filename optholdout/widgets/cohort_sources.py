@@ -37,6 +37,7 @@ from optholdout.widgets.fields import (
     as_status,
     dropdown,
     folded,
+    how_to_choose_several,
     offer,
     paragraph,
     several,
@@ -165,8 +166,12 @@ class FileTable(widgets.VBox):  # type: ignore[misc]
             "encoding": text_box("Encoding", "cp1251", continuous_update=False),
         }
         offer(self.controls["decimal"], ".,", {".": "A point", ",": "A comma"}.__getitem__)
+        self.read_button = widgets.Button(description="Read it again")
         file, sheet, *options = self.controls.values()
-        self._status, self._options = widgets.HTML(), folded("How the file is read", *options)
+        self._status, self._options = (
+            widgets.HTML(),
+            folded("How the file is read", *options, how_to_choose_several(), self.read_button),
+        )
         super().__init__([paragraph(_ADVICE), file, sheet, self._status, self._options])
         self.read()
 
@@ -184,7 +189,7 @@ class FileTable(widgets.VBox):  # type: ignore[misc]
     def options(self) -> dict[str, Any]:
         """The arguments of `read_table` that were chosen."""
         chosen = {name: box.value for name, box in self.controls.items() if name != "file"}
-        codes = (word.strip() for word in chosen["missing"].split(";"))
+        codes = (word.strip() for word in re.split(r";|,(?=[^,;=]*\w[^,;=]*=)", chosen["missing"]))
         chosen |= {"missing": list(filter(None, codes)), "encoding": chosen["encoding"].strip()}
         return {name: value for name, value in chosen.items() if value}
 
@@ -199,18 +204,13 @@ class FileTable(widgets.VBox):  # type: ignore[misc]
         """Whether the file is no longer as it was when it was read."""
         return self._stamp != self._stamp_now()
 
-    def _start_afresh(self, path: Path) -> None:
-        """Forget what was said of another file's sheets and columns."""
-        for name in ("sheet", "categorical", "numeric"):
-            offer(self.controls[name], [])
-        if file_kind(path) == "xlsx":
-            offer(self.controls["sheet"], sheet_names(path))
-        self._path = self.path
-
     def _findings(self) -> list[str]:
         path = Path(expanduser(self.path))
-        if self.path != self._path:
-            self._start_afresh(path)
+        if self.path != self._path:  # what was said of another file's columns no longer holds
+            for name in ("sheet", "categorical", "numeric"):
+                offer(self.controls[name], [])
+        self._path = self.path
+        offer(self.controls["sheet"], sheet_names(path) if file_kind(path) == "xlsx" else [])
         reader = TableReader(path, self.options, is_lenient=True)
         self.table, doubts = reader.read()
         for name in ("categorical", "numeric"):

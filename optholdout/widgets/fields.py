@@ -69,6 +69,13 @@ def several(label: str) -> Any:
     return widgets.SelectMultiple(description=label, rows=4, **LOOK)
 
 
+def how_to_choose_several() -> Any:
+    """Return the advice that goes with such a list."""
+    return paragraph(
+        "In a list, hold Ctrl or \N{PLACE OF INTEREST SIGN} to choose several, or to clear a choice."
+    )
+
+
 def offer(control: Any, values: Iterable[Any], words: Callable[[Any], str] = str) -> list[Any]:
     """Give a list other items, and keep what was chosen. Return any choice that is now gone."""
     options, chosen = [(words(value), value) for value in values], control.value
@@ -87,7 +94,14 @@ def show(widget: Any, is_shown: bool) -> None:
     widget.layout.display = None if is_shown else "none"
 
 # %% ../../nbs/15_widgets/02_fields.ipynb #4ab69b1f
+_POINT_OR_THOUSANDS = re.compile(r"[1-9]\d{0,2}\.\d{3}")
+
+
 def _amount(text: str) -> float:
+    if _POINT_OR_THOUSANDS.fullmatch(text):
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is ambiguous. Write {text.replace('.', '')} if the point marks thousands, or else {text}0."
+        )
     if "%" in text:
         raise argparse.ArgumentTypeError(f"{text!r:.60} is a percentage. Give a plain number.")
     return count(text) if re.fullmatch(r"[1-9]\d{0,2}([, ]\d{3})+", text) else number(text)
@@ -126,8 +140,11 @@ class NumberField(widgets.Box):  # type: ignore[misc]
 
     @value.setter
     def value(self, given: Any) -> None:
-        is_text = isinstance(given, str | None)
-        self.box.value = (given or "") if is_text else f"{given:.15g}"
+        if isinstance(given, str | None):
+            self.box.value = given or ""
+        else:
+            text = f"{given:.15g}"
+            self.box.value = f"{text}0" if _POINT_OR_THOUSANDS.fullmatch(text) else text
 
 
 def on_change(controls: Iterable[Any], react: Callable[[], None]) -> None:

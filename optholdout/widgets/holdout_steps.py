@@ -8,7 +8,7 @@ from __future__ import annotations
 import argparse
 import io
 import shlex
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import redirect_stderr, redirect_stdout
 from os.path import expanduser
 from pathlib import Path
@@ -36,9 +36,9 @@ _COST_FLAGS = {
 _PRICE_FLAGS = {"fraction": "treat_fraction", "unit": "cost_unit"}
 
 
-def _outcome_flags(choices: Choices) -> dict[str, Any]:
+def _outcome_flags(choices: Choices, values: Collection[Any]) -> dict[str, Any]:
     event: str | None = value_in_words(choices.event)
-    if choices.event in (0, 1) and choices.competing is None and not choices.censored:
+    if set(values) == {0, 1} and choices.competing is None and not choices.censored:
         # It was read as 1 or 0, but a file may have stored yes and no under any codes.
         event = None if choices.event else "no"
     censored = [*map(value_in_words, choices.censored), *["blank"] * choices.blanks_are_censored]
@@ -53,11 +53,11 @@ def _outcome_flags(choices: Choices) -> dict[str, Any]:
 
 
 def handing_on(
-    plan: Plan | UpdatePlan, choices: Choices, reading: Mapping[str, Any]
+    plan: Plan | UpdatePlan, choices: Choices, values: Collection[Any], reading: Mapping[str, Any]
 ) -> Plan | UpdatePlan:
-    """Return a plan that keeps its choices, and the options for `reading` its file."""
+    """Return a plan that keeps its choices, given the outcome's `values` and the options for `reading`."""
     given = argparse.Namespace(
-        **_outcome_flags(choices),
+        **_outcome_flags(choices, values),
         **{role.flag: str(name) for role, name in choices.columns.items()},
         **{_PRICE_FLAGS.get(name, name): value for name, value in choices.prices.items()},
         **{

@@ -62,8 +62,8 @@ class PlanPanel(widgets.VBox):  # type: ignore[misc]
         """Show a plan, which was made from any `inputs`."""
         result, self._inputs = description_of(plan), [expanduser(path) for path in inputs]
         summary = as_html(result._replace(warnings=[*map(self._in_words, result.warnings)]))
-        self._summary.value = summary + "".join(
-            f'<img alt="{escape(alt)}" src="{picture_source(draw)}" style="width:440px;max-width:100%">'
+        self._summary.value = f'<div class="jp-RenderedHTMLCommon">{summary}</div>' + "".join(
+            f'<img alt="{escape(alt)}" src="{picture_source(draw)}" style="width:400px;max-width:100%">'
             for draw, alt, _ in result.pictures
         )
         self._contents = {

@@ -198,6 +198,7 @@ def test_follow_up_and_the_other_roles_reach_the_call(table, monkeypatch):
         ({"purpose": TIMETABLE, "dates": "seen"}, 'Fill in "People each year"'),
         ({"N": "1,5"}, "not a count"),
         ({"N": "50.000"}, "ambiguous"),
+        ({"time": "days", "horizon": "1.826"}, "ambiguous"),
         ({"N": "10%"}, "not a count"),
         ({"fraction": "1,5"}, "without commas"),
         ({"fraction": "nan"}, "not a plain number"),

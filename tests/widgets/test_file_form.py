@@ -1,6 +1,7 @@
 """The form that starts from a file, and the steps that run its plan."""
 
 import base64
+import json
 import re
 from datetime import UTC, datetime
 from pathlib import Path
@@ -87,7 +88,9 @@ def test_an_upload_gives_the_command_lines_plan_and_code_that_repeats_it(run_jso
     assert b"death in hospital" in links["plan.html"] and b"Western European" in links["plan.html"]
     form.result.buttons["plan"].click()
     assert Path("plan.json").read_bytes() == links["plan.json"]
-    assert oh.Plan.load("plan.json").size == form.plan.size
+    own, commands = (json.loads(Path(name).read_text()) for name in ("plan.json", "command.json"))
+    assert own["size"] == form.plan.size
+    assert own["flags"] == commands["flags"] | {"outcome": "Died", "cost": "top-fraction"}
 
 
 def test_choices_outlast_a_new_reading_or_are_said_to_be_gone():
@@ -170,8 +173,8 @@ def test_the_steps_take_a_saved_plan_to_an_equation():
         return steps[command].message
 
     assert "Wrote a new key" in run("key", {})
-    assert "--plan" in run("schedule", {"--update": "2031-01-31"})
-    run("schedule", {"--plan": "plan.json", "--per-year": "4000", "--outcome-days": "30"})
+    assert "--per-year" in run("schedule", {"--update": "2031-01-31"})
+    run("schedule", {"--per-year": "4000", "--outcome-days": "30"})
     assert "Wrote assigned.csv" in run("assign", {"": "new.csv", "--id": "ID", "--date": "Seen"})
     assert "already exists" in run("assign", {})
     assert "--missing 999" in run("monitor", {"": "assigned.csv"})
