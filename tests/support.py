@@ -25,3 +25,11 @@ def logistic_people(rows, seed=0, *, effects, intercept):
 
 def render_report(result):
     return as_report(description_of(result))
+
+
+def widgets_in(widget):
+    """Return a widget and all those inside it."""
+    found = [widget]
+    for one in found:
+        found += getattr(one, "children", ())
+    return found

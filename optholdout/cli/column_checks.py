@@ -37,7 +37,7 @@ def valued_like_identifier(column: pd.Series) -> bool:
         return known.nunique() > 0.9 * len(known)
     if not known.is_unique or (known.astype(float) % 1).any():
         return False
-    low, high = known.min(), known.max()
+    low, high = float(known.min()), float(known.max())
     return high - low < 2 * len(known) or (low >= 1e5 and len(f"{low:.0f}") == len(f"{high:.0f}"))
 
 # %% ../../nbs/14_cli/08_column_checks.ipynb #dc02ad4a

@@ -127,6 +127,15 @@ class GivenTable(widgets.VBox):  # type: ignore[misc]
 
     def opening(self, choices: Choices) -> tuple[Opening, dict[str, Any]]:
         """Return the start of a script, and the variables that it needs."""
+        found, variables = self._found(choices)
+        # pandas cannot make categories of an Arrow dictionary that has gaps.
+        coded = [
+            name for name in choices.used if str(self.table[name].dtype).startswith("dictionary")
+        ]
+        types = ", ".join(f"{literal(name)}: object" for name in coded)
+        return found._replace(table=found.table + (types and f".astype({{{types}}})")), variables
+
+    def _found(self, choices: Choices) -> tuple[Opening, dict[str, Any]]:
         if (name := _name_of(self._given)) and self._is_unchanged():
             return Opening(name), {name: self.table}
         if name := _name_of(self._form):
@@ -142,8 +151,8 @@ class GivenTable(widgets.VBox):  # type: ignore[misc]
 # %% ../../nbs/15_widgets/05_cohort_sources.ipynb #3dcff2fc
 _ADVICE = (
     "A CSV, Excel, Parquet, Stata, SPSS or SAS file, with a row for each person. An upload is kept in the folder "
-    f"uploads, beside this notebook. A file over {LARGEST_MESSAGE_MB} MB cannot be uploaded here: drag it to "
-    "JupyterLab's list of files, type its name, and press Enter."
+    f"uploads, beside this notebook. Upload does nothing for a file over {LARGEST_MESSAGE_MB} MB: drag that to "
+    "JupyterLab's list of files, run this cell again, and type the file's name."
 )
 _MOST_FAULTS = 8
 

@@ -24,7 +24,7 @@ __all__ = []
 
 # %% ../../nbs/15_widgets/03_files.ipynb #5c7d479f
 _UPLOADS = Path("uploads")
-# Jupyter's server drops any message that is longer, and a widget's content is one message.
+# Jupyter's server drops a longer message without telling the kernel, and an upload is one message.
 LARGEST_MESSAGE_MB = 10
 
 

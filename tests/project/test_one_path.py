@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 from optholdout.explorers import explore_cohort
 from sklearn.linear_model import LogisticRegression
-from support import logistic_people, render_report
+from support import logistic_people, render_report, widgets_in
 
 import optholdout as oh
 from optholdout.cli.flags import flag_for
@@ -49,9 +49,7 @@ def test_each_role_reaches_every_interface_that_it_names(table):
     kept = {item.name for item in fields(CohortData)} | {"time", "sample_weight"}
     help_text = commands()["cohort"].format_help() + commands()["refit"].format_help()
     form = explore_cohort(table)
-    shown = [form]
-    for widget in shown:
-        shown += getattr(widget, "children", ())
+    shown = widgets_in(form)
     for role in ROLES:
         assert role.argument in arguments & kept
         assert not role.flag or f"{flag_for(role.flag)} COLUMN" in help_text

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from optholdout.explorers import explore_cohort
 from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
+from support import widgets_in
 
 import optholdout as oh
 from optholdout.widgets import cohort_sources
@@ -54,9 +55,8 @@ def filled(table, features=("age",), **choices):
     return form
 
 
-def markup_in(widget):
-    own = widget.value if isinstance(widget, widgets.HTML) else ""
-    return own + "".join(map(markup_in, getattr(widget, "children", ())))
+def markup_in(form):
+    return "".join(one.value for one in widgets_in(form) if isinstance(one, widgets.HTML))
 
 
 def call_in(form, table, monkeypatch):
@@ -296,14 +296,23 @@ def test_the_code_never_plans_on_other_rows(table, fate, monkeypatch):
 
 
 def test_arrow_backed_columns_give_the_same_people(table, monkeypatch):
-    pytest.importorskip("pyarrow")
+    pa = pytest.importorskip("pyarrow")
     usual = table[["age", "status", "days"]].assign(ward=table["ward"].astype(object))
     arrow = usual.convert_dtypes(dtype_backend="pyarrow")
+    coded = pd.arrays.ArrowExtensionArray(pa.array(arrow["ward"]).dictionary_encode())
     risks = []
-    for one in (usual, arrow):
+    for one in (usual, arrow, arrow.assign(ward=coded)):
         call = call_in(filled(one, ["age", "ward"]), one, monkeypatch)
         risks.append(oh.model_for(call["X"]).fit(call["X"], call["y"]).predict_proba(call["X"]))
-    assert risks[0] == pytest.approx(risks[1])
+    assert risks[0] == pytest.approx(risks[1]) and risks[0] == pytest.approx(risks[2])
+
+
+def test_an_identifier_is_pointed_out_and_not_ticked_with_the_rest(table):
+    form = filled(table.assign(serial=np.arange(1_200.0)), baseline="age")
+    assert "an identifier?" in form.features["serial"].description
+    next(one for one in widgets_in(form) if getattr(one, "description", "") == "Tick all").click()
+    ticked = {name for name, box in form.features.items() if box.value}
+    assert ticked == {HOSTILE, "ward", 7, "ending", "days"}
 
 
 def test_false_can_be_the_event(table, monkeypatch):

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from optholdout.explorers import explore_cohort
-from support import logistic_people
+from support import logistic_people, widgets_in
 
 import optholdout as oh
 from optholdout.measuring import measure_k2
@@ -59,11 +59,9 @@ def fill(form, features=(), **choices):
 
 
 def links_in(widget):
-    found = re.findall(r'download="(.*?)" href="[^,]*,(.*?)"', str(getattr(widget, "value", "")))
-    links = {name: base64.b64decode(content) for name, content in found}
-    return links | {
-        k: v for one in getattr(widget, "children", ()) for k, v in links_in(one).items()
-    }
+    markup = "".join(str(getattr(one, "value", "")) for one in widgets_in(widget))
+    found = re.findall(r'download="(.*?)" href="[^,]*,(.*?)"', markup)
+    return {name: base64.b64decode(content) for name, content in found}
 
 
 @pytest.mark.slow
