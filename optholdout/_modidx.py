@@ -4277,8 +4277,6 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                      'optholdout/widgets/cohort_sources.py'),
                                                    'optholdout.widgets.cohort_sources.GivenTable.__init__': ( '15_widgets/cohort_sources.html#giventable.__init__',
                                                                                                               'optholdout/widgets/cohort_sources.py'),
-                                                   'optholdout.widgets.cohort_sources.GivenTable._found': ( '15_widgets/cohort_sources.html#giventable._found',
-                                                                                                            'optholdout/widgets/cohort_sources.py'),
                                                    'optholdout.widgets.cohort_sources.GivenTable._is_unchanged': ( '15_widgets/cohort_sources.html#giventable._is_unchanged',
                                                                                                                    'optholdout/widgets/cohort_sources.py'),
                                                    'optholdout.widgets.cohort_sources.GivenTable.opening': ( '15_widgets/cohort_sources.html#giventable.opening',

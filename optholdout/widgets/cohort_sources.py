@@ -127,26 +127,25 @@ class GivenTable(widgets.VBox):  # type: ignore[misc]
 
     def opening(self, choices: Choices) -> tuple[Opening, dict[str, Any]]:
         """Return the start of a script, and the variables that it needs."""
-        found, variables = self._found(choices)
         # pandas cannot make categories of an Arrow dictionary that has gaps.
         coded = [
             name for name in choices.used if str(self.table[name].dtype).startswith("dictionary")
         ]
         types = ", ".join(f"{literal(name)}: object" for name in coded)
-        return found._replace(table=found.table + (types and f".astype({{{types}}})")), variables
-
-    def _found(self, choices: Choices) -> tuple[Opening, dict[str, Any]]:
+        decoded = types and f".astype({{{types}}})"
         if (name := _name_of(self._given)) and self._is_unchanged():
-            return Opening(name), {name: self.table}
+            return Opening(name + decoded), {name: self.table}
         if name := _name_of(self._form):
             remark = f"# The {len(self.table):,} rows that this form was given."
-            return Opening(f"{name}.table", remark), {name: SimpleNamespace(table=self.table)}
+            return Opening(f"{name}.table{decoded}", remark), {
+                name: SimpleNamespace(table=self.table)
+            }
         hashes = pd.util.hash_pandas_object(self.table[choices.used], index=False)
         check = _OTHER_ROWS.format(
             rows=len(self.table), columns=literal(choices.used), fingerprint=hashes.cumsum().sum()
         )
         imports = "import pandas as pd\n\nimport optholdout as oh"
-        return Opening("table", check, imports), {"table": self.table}
+        return Opening(f"table{decoded}", check, imports), {"table": self.table}
 
 # %% ../../nbs/15_widgets/05_cohort_sources.ipynb #3dcff2fc
 _ADVICE = (

@@ -25,9 +25,7 @@ LOOK = {"style": {"description_width": "21em"}, "layout": {"width": "44em", "max
 def as_markup(text: str, tag: str = "p") -> str:
     """Return text as one element of HTML, in which it stays text."""
     # The classes stop Jupyter from reading dollar signs in a column's name as mathematics.
-    style = (
-        "line-height:1.4;white-space:pre-wrap;overflow-wrap:anywhere;max-width:62em;margin:0.4em 0"
-    )
+    style = "line-height:1.4;white-space:pre-wrap;word-break:normal;overflow-wrap:anywhere;max-width:62em;margin:0.4em 0"
     return f'<{tag} class="tex2jax_ignore mathjax_ignore" style="{style}">{escape(text)}</{tag}>'
 
 

@@ -13,7 +13,7 @@ from typing import Any
 
 import ipywidgets as widgets
 
-from .._base.description import as_html
+from .._base.description import Description, as_html
 from .._base.storage import check_destination
 from ..planning.plan import Plan
 from ..planning.result import description_of
@@ -61,7 +61,10 @@ class PlanPanel(widgets.VBox):  # type: ignore[misc]
     def present(self, plan: Plan | UpdatePlan, *inputs: str) -> None:
         """Show a plan, which was made from any `inputs`."""
         result, self._inputs = description_of(plan), [expanduser(path) for path in inputs]
-        summary = as_html(result._replace(warnings=[*map(self._in_words, result.warnings)]))
+        doubts = [*map(self._in_words, result.warnings)]
+        summary = as_html(
+            Description(result.title, result.headline, result.facts, doubts, names=result.names)
+        )
         self._summary.value = f'<div class="jp-RenderedHTMLCommon">{summary}</div>' + "".join(
             f'<img alt="{escape(alt)}" src="{picture_source(draw)}" style="width:400px;max-width:100%">'
             for draw, alt, _ in result.pictures
