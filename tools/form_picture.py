@@ -7,7 +7,7 @@ import shutil
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from PIL import Image
+from PIL import Image, ImageOps
 from playwright.sync_api import sync_playwright
 
 from tools.jupyter_lab import jupyter_lab, plan_in_form, run_all, write_pregnancies
@@ -38,6 +38,7 @@ def main() -> None:
     """Write the picture beside its page."""
     with TemporaryDirectory() as folder:
         picture = Image.open(io.BytesIO(screenshot(Path(folder)))).convert("RGB")
+    picture = ImageOps.expand(ImageOps.expand(picture, 18, "white"), 3, "grey")
     dpi = picture.width / WIDEST_INCHES + 1
     few_colours = picture.quantize(32, Image.Quantize.FASTOCTREE)
     few_colours.save(PAGE.with_name("form.png"), dpi=(dpi, dpi), optimize=True)

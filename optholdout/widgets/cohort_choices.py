@@ -5,13 +5,12 @@
 # %% ../../nbs/15_widgets/06_cohort_choices.ipynb #ccf098b2
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 from typing import Any
 
 import ipywidgets as widgets
 
-from .._base.notes import Note, note, refusal, term
+from .._base.notes import Note, refusal, term
 from .._base.wording import sentence
 from ..cohorts.dates import DATE_UNITS
 from ..cohorts.roles import ROLES
@@ -210,17 +209,20 @@ def _in_range(name: str, value: float) -> float:
     return value
 
 
-def _assumed(controls: Mapping[str, Any], lacking: list[str]) -> list[str]:
-    """Warn of the examples that were taken for figures."""
-    costs = [
-        f"{controls[name].description} {controls[name].example}" for name in lacking if name != "N"
-    ]
-    people = f"Assumed {controls['N'].example} people between updates. Give the figure for your own service."
-    prices = note(
-        "{cost_assumed:Assumed} {figures}. Give the figures for your own service.",
-        figures=" and ".join(re.sub(r" \(%\) (.*)", r" \1%", one).lower() for one in costs),
-    )
-    return [people] * ("N" in lacking) + [prices] * bool(costs)
+def _assumed(lacking: list[str]) -> list[str]:
+    """Warn of each example that was taken for a figure."""
+    warnings: list[str] = []
+    for name in lacking:
+        label, _, example = _NUMBERS[name]
+        # By these two terms a report knows which of its rows to mark as a default.
+        code = {"fraction": "treat_fraction", "risk_reduction": "risk_reduction"}.get(name)
+        start, words = "Assumed", f'"{label}"'
+        if code:
+            start, words = term("cost_assumed", start), term(code, words)
+        warnings.append(
+            Note(start, f" {example} for ", words, ". Give the figure for your own service.")
+        )
+    return warnings
 
 
 def read_choices(
@@ -260,7 +262,7 @@ def read_choices(
         **among("outcome", "event", "N", "size", "yearly_loss", "subgroups", "leave_out_gaps"),
         **among(*_FOLLOW_UP),
     )
-    return choices, _assumed(controls, lacking)
+    return choices, _assumed(lacking)
 
 
 def cost_of(choices: Choices) -> Any:

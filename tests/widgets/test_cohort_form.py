@@ -1,4 +1,5 @@
 import ast
+import re
 from functools import partial
 from types import SimpleNamespace
 
@@ -11,7 +12,7 @@ from hypothesis import strategies as st
 from optholdout.explorers import explore_cohort
 from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
-from support import widgets_in
+from support import render_report, widgets_in
 
 import optholdout as oh
 from optholdout.widgets import cohort_sources
@@ -122,6 +123,8 @@ def test_its_plan_is_close_to_one_written_by_hand(table):
     cost = oh.TopFractionCost(fraction=0.1, risk_reduction=0.5)
     own = oh.plan_holdout(LogisticRegression(), X, table.status == "dead", N=1e5, cost=cost, rng=0)
     assert form.plan.k1 == pytest.approx(own.k1)
+    marks = [render_report(plan).count("Only a default") for plan in (form.plan, own)]
+    assert marks[0] == marks[1] + 2  # the share who are treated, and the effect
     assert form.plan.saving == pytest.approx(own.saving, rel=0.02)
 
 
@@ -232,9 +235,10 @@ def test_numbers_are_read_as_people_write_them(table, monkeypatch):
 def test_a_figure_that_was_assumed_or_is_not_used_is_named(table):
     form = filled(table, fraction=20, threshold=15)
     for said in (form.message, form.code):
-        assert (
-            "Assumed 100,000 people" in said and "Assumed risk that treatment removes 50%." in said
-        )
+        assert re.findall(r'Assumed (\S+) for "(\w+)', said) == [
+            ("100,000", "People"),
+            ("50", "Risk"),
+        ]
     assert 'Not used in this kind of plan: "Risk at which to treat (%)"' in form.message
     assert "Assumed" not in filled(table, N=100_000, fraction=10, risk_reduction=50).code
 
