@@ -40,7 +40,8 @@ def table():
 
 
 def warnings_in(report):
-    return re.findall("<li>(.*?)</li>", report.partition("Warnings")[2].partition("</ul>")[0])
+    cautions = re.findall('class="cautions">(.*?)</ul>', report)
+    return re.findall("<li>(.*?)</li>", "".join(cautions))
 
 
 def test_each_role_reaches_every_interface_that_it_names(table):
@@ -137,7 +138,7 @@ def test_a_version_4_file_from_the_command_line_gives_its_warning_once_too(tmp_p
     (tmp_path / "old.json").write_text(json.dumps(stored))
     plan = oh.Plan.load(tmp_path / "old.json")
     assert plan.warnings == ("A user's own.", flagged)
-    assert warnings_in(render_report(plan))[1] == doubt
+    assert warnings_in(render_report(plan)) == [doubt, "A user's own."]
     assert flagged not in (later := plan.what_if().warnings) and "A user's own." in later
 
 

@@ -123,7 +123,7 @@ def test_its_plan_is_close_to_one_written_by_hand(table):
     cost = oh.TopFractionCost(fraction=0.1, risk_reduction=0.5)
     own = oh.plan_holdout(LogisticRegression(), X, table.status == "dead", N=1e5, cost=cost, rng=0)
     assert form.plan.k1 == pytest.approx(own.k1)
-    marks = [render_report(plan).count("Only a default") for plan in (form.plan, own)]
+    marks = [render_report(plan).count("<mark>") for plan in (form.plan, own)]
     assert marks[0] == marks[1] + 2  # the share who are treated, and the effect
     assert form.plan.saving == pytest.approx(own.saving, rel=0.02)
 
