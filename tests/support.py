@@ -28,6 +28,14 @@ def render_report(result):
     return as_report(description_of(result))
 
 
+def widgets_in(widget):
+    """Return a widget and all those inside it."""
+    found = [widget]
+    for one in found:
+        found += getattr(one, "children", ())
+    return found
+
+
 class Page(HTMLParser):
     """What a reader sees: the text, the rows of the tables by label, and every element."""
 

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 from optholdout.explorers import explore_cohort
 from sklearn.linear_model import LogisticRegression
-from support import logistic_people, render_report
+from support import logistic_people, render_report, widgets_in
 
 import optholdout as oh
 from optholdout.cli.flags import flag_for
@@ -40,7 +40,8 @@ def table():
 
 
 def warnings_in(report):
-    return re.findall("<li>(.*?)</li>", report.partition("Warnings")[2].partition("</ul>")[0])
+    cautions = re.findall('class="cautions">(.*?)</ul>', report)
+    return re.findall("<li>(.*?)</li>", "".join(cautions))
 
 
 def test_each_role_reaches_every_interface_that_it_names(table):
@@ -49,7 +50,7 @@ def test_each_role_reaches_every_interface_that_it_names(table):
     kept = {item.name for item in fields(CohortData)} | {"time", "sample_weight"}
     help_text = commands()["cohort"].format_help() + commands()["refit"].format_help()
     form = explore_cohort(table)
-    shown = [*form.children, *form.children[6].children[0].children]
+    shown = widgets_in(form)
     for role in ROLES:
         assert role.argument in arguments & kept
         assert not role.flag or f"{flag_for(role.flag)} COLUMN" in help_text
@@ -63,7 +64,7 @@ def test_the_three_interfaces_give_one_plan(table, run_json, monkeypatch):
     line = "cohort people.csv --outcome died --weights weight --baseline age --population 20000"
     form, features = explore_cohort(table), table[["age", "marker", "ward"]]
     chosen = {"outcome": "died", "baseline": "age", "sample_weight": "weight", "N": 20_000}
-    for name, value in chosen.items():
+    for name, value in (chosen | {"fraction": 10, "risk_reduction": 50}).items():
         form.controls[name].value = value
     for name in features:
         form.features[name].value = True
@@ -137,7 +138,7 @@ def test_a_version_4_file_from_the_command_line_gives_its_warning_once_too(tmp_p
     (tmp_path / "old.json").write_text(json.dumps(stored))
     plan = oh.Plan.load(tmp_path / "old.json")
     assert plan.warnings == ("A user's own.", flagged)
-    assert warnings_in(render_report(plan))[1] == doubt
+    assert warnings_in(render_report(plan)) == [doubt, "A user's own."]
     assert flagged not in (later := plan.what_if().warnings) and "A user's own." in later
 
 
