@@ -16,7 +16,7 @@ demo: $(VENV)/.core
 	$(BIN)/optholdout demo
 
 lab: $(VENV)/.lab
-	$(BIN)/jupyter lab nbs/start/03_sliders.ipynb
+	$(BIN)/jupyter lab nbs/start
 
 # tests/project/test_examples.py runs the skipped notebooks, against an installed copy.
 test: lint $(VENV)/.tables

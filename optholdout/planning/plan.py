@@ -387,6 +387,8 @@ def plan_content(plan: Plan) -> dict[str, Any]:
     for part in parts_of_plan(plan):
         content |= to_plain(part)
     content |= {name: to_plain(getattr(plan._evidence, name)) for name in _OWN_EVIDENCE}
+    if plan._evidence.names == Names():
+        del content["names"]
     figures = {name: value for name, value in plan.to_dict().items() if name not in _TABLES}
     return figures | content | {"notes": stored_notes(*plan.curve.warnings, *plan.warnings)}
 
