@@ -49,7 +49,8 @@ INSPECT_WIDTH = """async () => {
   await new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)));
   const faults = document.documentElement.scrollWidth > innerWidth ? ["overflows sideways"] : [];
   const allowance = parseFloat(getComputedStyle(document.documentElement).scrollPaddingTop);
-  if (document.querySelector("header").offsetHeight > allowance) faults.push("the bar hides anchors");
+  if (document.querySelector("header").offsetHeight > allowance)
+    faults.push("the bar hides anchors");
   for (const block of document.querySelectorAll("main :is(.clause, table, pre, div, p)")) {
     if (!block.checkVisibility()) continue;
     const words = block.textContent.trim().slice(0, 60);
@@ -192,7 +193,8 @@ def check_heading_is_in_view(page):
     page.wait_for_timeout(300)  # Quarto moves the text once it has measured the bar
     # The bar slides away as the page scrolls down, and returns at the least scroll up.
     is_just_below_bar = """() => {
-      const top = document.querySelector(`${location.hash} > :is(h2, h3)`).getBoundingClientRect().top;
+      const heading = document.querySelector(`${location.hash} > :is(h2, h3)`);
+      const top = heading.getBoundingClientRect().top;
       const bar = document.querySelector("header").offsetHeight;
       return bar <= top && top < 3 * bar;
     }"""
