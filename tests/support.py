@@ -1,9 +1,12 @@
 """People to test on, and ways to read a result."""
 
+from contextlib import nullcontext
 from html.parser import HTMLParser
 from typing import NamedTuple
+from unittest.mock import patch
 
 import numpy as np
+from matplotlib.figure import Figure
 from scipy.special import expit
 
 from optholdout.planning.result import description_of
@@ -24,8 +27,17 @@ def logistic_people(rows, seed=0, *, effects, intercept):
     return People(X, rng.random(rows) < risk, risk)
 
 
-def render_report(result):
-    return as_report(description_of(result))
+def draw_only(draw):
+    draw(Figure().add_subplot())
+    return "data:,"
+
+
+def render_report(result, *, pictures=False):
+    """Return a report. Its pictures are drawn, but embedded only on request, which is slow."""
+    with (
+        nullcontext() if pictures else patch("optholdout.reporting.page.picture_source", draw_only)
+    ):
+        return as_report(description_of(result))
 
 
 def widgets_in(widget):

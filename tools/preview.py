@@ -108,11 +108,16 @@ def write_page(name: str, titles: dict[str, str], site: Path) -> None:
         subprocess.run([*command, f"--output={page}"], input=text.encode(), check=True)
 
 
-def build_preview(site: Path) -> None:
-    """Write every page of the sidebar."""
+def copy_assets(site: Path) -> None:
+    """Copy the styles and the script that every page loads."""
     site.mkdir(parents=True, exist_ok=True)
     for file in (NOTEBOOKS / "styles.css", NOTEBOOKS / "narrow_screens.js", ASSETS / "preview.css"):
         shutil.copy(file, site)
+
+
+def build_preview(site: Path) -> None:
+    """Write every page of the sidebar."""
+    copy_assets(site)
     titles = {name: title_of(name) for name in pages()}
     # nbdev finds its settings from the working folder.
     workers = min(os.cpu_count() or 1, 4)

@@ -1,7 +1,6 @@
 """The calculator's page, in a real browser, against plan_from_summary."""
 
 import re
-import shutil
 from urllib.parse import urlencode
 
 import numpy as np
@@ -16,8 +15,8 @@ from optholdout.reporting.page import PLAIN_WORDS
 from optholdout.simulation.normal_population import NormalPopulation
 from tools.calculator import FIGURES, LONGEST_NAME, NAMES, calculator_script
 from tools.calculator_constants import sentences, template
-from tools.notebooks import ASSETS, NOTEBOOKS, page_of, pages, title_of
-from tools.preview import write_page
+from tools.notebooks import page_of, pages, title_of
+from tools.preview import copy_assets, write_page
 
 pytestmark = pytest.mark.slow  # each test uses a browser
 
@@ -30,8 +29,7 @@ CLOSE_CALL = {"c_statistic": 0.75, "parameters": 20, "N": 10_000}
 @pytest.fixture(scope="module")
 def address(tmp_path_factory):
     site = tmp_path_factory.mktemp("site")
-    for file in (NOTEBOOKS / "styles.css", ASSETS / "preview.css"):
-        shutil.copy(file, site)
+    copy_assets(site)
     write_page(PAGE, {name: title_of(name) for name in pages()}, site)
     return (site / page_of(PAGE)).as_uri()
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import support
 from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
 from support import Page, logistic_people, render_report
@@ -30,7 +31,8 @@ PRICED = oh.ThresholdCost(event_cost=1_000, treatment_cost=50, risk_reduction=0.
 @pytest.fixture(autouse=True)
 def without_pictures(monkeypatch):
     """Save the time of drawing, which other tests check."""
-    monkeypatch.setattr(layout, "picture_source", lambda draw: "")
+    monkeypatch.setattr(layout, "picture_source", lambda draw: "data:,")
+    monkeypatch.setattr(support, "draw_only", layout.picture_source)
 
 
 @cache

@@ -57,7 +57,7 @@ def test_it_says_what_reproduces_it(plan):
 
 
 def test_it_needs_no_other_file(plan):
-    html = render_report(plan)
+    html = render_report(plan, pictures=True)
     page = Page(html)
     assert not {"script", "link", "iframe", "a"} & set(page.tags) and "url(" not in html
     pictures = [attributes for _, attributes in page.elements if "src" in attributes]
@@ -73,7 +73,7 @@ def test_a_stored_plan_gives_the_same_page_in_any_plotting_style(plan, tmp_path)
     figures = plt.get_fignums()
     with plt.style.context("dark_background"):
         oh.Plan.load(tmp_path / "plan.json").to_html(tmp_path / "plan.html")
-    assert (tmp_path / "plan.html").read_text("utf-8") == render_report(plan)
+    assert (tmp_path / "plan.html").read_text("utf-8") == render_report(plan, pictures=True)
     assert plt.get_fignums() == figures
 
 
@@ -102,7 +102,7 @@ def test_a_size_that_was_not_measured_is_marked_and_twice_stops_at_everyone():
 )
 @pytest.mark.slow
 def test_any_plan_gives_finite_figures(N, k1, unit, method):
-    text = Page(render_report(exact_plan(N, k1, unit, method=method))).text
+    text = Page(render_report(exact_plan(N, k1, unit, method=method), pictures=True)).text
     assert not re.search(r"\b(nan|inf|None)\b", text)
 
 

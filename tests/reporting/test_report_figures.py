@@ -335,7 +335,7 @@ def test_the_advice_suits_the_source_of_the_measurements(shared, size, advice):
 
 def test_the_pictures_show_the_true_curve_and_total():
     page, size = case(PAYS, "events"), truth(PAYS).size
-    sources = re.findall(r'base64,([^"]*)', page.sections["What a holdout is for"])
+    sources = re.findall(r'base64,([^"]*)', render_report(page.plan, pictures=True))
     learning, total = (base64.b64decode(source).decode() for source in sources)
     assert "Events per scored person" in learning and "80% band" in learning
     assert f"Hold out {size:,}" in total

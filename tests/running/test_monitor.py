@@ -373,7 +373,7 @@ def test_a_plans_report_states_the_rule_and_what_it_can_show(plan):
     timetable = oh.plan_updates_from_loss(plan, yearly_loss=0.05, per_year=50_000, years=10)
     assert "Chance of showing the planned benefit" in render_report(timetable)
     spared = render_report(oh.Plan.load(DATA / "plan_v5_design.json"))
-    assert "nine holdouts in ten would show" in spared
+    assert "would be noticed nine times in ten" in spared
 
 
 def test_the_harm_that_would_show_is_shown_nine_times_in_ten():
@@ -437,7 +437,13 @@ def test_the_samples_of_each_format_open_whole_and_damage_is_refused(name, kind,
     sample = DATA / f"{name}_v1.json"
     stored, again = json.loads(sample.read_text()), tmp_path / "again.json"
     kind.load(sample).save(again)
-    assert json.loads(again.read_text()) == stored
+
+    def without_empty_names(record):  # which the samples lack
+        return {
+            key: one for key, one in record.items() if key != "names" or any((one or {}).values())
+        }
+
+    assert json.loads(again.read_text(), object_hook=without_empty_names) == stored
     for field in stored.keys() - {"format", "version", "no_equation"}:
         again.write_text(json.dumps(stored | {field: [["?"]]}))
         with pytest.raises(ValueError, match="is damaged"):
