@@ -83,6 +83,7 @@ class Premises(NamedTuple):
 
 
 WHO_IS_TREATED, EFFECT_OF_TREATMENT, PRICES = "Who is treated", "What treatment does", "Prices"
+COST_ASSUMED = "cost_assumed"  # the code in a warning that a cost's figures were not given
 
 
 class Costing(ABC):

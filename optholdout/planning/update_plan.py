@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from .._base.description import Description, Names
+from .._base.notes import codes_in
 from optholdout._base.storage import (
     PathLike,
     check_field_types,
@@ -18,6 +19,7 @@ from optholdout._base.storage import (
     to_plain,
 )
 from .._base.validation import as_count, as_number, warn_of
+from ..costs.costing import COST_ASSUMED
 from ..estimation.decay import Decay
 from .evidence import CohortDates, Evidence
 from .plan import Plan, evidence_of, plan_content, restore_plan, with_flags
@@ -105,7 +107,11 @@ class UpdatePlan(Result, UpdateDecision):
         if outcome_days is not None:
             service, warnings = service.waiting_for(self._evidence.horizon)
             warn_of(*warnings)
-        return replace(make_update_plan(ageing_of(self), service), inputs=self.inputs)
+        other = make_update_plan(ageing_of(self), service)
+        # The command line and the form add this warning after the decision.
+        assumed = (one for one in self.warnings if COST_ASSUMED in codes_in(one))
+        every = tuple(dict.fromkeys([*assumed, *other.warnings]))
+        return replace(other, inputs=self.inputs, warnings=every)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the attributes as plain values, ready for JSON."""

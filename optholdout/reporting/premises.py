@@ -14,6 +14,7 @@ from .._base.notes import codes_in
 from .._base.types import Floats
 from .._base.wording import amount, percent, sentence
 from optholdout.costs.costing import (
+    COST_ASSUMED,
     COST_UNITS,
     EFFECT_OF_TREATMENT,
     EVENTS,
@@ -29,7 +30,7 @@ from ..planning.treatment import OtherEffects, other_effects
 __all__ = []
 
 # %% ../../nbs/12_reporting/06_premises.ipynb #4d1d37f2
-_COST_ASSUMED, _USUAL_CARE_ASSUMED = "cost_assumed", "usual_care_assumed"
+_USUAL_CARE_ASSUMED = "usual_care_assumed"
 _ROW_OF_FLAG = {"treat_fraction": WHO_IS_TREATED, "risk_reduction": EFFECT_OF_TREATMENT}
 USUAL_CARE = "Care without a score"
 
@@ -97,7 +98,7 @@ def _shares_in_words(plan: Plan) -> str:
 
 def cost_rows(plan: Plan, warnings: Iterable[str]) -> list[Row]:
     """Return what the cost assumes, and mark what the command line filled in."""
-    flags = set().union(*(codes for codes in map(codes_in, warnings) if _COST_ASSUMED in codes))
+    flags = set().union(*(codes for codes in map(codes_in, warnings) if COST_ASSUMED in codes))
     assumed = {_ROW_OF_FLAG[flag] for flag in flags & set(_ROW_OF_FLAG)}
     return [
         (
@@ -169,7 +170,7 @@ def assumption_table(
 def marked_warnings(table: Table) -> frozenset[str]:
     """Return the codes of the warnings that a table's marked rows make needless."""
     marked = {label for label, *_ in table.rows if isinstance(label, Default)}
-    rows_of = {_COST_ASSUMED: set(_ROW_OF_FLAG.values()), _USUAL_CARE_ASSUMED: {USUAL_CARE}}
+    rows_of = {COST_ASSUMED: set(_ROW_OF_FLAG.values()), _USUAL_CARE_ASSUMED: {USUAL_CARE}}
     return frozenset(code for code, labels in rows_of.items() if labels & marked)
 
 # %% ../../nbs/12_reporting/06_premises.ipynb #14eefd39

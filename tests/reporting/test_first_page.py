@@ -159,9 +159,9 @@ def test_only_what_nobody_stated_is_marked_as_a_default(run_json, flags, default
     assert set(re.findall(r">([^<>]*) <mark>Default", html)) == defaults
     assert "Assumed" not in page.text and page.rows["The outcome"][0].startswith("Stroke")
     assert html.count("This was a default") == len(defaults)
-    assert (
-        render_report((oh.UpdatePlan if "--years" in flags else oh.Plan).load("plan.json")) == html
-    )
+    saved = (oh.UpdatePlan if "--years" in flags else oh.Plan).load("plan.json")
+    assert render_report(saved) == html
+    assert render_report(saved.what_if()).count("<mark>") == len(defaults)
 
 
 @pytest.mark.parametrize("stated", [0.2, 0.8, 1])
