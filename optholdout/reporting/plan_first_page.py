@@ -42,14 +42,19 @@ def harm_scale(plan: Plan, harm: float) -> tuple[int, str]:
     return 1, "for each person held out"
 
 
-def _harm(plan: Plan) -> str:
-    gap = plan.cost_per_person_held_out
-    (people, each), unit = harm_scale(plan, gap), unit_of(plan)
-    doubt = ""
-    if plan.harm_interval is not None:
-        low, high = (amount(people * end) for end in plan.harm_interval)
+def harm_among(
+    plan: Plan, loss: float, people: int, interval: tuple[float, float] | None = None
+) -> str:
+    """Write what each person held out loses, and the total for some `people`."""
+    (scale, each), doubt = harm_scale(plan, loss), ""
+    if interval is not None:
+        low, high = (amount(scale * end) for end in interval)
         doubt = f" ({100 * plan.level:g}% interval {low} to {high})"
-    return f"{amount(people * gap)} {'more ' * (plan.unit == EVENTS)}{unit} {each}{doubt}, or about {amount(gap * plan.size)} among them all"
+    return f"{amount(scale * loss)} {'more ' * (plan.unit == EVENTS)}{unit_of(plan)} {each}{doubt}, or about {amount(loss * people)} among them all"
+
+
+def _harm(plan: Plan) -> str:
+    return harm_among(plan, plan.cost_per_person_held_out, plan.size, plan.harm_interval)
 
 
 def _in_people(plan: Plan) -> str:

@@ -28,7 +28,7 @@ def _facts_on(place: str, plan: Plan) -> list[Row]:
     return [row for part in parts_of_plan(plan, place) for row in part.facts(plan)]
 
 
-def harm_in_words(plan: Plan) -> str:
+def _harm_in_words(plan: Plan) -> str:
     """Say what each person who is held out gives up."""
     scale, figures = (1_000, 2) if plan.unit == EVENTS else (1, 3)
     value = amount(scale * plan.cost_per_person_held_out, figures)
@@ -45,7 +45,7 @@ def harm_in_words(plan: Plan) -> str:
     )
 
 
-def chance_of_gain(plan: Plan) -> list[Row]:
+def _chance_of_gain(plan: Plan) -> list[Row]:
     """Return the chance that a holdout would pay, for a plan that advises none."""
     if plan.worthwhile and plan.harm_interval is None:  # stored with a chance against no score
         return []
@@ -55,8 +55,8 @@ def chance_of_gain(plan: Plan) -> list[Row]:
 
 def _benefits(plan: Plan) -> list[Row]:
     if not is_advised(plan):
-        harm = [("Cost to each held out", harm_in_words(plan))] if plan.worthwhile else []
-        return harm + chance_of_gain(plan)
+        harm = [("Cost to each held out", _harm_in_words(plan))] if plan.worthwhile else []
+        return harm + _chance_of_gain(plan)
     (low, high), level, unit = plan.interval, f"{100 * plan.level:g}% interval", plan.unit
     best = sizes_in_words(plan, plan.interval)
     if high >= plan.N:
@@ -70,7 +70,7 @@ def _benefits(plan: Plan) -> list[Row]:
         ),
         ("Saving" if plan.keep_deployed is None else "Updating saves", saving),
         *_facts_on("saving", plan),
-        ("Cost to each held out", harm_in_words(plan)),
+        ("Cost to each held out", _harm_in_words(plan)),
     ]
     if plan.expected_events is not None:
         rows.append(("Events among them", f"about {plan.expected_events:,.0f}"))

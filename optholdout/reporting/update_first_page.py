@@ -12,7 +12,6 @@ import numpy as np
 
 from .._base.description import Block, Default, FirstPage, Row
 from .._base.wording import DAYS_A_YEAR, amount, duration, each, percent, sentence
-from ..costs.costing import EVENTS
 from ..planning.keep_or_update import WAYS, is_shown_to_pay
 from ..planning.plan import Plan
 from ..planning.treatment import other_effects
@@ -20,6 +19,7 @@ from ..planning.update_decision import Ageing
 from ..planning.update_plan import UpdatePlan, ageing_of, problem_of
 from optholdout.reporting.plan_first_page import (
     evidence_in_words,
+    harm_among,
     harm_scale,
     protocol_section,
     who_loses_most,
@@ -69,12 +69,6 @@ def _forgone(plan: UpdatePlan) -> float:
     return float(problem_of(plan).benefit(np.array(float(plan.size))))
 
 
-def _harm(plan: UpdatePlan, each_loses: float, people: int) -> str:
-    single = ageing_of(plan).plan
-    scale, words = harm_scale(single, each_loses)
-    return f"{amount(scale * each_loses)} {'more ' * (single.unit == EVENTS)}{unit_of(single)} {words}, or about {amount(each_loses * people)} among them all"
-
-
 def one_holdout(plan: UpdatePlan) -> Plan:
     """Return a plan of the size of one regular holdout, to say who bears its loss."""
     return replace(ageing_of(plan).plan, N=round(plan.per_year * plan.every), size=plan.size)
@@ -83,12 +77,12 @@ def one_holdout(plan: UpdatePlan) -> Plan:
 def _price(plan: UpdatePlan) -> Iterator[Block]:
     single = ageing_of(plan).plan
     if at_once := updates_at_once(plan):
-        yield f"The first update holds out {single.size:,} people, who go without the deployed score. That is expected to cost {_harm(plan, single.cost_per_person_held_out, single.size)}."
+        yield f"The first update holds out {single.size:,} people, who go without the deployed score. That is expected to cost {harm_among(single, single.cost_per_person_held_out, single.size)}."
     if plan.worthwhile:
         held_out = plan.updates * plan.size
         yield (
             f"{'The later' if at_once else 'In all, the'} updates hold out {held_out:,} people, or {percent(held_out / plan.per_year / plan.years)} of those who are seen. They get the care that they would have had "
-            f"if there were no score. That is expected to cost up to {_harm(plan, _forgone(plan), held_out)}. It is less once the score is stale.{who_loses_most(one_holdout(plan))}"
+            f"if there were no score. That is expected to cost up to {harm_among(single, _forgone(plan), held_out)}. It is less once the score is stale.{who_loses_most(one_holdout(plan))}"
         )
     elif plan.saving > 0:
         yield f"Nobody {'else ' * at_once}is held out. But the score is then left to age, and without a holdout nobody can see whether it has gone stale."
@@ -182,7 +176,7 @@ def timetable_protocol(plan: UpdatePlan) -> Iterator[Block]:
         words = (
             f"{period} the score will be refitted {often}, on {plan.size:,} people who are chosen at random to get care without it. "
             f"Compared with never updating, this is expected to save {amount(plan.gain)} {unit_of(single)} ({100 * single.level:g}% interval {amount(low)} to {amount(high)}).{doubt} "
-            f"Its expected price is up to {_harm(plan, _forgone(plan), plan.updates * plan.size)}.{who_loses_most(one_holdout(plan))} {rule_for_protocol(planned_protocol(plan))}"
+            f"Its expected price is up to {harm_among(single, _forgone(plan), plan.updates * plan.size)}.{who_loses_most(one_holdout(plan))} {rule_for_protocol(planned_protocol(plan))}"
         )
     elif plan.saving > 0:
         words = f"{period} there will be no regular updates, because they are not shown to pay."

@@ -16,6 +16,7 @@ from ..cohorts.dates import DATE_UNITS
 from ..cohorts.roles import ROLES
 from ..cohorts.time_to_event import DAYS_IN
 from ..costs.cost_models import ErrorCost, ThresholdCost, TopFractionCost
+from ..costs.costing import COST_ASSUMED
 from ..models.standard_models import MODELS
 from ..planning.plan_updates import ONLY_THE_PAPERS_DESIGN
 from .cohort_script import DATES, Choices
@@ -218,7 +219,7 @@ def _assumed(lacking: list[str]) -> list[str]:
         code = {"fraction": "treat_fraction", "risk_reduction": "risk_reduction"}.get(name)
         start, words = "Assumed", f'"{label}"'
         if code:
-            start, words = term("cost_assumed", start), term(code, words)
+            start, words = term(COST_ASSUMED, start), term(code, words)
         warnings.append(
             Note(start, f" {example} for ", words, ". Give the figure for your own service.")
         )
